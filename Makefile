@@ -1,0 +1,27 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable
+
+.PHONY: run test check
+
+run: .venv/service.stamp
+	$(BIN)/haversack serve
+
+test: .venv/development.stamp
+	$(BIN)/pytest --numprocesses 2 --dist loadfile
+
+check: .venv/development.stamp
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+$(BIN)/pip:
+	$(PYTHON) -m venv .venv
+
+.venv/service.stamp: pyproject.toml constraints.txt | $(BIN)/pip
+	$(INSTALL) .
+	touch $@
+
+.venv/development.stamp: pyproject.toml constraints.txt | $(BIN)/pip
+	$(INSTALL) '.[test,check]'
+	touch $@

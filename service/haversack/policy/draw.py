@@ -1,0 +1,40 @@
+"""From scores to a choice, with the true probability of that choice."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from haversack.policy.interface import Floats, Indices
+
+NO_OP = -1
+
+# BLAS may round identical rows differently, and that must not favour a place in the list.
+TIE_TOLERANCE = 1e-10
+
+
+def draw(
+    scores: Floats, generator: Callable[[], np.random.Generator], *, epsilon: float = 0.0, allow_skip: bool = True
+) -> tuple[Indices, Floats]:
+    """Choose an arm, or NO_OP, for each row of (n, K) scores in which -inf marks the arms that are out.
+
+    The best arms share the choice evenly. With chance `epsilon`, all arms that are not out do.
+    `generator` is called only when chance has a say, since seeding one costs more than the rest.
+    """
+    best = scores.max(axis=1, keepdims=True)
+    lowest = 0.0 if allow_skip else np.finfo(float).min
+    leaders = scores >= np.maximum(best - TIE_TOLERANCE * np.abs(best), lowest)
+    ties = leaders.sum(axis=1)
+    if not epsilon and ties.max() <= 1:
+        return np.where(ties, scores.argmax(axis=1), NO_OP), np.ones(len(scores))
+
+    available = scores > -np.inf
+    choices = available.sum(axis=1)
+    random_share = np.where(choices, epsilon, 0.0)
+    explore, place = generator().random((2, len(scores)))
+    pool = np.where((explore < random_share)[:, None], available, leaders)
+    size = pool.sum(axis=1)
+    arms = (pool.cumsum(axis=1) > (place * size)[:, None]).argmax(axis=1)
+
+    greedy_chance = leaders[np.arange(len(scores)), arms] / np.maximum(ties, 1)
+    chance = (1 - random_share) * greedy_chance + random_share / np.maximum(choices, 1)
+    return np.where(size, arms, NO_OP), np.where(size, chance, 1 - random_share)

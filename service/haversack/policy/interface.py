@@ -1,0 +1,173 @@
+"""What a policy is given and what it answers.
+
+Shapes: n rounds or plays, K arms, m features, d resources. All amounts are in the caller's units.
+An outcome is the reward followed by each resource's consumption, so it has 1 + d columns.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal, NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Indices = NDArray[np.intp]
+Mask = NDArray[np.bool_]
+
+# What is stored between processes: a dict of numpy arrays, numbers, None, and lists and dicts of those.
+State = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Rules:
+    """The settings of a campaign that never change."""
+
+    dimension: int
+    max_consumption: Floats  # (d,)
+    name: Literal["adaptive", "paper"] = "adaptive"
+    exploration_rounds: int | None = None
+    z: float | None = None
+    delta: float = 0.05
+    max_reward: float = 1.0
+    allow_skip: bool = True
+    default_reward: float = 0.0
+    charge_on_timeout: bool = True
+
+
+class Progress(NamedTuple):
+    """Where a campaign stands, from its books. Budgets and the rounds left can change at any time."""
+
+    round: int  # rounds decided so far, skips included
+    rounds_left: float  # exact with a horizon, a forecast in a flight
+    budget: Floats  # (d,)
+    spent: Floats  # (d,) reported or timed out
+    held: Floats  # (d,) full holds of the plays whose consumption is still unknown
+    left_today: Floats | None = None  # (d,) daily budget less today's spend; inf for a resource that has none
+    rounds_left_today: float = 0.0
+
+
+class Offers(NamedTuple):
+    """The arms on offer in n rounds (X_t). Read-only: arrays may be broadcast views."""
+
+    features: Floats  # (n, K, m), or (n, 1, m) when all arms of a round share one context
+    caps: Floats  # (n, K, d) each arm's hold
+    blocks: Indices | None = None  # (n, K) whose weights each arm uses; None when all arms share one set
+    offered: Mask | None = None  # (n, K) False pads a round that has fewer arms; None when none has
+
+
+class Plays(NamedTuple):
+    """Arms that were played."""
+
+    features: Floats  # (n, m)
+    caps: Floats  # (n, d)
+    blocks: Indices  # (n,) all 0 when arms share one set of weights
+
+
+class Reports(NamedTuple):
+    """What became known about earlier plays. Reward and consumption may come in separate rows, in any order.
+
+    A weight of 1 adds that part and 0 leaves it unknown. Late feedback is a row of weight -1, which takes back
+    what the timeout assumed, and then a row of weight 1.
+    """
+
+    plays: Plays
+    outcomes: Floats  # (n, 1 + d), 0 where the weight is 0
+    reward_weights: Floats  # (n,)
+    consumption_weights: Floats  # (n,)
+    serials: Floats  # (n,) each play's place among all the campaign's plays, from 1
+    assumed: Mask  # (n,) True where the values are a timeout's assumption, not the caller's report
+
+
+class Scores(NamedTuple):
+    """The policy's view of each arm. The highest score is played; the no-op scores 0."""
+
+    score: Floats  # (n, K) -inf bars an arm; entries for padding mean nothing
+    outcomes: Floats  # (n, K, 1 + d) estimates, without optimism
+    bonus: Floats  # (n, K) the part of the score that is optimism
+
+
+class Outlook(NamedTuple):
+    """The policy's side of a campaign's status."""
+
+    exploring: bool
+    exploration_rounds: int
+    z: float | None
+    theta: Floats  # (d,)
+    prices: Floats  # (d,) reward per unit of each resource
+
+
+class Estimates(NamedTuple):
+    """The model, one block per set of weights."""
+
+    gram: Floats  # (blocks, m, m) M_t: the ridge plus x xᵀ of every play whose reward is known
+    ridge: Floats  # (blocks, m) the ridge's share of that diagonal
+    weights: Floats  # (blocks, m, 1 + d) μ̂, then the columns of Ŵ
+
+
+class Policy(Protocol):
+    """A pure fold over a campaign's events, and pure functions of the result.
+
+    Only the methods under "events" change a policy. Two policies that were given the same events answer alike,
+    whatever else was asked of them and wherever one was saved and restored.
+    """
+
+    plan_number: int  # how many plans were adopted
+
+    # Events
+
+    def grow(self, blocks: int) -> None:
+        """Have at least this many sets of weights. A new policy has one."""
+
+    def expect(self, plays: Plays) -> None:
+        """Note plays whose outcome is not known yet."""
+
+    def learn(self, reports: Reports) -> None:
+        """Take in outcomes of expected plays."""
+
+    def warm_start(self, plays: Plays, outcomes: Floats) -> None:
+        """Take in observations made before the campaign."""
+
+    def adopt(self, plan: State) -> None:
+        """Steer by a new plan."""
+
+    # Deciding
+
+    def stride(self, progress: Progress) -> int:
+        """The most rounds to score at once, before the policy hears of them. At least 1."""
+
+    def score(self, offers: Offers, progress: Progress) -> Scores:
+        """Score the arms of the next rounds."""
+
+    # Planning
+
+    def sample(self, offers: Offers, progress: Progress) -> list[State]:
+        """What planning wants kept of these rounds, one entry a round; mostly none."""
+
+    def plan_due(self, progress: Progress) -> bool:
+        """Whether to plan now. Asked after every batch, so it must be cheap."""
+
+    def planner(self, sample: Sequence[State], progress: Progress) -> Callable[[], State]:
+        """A job that makes the next plan from the newest samples. It may run in a thread while events go on."""
+
+    # Reporting and storage
+
+    def outlook(self, progress: Progress) -> Outlook:
+        """Phase, Z and prices."""
+
+    def estimates(self) -> Estimates:
+        """The model, with every event so far."""
+
+    def state(self) -> State:
+        """Everything that the events built."""
+
+    def restore(self, state: State) -> None:
+        """Continue from a saved state."""
+
+
+# The store keeps the newest samples within both bounds; `sample` keeps one entry under an eighth of the bytes.
+SAMPLE_ROUNDS = 1_000
+SAMPLE_BYTES = 2 << 20
+
+# A plan changes much in a young campaign, so its requests wait for one. Later ones go on under the old plan.
+YOUNG_ROUNDS = 2_000

@@ -1,0 +1,1 @@
+"""Campaigns tried offline, on the policy code that serves."""
