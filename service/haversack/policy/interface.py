@@ -54,10 +54,11 @@ class Offers(NamedTuple):
     caps: Floats  # (n, K, d) each arm's hold
     blocks: Indices | None = None  # (n, K) whose weights each arm uses; None when all arms share one set
     offered: Mask | None = None  # (n, K) False pads a round that has fewer arms; None when none has
+    counts: Indices | None = None  # (n,) how many arms each round may play; None when every round plays one
 
 
 class Plays(NamedTuple):
-    """Arms that were played."""
+    """Arms that were played. A policy may keep these arrays, and those of Reports, so they must not change later."""
 
     features: Floats  # (n, m)
     caps: Floats  # (n, d)
