@@ -40,7 +40,7 @@ class Encoded(NamedTuple):
 
 
 class Encoder:
-    """Listed arms have their own weights, so their row is [1, context, arm]. Otherwise it is [1, context] ⊗ [1, arm]."""
+    """A row is [1, context, arm] for listed arms, which have their own weights; else [1, context] ⊗ [1, arm]."""
 
     def __init__(self, context: Mapping[str, Kind], arm: Mapping[str, Kind], *, listed_arms: bool) -> None:
         self._context, self._arm = _Side("context", context), _Side("arm", arm)

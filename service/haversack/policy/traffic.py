@@ -24,10 +24,14 @@ OUTAGE = 3
 # A gap is forgotten at this many times its length.
 GAP_MEMORY = 12
 
-# The guess fades over this share of the flight. It is worth a few calls, and then moves the level by at most a factor.
-GUESS_LIFE = 0.03
-GUESS_CALLS = 5
+# The guess fades over this share of the flight, and meanwhile moves the level by at most this factor.
+GUESS_LIFE = 0.02
 GUESS_FACTOR = 3
+# It also steadies the first moments, counting as this many calls seen, or this share of the flight if that is less.
+GUESS_CALLS = 5
+GUESS_HEAD_START = 0.001
+# With nothing at all to go by, expect so many calls that the first batch cannot take much of the budget.
+BLIND_CALLS = 100_000
 
 DAYS_KEPT = 14
 MARKS_KEPT = 256
@@ -70,8 +74,8 @@ class Traffic:
         """The calls in [now, until). `guess_rate` is the user's first guess, in calls a second."""
         if until <= now:
             return 0.0
-        # With nothing else to go by, the first calls are taken to have come within this time.
-        instant = min(1.0, max((until - now) / 1000, 1e-6))
+        # The first calls are taken to have come within this time.
+        instant = min(1.0, max((until - now) / BLIND_CALLS, 1e-9))
         if not self._calls:
             return (until - now) * (guess_rate or 1 / instant)
 
@@ -90,10 +94,10 @@ class Traffic:
         if not guess_rate:
             return level * ahead
 
-        first = self._times[0]
-        trust = math.exp((first - now) / min(GUESS_LIFE * max(until - first, instant), DAY))
-        if trust * GUESS_CALLS > 0.01 * calls:
-            level = (level * max(span, instant) + trust * GUESS_CALLS) / (span + trust * GUESS_CALLS / guess_rate)
+        flight = max(until - self._times[0], instant)
+        trust = math.exp((self._times[0] - now) / min(GUESS_LIFE * flight, DAY))
+        head_start = trust * min(GUESS_CALLS / guess_rate, GUESS_HEAD_START * flight)
+        level = (level * max(span, instant) + guess_rate * head_start) / max(span + head_start, instant)
         return level * math.pow(min(max(guess_rate / level, 1 / GUESS_FACTOR), GUESS_FACTOR), trust) * ahead
 
     def state(self) -> State:
@@ -117,6 +121,12 @@ class Traffic:
         self._days, self._today = [list(day) for day in state["days"]], list(state["today"])
         self._day_end, self._clump = state["day_end"], state["clump"]
         self._forget_derived()
+
+    def _forget_derived(self) -> None:
+        self._slot, self._slot_end = 0, 0.0
+        self._rhythm: Rhythm | None = None
+        self._readings: list[float] = []  # the rhythm's clock at each mark
+        self._gap_readings: list[tuple[float, float]] | None = None
 
     def _note_gap(self, time: float) -> None:
         gap = time - self._last
@@ -152,12 +162,6 @@ class Traffic:
             self._readings = [self._readings[index] for index in kept if index < len(self._readings)]
         self._times.append(time)
         self._totals.append(self._calls)
-
-    def _forget_derived(self) -> None:
-        self._slot, self._slot_end = 0, 0.0
-        self._rhythm: Rhythm | None = None
-        self._readings: list[float] = []  # the rhythm's clock at each mark
-        self._gap_readings: list[tuple[float, float]] | None = None
 
     def _update_derived(self) -> Rhythm:
         if self._rhythm is None:
