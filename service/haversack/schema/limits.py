@@ -1,0 +1,24 @@
+"""The most that the service takes. docs/api.md lists these."""
+
+MAX_ARMS = 10_000
+MAX_FEATURES = 1_024
+MAX_RESOURCES = 64
+MAX_BATCH = 1_000
+MAX_SLATE = 100
+MAX_PAGE = 1_000
+MAX_NAME = 256  # characters in the id of an arm or decision, or the name of a resource, feature or category
+MAX_HORIZON = 10**15
+MAX_SECONDS = 366 * 86_400
+MAX_LOG_SIZE = 10_000_000
+
+# Whole parts of amounts must stay exact in Lua's doubles, with room for sums.
+MAX_AMOUNT = 1e15
+# Squares of features and rewards, summed over any horizon, stay far from overflow.
+MAX_MAGNITUDE = 1e30
+# Listed arms times columns squared: 32 MiB for each copy of the Gram matrices.
+MAX_MODEL_CELLS = 2**22
+# Arms times columns in one decision, which named features could otherwise blow up from a small body.
+MAX_OFFER_CELLS = MAX_ARMS * MAX_FEATURES
+
+MAX_BODY_BYTES = 16 << 20
+MAX_SETTINGS_BYTES = 1 << 20  # the body of a call that creates or changes a campaign
