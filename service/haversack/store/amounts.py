@@ -1,0 +1,31 @@
+"""Exact amounts: integers that count 1e-15ths, split in two for Lua (see lua/amounts.lua)."""
+
+from collections.abc import Iterable
+from decimal import Context, Decimal
+from functools import lru_cache
+
+PLACES = 15
+ONE = 10**PLACES
+
+Amounts = tuple[int, ...]  # one per resource
+Split = list[int | float]  # whole, fraction, whole, fraction, ...; Lua gives a float past 2**63
+
+_EXACT = Context(prec=50)
+
+
+@lru_cache(maxsize=4096)
+def exact(number: float) -> int:
+    """The decimal that the caller wrote, not the binary fraction nearest to it."""
+    return round(Decimal(repr(number)).scaleb(PLACES, _EXACT))
+
+
+def inexact(amounts: Iterable[int]) -> list[float]:
+    return [amount / ONE for amount in amounts]
+
+
+def split(amounts: Iterable[int]) -> Split:
+    return [part for amount in amounts for part in divmod(amount, ONE)]
+
+
+def join(parts: Split) -> Amounts:
+    return tuple(int(parts[i]) * ONE + int(parts[i + 1]) for i in range(0, len(parts), 2))

@@ -1,0 +1,29 @@
+-- Which campaigns need a visit from expiry, and when. These keys live in another hash slot than the campaigns, so a
+-- worker announces itself before it takes holds: it leases the campaign, and while the lease runs, visits go on.
+-- ARGV: the operation, the time in Unix seconds (empty for Redis's clock), and the operation's own arguments.
+local WAKES, LEASES = KEYS[1], KEYS[2]
+local time = redis.call('TIME')
+local operation, now = ARGV[1], tonumber(ARGV[2]) or time[1] + time[2] / 1e6
+
+local function seconds(number) return string.format('%.6f', number) end
+
+if operation == 'lease' then
+  local campaign, timeout, length = ARGV[3], ARGV[4], ARGV[5]
+  redis.call('ZADD', LEASES, 'GT', seconds(now + length), campaign)
+  redis.call('ZADD', WAKES, 'LT', seconds(now + timeout), campaign)
+elseif operation == 'claim' then
+  -- Putting the visit off keeps other workers away, and lets one take over if this one dies.
+  local most, patience = ARGV[3], ARGV[4]
+  local campaigns = redis.call('ZRANGE', WAKES, '-inf', seconds(now), 'BYSCORE', 'LIMIT', 0, most)
+  for _, campaign in ipairs(campaigns) do redis.call('ZADD', WAKES, seconds(now + patience), campaign) end
+  return {seconds(now), campaigns}
+else
+  -- 'release': `now` is when the visit began. Whatever was decided after that is due no sooner than a timeout later.
+  local campaign, wake, timeout = ARGV[3], tonumber(ARGV[4]), tonumber(ARGV[5])
+  if (tonumber(redis.call('ZSCORE', LEASES, campaign)) or 0) >= now then
+    wake = math.min(wake or math.huge, now + timeout)
+  else
+    redis.call('ZREM', LEASES, campaign)
+  end
+  if wake then redis.call('ZADD', WAKES, seconds(wake), campaign) else redis.call('ZREM', WAKES, campaign) end
+end

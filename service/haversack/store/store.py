@@ -1,0 +1,99 @@
+"""The set of campaigns in one Redis: creating, listing and deleting them, and scheduling their expiry."""
+
+import time
+from collections.abc import Callable
+
+import msgspec
+
+from haversack.store import scripts
+from haversack.store.address import parse_address
+from haversack.store.client import Client
+from haversack.store.layout import (
+    CAMPAIGNS_KEY,
+    FORMAT,
+    SCHEDULE_KEYS,
+    Books,
+    Definition,
+    Limits,
+    check_format,
+    keys_of,
+)
+
+# Checkpoints and exports can be hundreds of megabytes.
+BULK_TIMEOUT_S = 60
+LEASE_S = 120
+
+
+class Store:
+    def __init__(self, url: str, *, replicas: int = 0, clock: Callable[[], float] | None = None) -> None:
+        """`clock` stands in for Redis's own, so that tests can pass days."""
+        address = parse_address(url)
+        self.client = Client(address, replicas=replicas)
+        # Large values go by their own connection, where they hold up no decision.
+        self.bulk = Client(address, replicas=replicas, timeout=BULK_TIMEOUT_S)
+        self.clock = clock
+        self.clock_offset = 0.0
+
+    def now(self) -> float:
+        """Redis's time, as near as its last reply tells."""
+        return self.clock() if self.clock else time.time() + self.clock_offset
+
+    async def close(self) -> None:
+        await self.client.close()
+        await self.bulk.close()
+
+    async def create(self, campaign: str, definition: Definition, limits: Limits, books: Books) -> Definition:
+        """Store a campaign unless its id is taken. Gives the definition that stands."""
+        # Listing first leaves no campaign unlisted after a crash, and listing again none after a racing delete.
+        await self.enlist(campaign)
+        stored_format, stored = await self.client.run(
+            scripts.CREATE,
+            keys_of(campaign)[:1],
+            *("format", FORMAT, "definition", msgspec.json.encode(definition)),
+            *("limits", msgspec.msgpack.encode(limits), "books", msgspec.msgpack.encode(books)),
+            durable=True,
+        )
+        await self.enlist(campaign)
+        check_format(campaign, stored_format)
+        return msgspec.json.decode(stored, type=Definition)
+
+    async def delete(self, campaign: str) -> bool:
+        keys = keys_of(campaign)
+        existed = await self._exists(campaign)
+        await self.client.call(keys.campaign, ("UNLINK", *keys), durable=True)
+        for key in (CAMPAIGNS_KEY, *SCHEDULE_KEYS):
+            await self.client.call(key, ("ZREM", key, campaign))
+        if await self._exists(campaign):  # created again meanwhile
+            await self.enlist(campaign)
+            await self.lease(campaign, 0)
+        return existed
+
+    async def enlist(self, campaign: str) -> None:
+        await self.client.call(CAMPAIGNS_KEY, ("ZADD", CAMPAIGNS_KEY, 0, campaign), durable=True)
+
+    async def ids(self, after: str, count: int) -> list[str]:
+        """Campaign ids in order. A few may name campaigns that are gone."""
+        command = ("ZRANGE", CAMPAIGNS_KEY, f"({after}", "+", "BYLEX", "LIMIT", 0, count)
+        return [campaign.decode() for campaign in await self.client.call(CAMPAIGNS_KEY, command)]
+
+    async def lease(self, campaign: str, timeout: float) -> None:
+        """Have expiry visit a campaign within `timeout` seconds of anything decided in the next LEASE_S."""
+        await self.client.run(
+            scripts.SCHEDULE, SCHEDULE_KEYS, "lease", self._given_time(), campaign, timeout, LEASE_S, durable=True
+        )
+
+    async def claim(self, most: int, patience: float) -> tuple[float, list[str]]:
+        """The time, and campaigns that are due a visit. Other workers leave them alone for `patience` seconds."""
+        now, due = await self.client.run(scripts.SCHEDULE, SCHEDULE_KEYS, "claim", self._given_time(), most, patience)
+        return float(now), [campaign.decode() for campaign in due]
+
+    async def release(self, campaign: str, claimed_at: float, wake: float | None, timeout: float) -> None:
+        """End a visit, and ask for the next at `wake`."""
+        await self.client.run(scripts.SCHEDULE, SCHEDULE_KEYS, "release", claimed_at, campaign, wake or "", timeout)
+
+    async def _exists(self, campaign: str) -> bool:
+        key = keys_of(campaign).campaign
+        return bool(await self.client.call(key, ("EXISTS", key)))
+
+    def _given_time(self) -> float | str:
+        return self.clock() if self.clock else ""
