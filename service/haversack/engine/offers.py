@@ -1,0 +1,168 @@
+"""From a request's arms to checked arrays."""
+
+from collections import Counter
+from collections.abc import Sequence
+from functools import lru_cache
+from struct import Struct
+from struct import error as PackError  # noqa: N812
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from haversack.engine.terms import Terms
+from haversack.errors import InvalidError
+from haversack.policy.features import Encoder, FeatureError
+from haversack.policy.interface import Floats, Offers
+from haversack.schema.decisions import Arm, DecideRequest, ObservedArm
+from haversack.schema.limits import MAX_NAME, MAX_OFFER_CELLS
+from haversack.store.amounts import inexact
+
+Arms = Sequence[Arm | ObservedArm]
+
+
+class Offer(NamedTuple):
+    """One round's arms."""
+
+    ids: list[str]
+    features: bytes  # float64: a row per arm, or one row that all share
+    caps: Floats | None  # (K, d); None when every arm holds the campaign's cap
+    blocks: list[int] | None
+    slots: int  # how many arms to play at most
+    notes: list[str]  # feature trouble, to be counted in the status
+
+
+def text_of(identifier: str | int, field: str) -> str:
+    """Integer ids mean the same as their digits."""
+    if isinstance(identifier, str):
+        return identifier
+    if identifier >= 10**MAX_NAME:
+        raise InvalidError("invalid_request", f"{field} has more than {MAX_NAME} digits")
+    return str(identifier)
+
+
+def read_offer(terms: Terms, request: DecideRequest) -> Offer:
+    count = request.count or 1
+    if count > 1 and terms.is_paper:
+        raise InvalidError("invalid_request", "count must be 1 under the 'paper' policy, which plays one arm a round")
+    arms = request.arms
+    if arms is None:
+        if not terms.blocks:
+            raise InvalidError("invalid_request", f"arms is required, since campaign {terms.id!r} lists none")
+        # Without features of their own, one row stands for all the arms.
+        features, notes = read_features(terms, request.context, [ObservedArm()], "arms[{}]")
+        return Offer(list(terms.blocks), features, None, list(terms.blocks.values()), count, notes)
+
+    ids = [arm.id if type(arm.id) is str else text_of(arm.id, "an arm's id") for arm in arms]
+    if len(set(ids)) < len(ids):
+        raise InvalidError("duplicate_arm", f"arms lists {Counter(ids).most_common(1)[0][0]!r} twice")
+    features, notes = read_features(terms, request.context, arms, "arms[{}]")
+    blocks = read_blocks(terms, ids, "arms[{}]") if terms.blocks else None
+    return Offer(ids, features, read_caps(terms, arms, "arms[{}]"), blocks, count, notes)
+
+
+def read_features(terms: Terms, context: dict[str, Any] | None, arms: Arms, field: str) -> tuple[bytes, list[str]]:
+    """`field` is an arm's path in the request, with {} for its place."""
+    if terms.encoder:
+        features, notes = _encode(terms.encoder, context or {}, arms, field)
+    elif context is None:
+        features, notes = _pack(terms, arms, field), []
+    else:
+        raise InvalidError("invalid_request", f"context needs named features; campaign {terms.id!r} takes vectors")
+    if terms.is_paper:
+        rows = np.frombuffer(features).reshape(-1, terms.dimension)
+        if rows.min() < 0 or rows.max() > 1:
+            arm, column = np.argwhere((rows < 0) | (rows > 1))[0]
+            name = terms.encoder.names[column] if terms.encoder else f"{field.format(arm)}.features[{column}]"
+            raise InvalidError("out_of_range", f"{name} is {rows[arm, column]:g}; the 'paper' policy takes 0 to 1")
+    return features, notes
+
+
+def read_caps(terms: Terms, arms: Arms, field: str) -> Floats | None:
+    own = [(place, arm.max_consumption) for place, arm in enumerate(arms) if arm.max_consumption]
+    if not own:
+        return None
+    holds = [terms.hold] * len(arms)
+    for place, given in own:
+        path = f"{field.format(place)}.max_consumption"
+        holds[place] = terms.amounts(given, terms.hold, path)
+        if terms.is_paper and any(hold > most for hold, most in zip(holds[place], terms.hold, strict=True)):
+            raise InvalidError("out_of_range", f"{path} is above the campaign's, which the 'paper' policy scales by")
+    return np.array([inexact(hold) for hold in holds])
+
+
+def read_blocks(terms: Terms, ids: list[str], field: str) -> list[int]:
+    try:
+        return [terms.blocks[arm] for arm in ids]
+    except KeyError as unlisted:
+        arm = unlisted.args[0]
+        raise InvalidError(
+            "unknown_arm",
+            f"{field.format(ids.index(arm))}.id is {arm!r}, which campaign {terms.id!r} does not list; "
+            "PATCH the campaign's arms to add it",
+        ) from None
+
+
+@lru_cache(maxsize=64)
+def _row_format(dimension: int) -> Struct:
+    return Struct(f"<{dimension}d")
+
+
+def _pack(terms: Terms, arms: Arms, field: str) -> bytes:
+    # Three times as fast as numpy at reading lists, and it checks their lengths on the way.
+    pack = _row_format(terms.dimension).pack
+    try:
+        return b"".join([pack(*arm.features) for arm in arms])  # type: ignore[misc]
+    except (PackError, TypeError):
+        takes = f"campaign {terms.id!r} takes"
+        for place, arm in enumerate(arms):
+            path = f"{field.format(place)}.features"
+            if not isinstance(arm.features, list):
+                message = f"{path} must be a list of numbers; {takes} {terms.dimension}"
+                raise InvalidError("invalid_request", message) from None
+            if len(arm.features) != terms.dimension:
+                message = f"{path} has {len(arm.features)} values; {takes} {terms.dimension}"
+                raise InvalidError("dimension_mismatch", message) from None
+        raise
+
+
+def _encode(encoder: Encoder, context: dict[str, Any], arms: Arms, field: str) -> tuple[bytes, list[str]]:
+    if len(arms) * encoder.dimension > MAX_OFFER_CELLS:
+        raise InvalidError("invalid_request", f"arms times columns is above the limit of {MAX_OFFER_CELLS}")
+    values = []
+    for place, arm in enumerate(arms):
+        if isinstance(arm.features, list):
+            raise InvalidError("invalid_request", f"{field.format(place)}.features must be an object of named values")
+        values.append(arm.features or {})
+    try:
+        encoded = encoder.encode(context, values)
+    except FeatureError as error:
+        message = str(error) if "{}" in field else str(error).replace("arms[0]", field)
+        raise InvalidError(error.code, message) from None
+    notes = [f"missing {name}" for name in encoded.missing] + [f"unseen {name}" for name in encoded.unseen]
+    return encoded.features.tobytes(), notes
+
+
+def stack(terms: Terms, offers: list[Offer]) -> Offers:
+    """Many rounds as one set of arrays, padded to the widest."""
+    rounds, width = len(offers), max(len(offer.ids) for offer in offers)
+    offered = None
+    if any(len(offer.ids) < width for offer in offers):
+        offered = np.arange(width) < np.array([len(offer.ids) for offer in offers])[:, None]
+
+    if all(len(offer.features) == len(offers[0].features) for offer in offers):
+        features = np.frombuffer(b"".join([offer.features for offer in offers])).reshape(rounds, -1, terms.dimension)
+    else:
+        features = np.zeros((rounds, width, terms.dimension))
+        for row, offer in zip(features, offers, strict=True):
+            row[: len(offer.ids)] = np.frombuffer(offer.features).reshape(-1, terms.dimension)
+
+    caps = np.empty((rounds, width, len(terms.cap)))
+    caps[:] = terms.cap
+    blocks = np.zeros((rounds, width), np.intp) if terms.blocks else None
+    for place, offer in enumerate(offers):
+        if offer.caps is not None:
+            caps[place, : len(offer.ids)] = offer.caps
+        if blocks is not None and offer.blocks:
+            blocks[place, : len(offer.ids)] = offer.blocks
+    counts = np.array([offer.slots for offer in offers]) if any(offer.slots > 1 for offer in offers) else None
+    return Offers(features, caps, blocks, offered, counts)

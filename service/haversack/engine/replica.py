@@ -1,0 +1,163 @@
+"""A worker's copy of one campaign. Redis has the truth; this can be dropped at any moment."""
+
+import asyncio
+from collections.abc import Callable
+from typing import NamedTuple, TypeVar
+
+import msgspec
+import numpy as np
+
+from haversack.engine.learner import Learner
+from haversack.engine.terms import UNCAPPED, Terms
+from haversack.policy.interface import Progress
+from haversack.store.amounts import ONE, inexact, join
+from haversack.store.layout import Books
+from haversack.store.ledger import ChangedError, Ledger, Reply, View
+from haversack.store.store import LEASE_S
+
+Result = TypeVar("Result")
+
+OUTLOOK_EVERY_S = 0.05
+# Past about this many multiplications, a millisecond's worth, numpy works in a thread and the loop serves others.
+INLINE_WORK = 10**7
+
+
+class Standing(NamedTuple):
+    """The policy's outlook and the traffic forecast, as Redis keeps them for readers that load no model."""
+
+    exploring: bool
+    exploration_rounds: int
+    z: float | None
+    theta: list[float]
+    prices: list[float]
+    rounds_left: float
+
+
+async def compute(work: float, function: Callable[[], Result]) -> Result:
+    return function() if work < INLINE_WORK else await asyncio.to_thread(function)
+
+
+class Replica:
+    """Use it for one thing at a time: the campaign's runner hands out turns."""
+
+    terms: Terms
+    books: Books
+    learner: Learner
+
+    def __init__(self, ledger: Ledger) -> None:
+        self.ledger = ledger
+        self.store = ledger.store
+        self.size = 0  # roughly, in bytes
+        self._loaded_on: int | None = None  # the store's count of connections when the learner was loaded
+        self._leased_until = 0.0
+        self._outlook_due = 0.0
+
+    @property
+    def is_loaded(self) -> bool:
+        """After a new connection it is not: a restart or failover may have taken back events that it folded."""
+        return self._loaded_on == self.store.client.connections
+
+    def forget(self) -> None:
+        self._loaded_on = None
+
+    def view(self, *, outlook: bool = False) -> View:
+        """What scripts need to know of this copy. With `outlook`, they get that too, if it has been a while."""
+        view = {"revision": self.terms.definition.revision, "cursor": self.learner.cursor}
+        if outlook and (now := self.store.now()) >= self._outlook_due:
+            self._outlook_due = now + OUTLOOK_EVERY_S
+            view["outlook"] = msgspec.msgpack.encode(self.standing())
+        return view
+
+    async def publish(self) -> None:
+        """Store the outlook now, after something that moved it."""
+        self._outlook_due = 0.0
+        await self.absorb(await self.ledger.offer_plan(self.view(outlook=True), 0, None))
+
+    async def catch_up(self) -> None:
+        """Have the current settings and books, and every event so far."""
+        while True:
+            try:
+                if not self.is_loaded:
+                    await self._load()
+                await self.absorb(await self.ledger.read(self.view()))
+            except ChangedError:
+                await self._load()
+                continue
+            if self.is_loaded:
+                return
+
+    async def absorb(self, reply: Reply) -> None:
+        """Take in what a script's reply brought, and read on if it had no room for all the events."""
+        newest = reply.books.event
+        while True:
+            self.books = reply.books
+            if not self.is_loaded or not reply.books.trimmed <= self.learner.cursor <= reply.books.event:
+                self.forget()
+                return
+            events = reply.events
+            if events:
+                await compute(self._work_to_fold(events), lambda: self.learner.fold(events))  # noqa: B023
+            if self.learner.cursor >= newest:
+                return
+            reply = await self.ledger.read(self.view())
+
+    async def lease(self) -> None:
+        """Make sure that expiry will come for whatever is decided now, even if this worker dies."""
+        now = self.store.now()
+        if now >= self._leased_until:
+            await self.store.lease(self.terms.id, self.terms.settings.feedback_timeout_s)
+            self._leased_until = now + LEASE_S / 2
+
+    def progress(self) -> Progress:
+        terms, books = self.terms, self.books
+        budget, spent, held = np.array([inexact(terms.budget), inexact(join(books.spent)), inexact(join(books.held))])
+        now = self.store.now()
+        rounds_left = max(terms.horizon - books.round, 0.0)
+        if terms.settings.ends_at:
+            rounds_left = self._calls_expected(now, terms.ends_at)
+        if not terms.has_daily_budget:
+            return Progress(books.round, rounds_left, budget, spent, held)
+        days = zip(terms.daily_budget, terms.today(books, now)[0], strict=True)
+        left_today = np.array([np.inf if cap == UNCAPPED else (cap - used) / ONE for cap, used in days])
+        rounds_today = min(self._calls_expected(now, min(terms.day(now)[2], terms.ends_at)), rounds_left)
+        return Progress(books.round, rounds_left, budget, spent, held, left_today, rounds_today)
+
+    def standing(self) -> Standing:
+        progress = self.progress()
+        exploring, rounds, z, theta, prices = self.learner.policy.outlook(progress)
+        z = None if z is None else float(z)
+        return Standing(bool(exploring), int(rounds), z, theta.tolist(), prices.tolist(), float(progress.rounds_left))
+
+    def _calls_expected(self, now: float, until: float) -> float:
+        terms = self.terms
+        start = max(terms.starts_at, terms.definition.created_at)
+        if max(now, start) >= until:
+            return 0.0
+        guess = terms.settings.horizon if terms.settings.ends_at else None
+        rate = guess / (terms.ends_at - start) if guess else None
+        # The call at hand is one, whatever the forecast says.
+        return max(self.learner.traffic.expected(max(now, start), until, rate), 1.0)
+
+    def _work_to_fold(self, events: list[bytes]) -> float:
+        dimension = self.terms.dimension
+        refits = min(len(events) * dimension**3, dimension**3 * max(len(self.terms.blocks), 1))
+        return sum(map(len, events)) * dimension / 8 + refits
+
+    async def _load(self) -> None:
+        """Read the settings, and the checkpoint too unless the learner can go on from where it is."""
+        definition, self.books, _ = await self.ledger.summary()
+        keep = self.is_loaded and definition.instance == self.learner.instance
+        self.forget()
+        connections = self.store.client.connections
+        self.terms = terms = Terms(definition)
+        # Three Gram matrices, their factors, and room for the small things.
+        self.size = 6 * 8 * max(len(terms.blocks), 1) * terms.dimension**2 + 16_000
+        if not keep:
+            self.learner, self._leased_until = Learner(terms), 0.0
+            if self.books.checkpoint and (checkpoint := await self.ledger.checkpoint()):
+                await compute(len(checkpoint), lambda: self.learner.restore(checkpoint))
+            if self.learner.instance != definition.instance:
+                return await self._load()
+        self.learner.policy.grow(max(len(terms.blocks), 1))
+        self._loaded_on = connections
+        return None
