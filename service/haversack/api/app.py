@@ -1,0 +1,52 @@
+"""Putting the service together."""
+
+import asyncio
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager, suppress
+from functools import cache
+from importlib.metadata import version
+
+from fastapi import FastAPI
+from fastapi_offline import FastAPIOffline
+
+from haversack.api.access import Access
+from haversack.api.decisions import decision_handlers
+from haversack.api.gate import Gate
+from haversack.api.metrics import Metrics
+from haversack.api.openapi import build_openapi
+from haversack.api.pages import add_pages
+from haversack.api.responses import handle_errors
+from haversack.api.routes import router
+from haversack.engine.engine import Engine
+from haversack.engine.expiry import expire_forever
+from haversack.settings import Settings
+
+
+def create_app(settings: Settings, engine: Engine) -> Gate:
+    @asynccontextmanager
+    async def lifespan(_app: FastAPI) -> AsyncIterator[None]:
+        expiry = asyncio.create_task(expire_forever(engine.store))
+        yield
+        expiry.cancel()
+        with suppress(asyncio.CancelledError):
+            await expiry
+        await engine.close()
+
+    app = FastAPIOffline(
+        title="Haversack",
+        description="A decision service that learns which action pays best and never spends more than its budgets.",
+        version=version("haversack"),
+        redoc_url=None,
+        static_url="/docs/files",
+        swagger_ui_parameters={"validatorUrl": None},  # the default is a service on the internet
+        generate_unique_id_function=lambda route: route.name,
+        redirect_slashes=False,
+        lifespan=lifespan,
+    )
+    app.state.engine, app.state.metrics = engine, Metrics()
+    handlers = decision_handlers(engine, app.state.metrics)
+    app.include_router(router)
+    add_pages(app)
+    handle_errors(app)
+    app.openapi = cache(lambda: build_openapi(app))  # type: ignore[method-assign]
+    return Gate(app, handlers, Access(settings), app.state.metrics)

@@ -1,0 +1,107 @@
+"""Prometheus metrics. Workers share their counters through files; a campaign's figures are read from Redis."""
+
+import os
+from collections.abc import Iterable, Iterator
+from functools import cache
+from typing import Any
+
+from prometheus_client import CollectorRegistry, Counter, Histogram, generate_latest
+from prometheus_client.core import GaugeMetricFamily, Metric
+from prometheus_client.multiprocess import MultiProcessCollector
+from prometheus_client.registry import Collector
+
+from haversack.errors import HaversackError
+from haversack.schema.status import Status
+
+# Campaigns with series of their own, the first by id. Past this, /status is the place to look.
+MAX_CAMPAIGNS = 1_000
+
+LATENCY_BUCKETS = (0.0005, 0.001, 0.002, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1, 2.5)
+
+_RESOURCE_GAUGES = {
+    "budget": "The resource's total budget.",
+    "spent": "What has been spent of it.",
+    "held": "What pending decisions hold of it.",
+    "overdraft": "Spend beyond the budget.",
+    "pace": "Spend over planned spend so far.",
+    "price": "The reward that one more unit is worth.",
+}
+_CAMPAIGN_GAUGES = {
+    "round": "Rounds decided.",
+    "progress": "The share of the expected rounds that has passed.",
+    "pending": "Decisions that await feedback.",
+    "reward": "Reward earned.",
+}
+
+
+class Metrics:
+    def __init__(self) -> None:
+        self._registry = registry = CollectorRegistry()
+        # Looking a label set up costs more than counting, so each is looked up once.
+        self._latency = cache(
+            Histogram(
+                "haversack_request_seconds", "Time to answer.", ["route"], registry=registry, buckets=LATENCY_BUCKETS
+            ).labels
+        )
+        self._errors = cache(
+            Counter("haversack_http_errors", "Requests refused or failed.", ["status"], registry=registry).labels
+        )
+        self._decisions = cache(
+            Counter("haversack_decisions", "Answers to decide, repeats too.", ["outcome"], registry=registry).labels
+        )
+        self._feedback = cache(
+            Counter("haversack_feedback", "Answers to feedback.", ["status"], registry=registry).labels
+        )
+
+    def time_request(self, route: str, status: int, seconds: float) -> None:
+        self._latency(route).observe(seconds)
+        if status >= 400:
+            self._errors(status).inc()
+
+    def count_decisions(self, answers: list[Any]) -> None:
+        outcomes = ["error" if isinstance(a, HaversackError) else a.reason or "played" for a in answers]
+        for outcome in set(outcomes):
+            self._decisions(outcome).inc(outcomes.count(outcome))
+
+    def count_feedback(self, answers: list[Any]) -> None:
+        statuses = ["error" if isinstance(answer, HaversackError) else answer.status for answer in answers]
+        for status in set(statuses):
+            self._feedback(status).inc(statuses.count(status))
+
+    def render(self, campaigns: list[Status] | None, *, truncated: bool) -> bytes:
+        """`campaigns` is None when Redis is away."""
+        traffic: Collector = self._registry
+        if "PROMETHEUS_MULTIPROC_DIR" in os.environ:
+            traffic = MultiProcessCollector(None)  # type: ignore[no-untyped-call]
+        return generate_latest(_Families([*traffic.collect(), *_campaign_gauges(campaigns, truncated)]))
+
+
+class _Families(Collector):
+    def __init__(self, families: list[Metric]) -> None:
+        self._families = families
+
+    def collect(self) -> Iterable[Metric]:
+        return self._families
+
+
+def _campaign_gauges(campaigns: list[Status] | None, truncated: bool) -> Iterator[Metric]:
+    yield GaugeMetricFamily("haversack_redis_up", "Whether Redis answered this scrape.", campaigns is not None)
+    yield GaugeMetricFamily("haversack_campaigns_truncated", "Whether some campaigns have no series.", truncated)
+    statuses = campaigns or []
+    for field, description in _RESOURCE_GAUGES.items():
+        gauge = GaugeMetricFamily(f"haversack_campaign_{field}", description, labels=["campaign", "resource"])
+        for status in statuses:
+            for name, resource in status.resources.items():
+                if (value := getattr(resource, field)) is not None:
+                    gauge.add_metric([status.id, name], value)
+        yield gauge
+    for field, description in _CAMPAIGN_GAUGES.items():
+        gauge = GaugeMetricFamily(f"haversack_campaign_{field}", description, labels=["campaign"])
+        for status in statuses:
+            gauge.add_metric([status.id], getattr(status, field))
+        yield gauge
+    gauge = GaugeMetricFamily("haversack_campaign_warning", "1 while /status warns.", labels=["campaign", "code"])
+    for status in statuses:
+        for warning in status.warnings:
+            gauge.add_metric([status.id, warning.code], 1)
+    yield gauge

@@ -1,0 +1,108 @@
+"""Reading JSON bodies, with errors that name the field."""
+
+import json
+import re
+from collections.abc import Sequence
+from typing import Any, Generic, TypeVar
+
+import msgspec
+
+from haversack.errors import HaversackError, InvalidError, UnreadableError
+from haversack.schema.decisions import Batch
+
+Parsed = TypeVar("Parsed")
+
+MAX_SETTINGS_DEPTH = 32
+MAX_MESSAGE = 500
+
+_STRING = rb'"[^"\\]*+(?:\\.[^"\\]*+)*+"?'
+_NOT_A_NUMBER = re.compile(_STRING + rb"|(NaN|Infinity)", re.DOTALL)
+_BRACKET = re.compile(_STRING + rb"|([\[\]{}])", re.DOTALL)
+_BYTE_ORDER_MARKS = (b"\xef\xbb\xbf", b"\xff\xfe", b"\xfe\xff")
+
+
+class Parser(Generic[Parsed]):
+    def __init__(self, kind: type[Parsed]) -> None:
+        # The hook lets an overlong number in a mapping through as infinity, for the engine to refuse by name.
+        self._decode = msgspec.json.Decoder(kind, float_hook=float).decode
+        self._decode_batch = msgspec.json.Decoder(Batch[kind], float_hook=float).decode  # type: ignore[valid-type]
+
+    def one(self, body: bytes) -> Parsed:
+        parsed: Parsed = _parse(self._decode, body)
+        return parsed
+
+    def batch(self, body: bytes) -> Sequence[Parsed | HaversackError]:
+        """A bad item gives an error in its place."""
+        try:
+            return self._decode_batch(body).requests
+        except (msgspec.DecodeError, ValueError, RecursionError):
+            return [self._item(item) for item in _parse(_split_batch, body).requests]
+
+    def _item(self, item: msgspec.Raw) -> Parsed | HaversackError:
+        try:
+            return self.one(bytes(item))
+        except HaversackError as error:
+            return error
+
+
+_split_batch = msgspec.json.Decoder(Batch[msgspec.Raw]).decode
+
+
+def as_utf8(body: bytes) -> bytes:
+    """Windows tools put a byte-order mark first, and PowerShell writes UTF-16."""
+    if not body.startswith(_BYTE_ORDER_MARKS):
+        return body
+    try:
+        return body.decode(json.detect_encoding(body)).encode()
+    except UnicodeError:
+        raise UnreadableError("unreadable_body", "the body is not the text that its byte-order mark declares") from None
+
+
+def check_settings_body(body: bytes) -> None:
+    """Refuse what FastAPI's own parser would report badly."""
+    depth = 0
+    for bracket in _BRACKET.findall(body):
+        depth += (bracket in (b"[", b"{")) - (bracket in (b"]", b"}"))
+        if depth > MAX_SETTINGS_DEPTH:
+            raise _too_deep()
+    try:
+        json.loads(body.decode())
+    except ValueError as error:
+        raise _not_json(error) from None
+
+
+def _parse(decode: Any, body: bytes) -> Any:
+    try:
+        try:
+            return decode(body)
+        except msgspec.ValidationError:
+            raise
+        except msgspec.DecodeError:
+            if b"NaN" not in body and b"Infinity" not in body:
+                raise
+            # Python and others write these, though JSON has neither. An overlong number gets an error with a path.
+            return decode(_NOT_A_NUMBER.sub(lambda match: b"1e999" if match[1] else match[0], body))
+    except msgspec.ValidationError as error:
+        raise InvalidError("invalid_request", _in_plain_words(str(error))) from None
+    except (msgspec.DecodeError, ValueError) as error:
+        raise _not_json(error) from None
+    except RecursionError:
+        raise _too_deep() from None
+
+
+def _in_plain_words(message: str) -> str:
+    problem, at, path = message.rpartition(" - at `$")
+    if not at:
+        problem, path = message, ""
+    problem = problem.replace("Number out of range", "must be a finite number").replace("`", "'")
+    problem = problem.replace("Object contains unknown", "unknown").replace("Object missing", "missing")
+    problem = problem[:1].lower() + problem[1:MAX_MESSAGE]
+    return f"{path.strip('.`')}: {problem}" if path.strip(".`") else problem
+
+
+def _not_json(error: Exception) -> UnreadableError:
+    return UnreadableError("unreadable_body", f"the body is not JSON in UTF-8: {str(error)[:MAX_MESSAGE]}")
+
+
+def _too_deep() -> InvalidError:
+    return InvalidError("invalid_request", "the body is nested deeper than any request needs")

@@ -1,0 +1,144 @@
+"""Routes for operators: campaigns, their status, and the service's health."""
+
+import asyncio
+from functools import partial
+from typing import Annotated
+
+from fastapi import APIRouter, Depends, Path, Query, Request, Response
+from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
+from pydantic import ValidationError
+from starlette.responses import PlainTextResponse
+
+from haversack.api.metrics import MAX_CAMPAIGNS
+from haversack.api.parsing import Parser
+from haversack.api.responses import invalid, json_response
+from haversack.engine import campaigns, status
+from haversack.engine.engine import Engine
+from haversack.engine.log import log_page
+from haversack.engine.model import model
+from haversack.engine.observations import observe
+from haversack.errors import SetupError, UnavailableError
+from haversack.schema.campaign import Campaign, CampaignChange, CampaignPage, CampaignSettings
+from haversack.schema.decisions import ObservationsRequest
+from haversack.schema.limits import MAX_PAGE
+from haversack.schema.status import Health, History, Model, ModelByArm, Status, StatusPage
+
+router = APIRouter()
+
+# Reading this many campaigns at a time leaves gaps for decisions during a scrape.
+SCRAPE_PAGE = 20
+
+
+async def _engine(request: Request) -> Engine:
+    engine: Engine = request.app.state.engine
+    return engine
+
+
+Running = Annotated[Engine, Depends(_engine)]
+CampaignId = Annotated[str, Path(alias="id", examples=["spring-sale"])]
+Cursor = Annotated[str, Query(max_length=128, description="The `next_cursor` of the page before.")]
+Limit = Annotated[int, Query(ge=1, le=MAX_PAGE)]
+
+_observations = Parser(ObservationsRequest)
+
+
+@router.post(
+    "/campaigns",
+    status_code=201,
+    tags=["campaigns"],
+    responses={200: {"model": Campaign, "description": "The same campaign exists already."}},
+)
+async def create_campaign(engine: Running, settings: CampaignSettings, response: Response) -> Campaign:
+    campaign, created = await campaigns.create(engine, settings)
+    response.status_code = 201 if created else 200
+    return campaign
+
+
+@router.get("/campaigns", tags=["campaigns"])
+async def list_campaigns(engine: Running, cursor: Cursor = "", limit: Limit = 100) -> CampaignPage:
+    page = await campaigns.page(engine, cursor, limit, partial(campaigns.read, engine))
+    return CampaignPage(campaigns=page.items, next_cursor=page.next_cursor)
+
+
+@router.get("/campaigns/{id}", tags=["campaigns"])
+async def read_campaign(engine: Running, campaign: CampaignId) -> Campaign:
+    return await campaigns.read(engine, campaign)
+
+
+@router.patch("/campaigns/{id}", tags=["campaigns"])
+async def change_campaign(engine: Running, campaign: CampaignId, change: CampaignChange) -> Campaign:
+    try:
+        return await campaigns.change(engine, campaign, change)
+    except ValidationError as error:
+        raise invalid(error.errors()) from None
+
+
+@router.delete("/campaigns/{id}", status_code=204, tags=["campaigns"])
+async def delete_campaign(engine: Running, campaign: CampaignId) -> None:
+    await campaigns.delete(engine, campaign)
+
+
+@router.post("/campaigns/{id}/observations", tags=["campaigns"])
+async def add_observations(engine: Running, campaign: CampaignId, request: Request) -> Response:
+    """Warm-start from past data. It spends nothing."""
+    return json_response(await observe(engine, campaign, _observations.one(await request.body())))
+
+
+@router.get("/status", tags=["status"])
+async def read_status(
+    engine: Running, campaign: str | None = None, cursor: Cursor = "", limit: Limit = 100
+) -> Status | StatusPage:
+    """One campaign's status, or without `campaign` a page of all."""
+    if campaign is not None:
+        return await status.status(engine, campaign)
+    page = await campaigns.page(engine, cursor, limit, partial(status.listed_status, engine))
+    return StatusPage(campaigns=page.items, next_cursor=page.next_cursor, unreadable=page.unreadable)
+
+
+@router.get("/campaigns/{id}/history", tags=["status"])
+async def read_history(engine: Running, campaign: CampaignId) -> History:
+    return await status.history(engine, campaign)
+
+
+@router.get("/campaigns/{id}/model", tags=["status"], response_model=Model | ModelByArm)
+async def read_model(engine: Running, campaign: CampaignId) -> Response:
+    return json_response(dict(await model(engine, campaign)))
+
+
+@router.get("/campaigns/{id}/log", tags=["status"])
+async def read_log(
+    engine: Running,
+    campaign: CampaignId,
+    cursor: Annotated[str, Query(pattern=r"^[0-9]{0,15}$", description="A cursor from an earlier page.")] = "",
+    limit: Limit = 100,
+) -> Response:
+    """Decisions with their outcomes and probabilities, in the order in which they closed."""
+    return json_response(await log_page(engine, campaign, int(cursor or 0), limit))
+
+
+@router.get("/healthz", tags=["health"])
+async def check_health() -> Health:
+    """The process answers."""
+    return Health(status="ok")
+
+
+@router.get("/readyz", tags=["health"])
+async def check_readiness(engine: Running) -> Health:
+    """Redis answers too."""
+    await engine.store.client.ping()
+    return Health(status="ok")
+
+
+@router.get("/metrics", tags=["health"], response_class=PlainTextResponse)
+async def read_metrics(engine: Running, request: Request) -> Response:
+    """For Prometheus."""
+    statuses: list[Status] | None = []
+    cursor: str | None = ""
+    try:
+        while statuses is not None and cursor is not None and len(statuses) < MAX_CAMPAIGNS:
+            found, cursor, _ = await campaigns.page(engine, cursor, SCRAPE_PAGE, partial(status.listed_status, engine))
+            statuses += found
+    except (UnavailableError, SetupError):
+        statuses = None
+    text = await asyncio.to_thread(request.app.state.metrics.render, statuses, truncated=bool(cursor))
+    return Response(text, media_type=CONTENT_TYPE_PLAIN_0_0_4)

@@ -1,0 +1,143 @@
+"""haversack serve"""
+
+import asyncio
+import logging
+import os
+import signal
+import socket
+import sys
+import tempfile
+from contextlib import ExitStack, suppress
+from functools import partial
+from ipaddress import ip_address
+from pathlib import Path
+
+import click
+
+from haversack.commands import options
+from haversack.errors import SetupError, UnavailableError
+from haversack.logs import configure_logs
+from haversack.settings import Keys, Settings
+
+log = logging.getLogger(__name__)
+
+# Longer than clients and load balancers keep an idle connection, so that they close first and lose no request.
+KEEP_ALIVE_S = 75
+DRAIN_S = 20
+
+option = partial(click.option, show_default=True, show_envvar=True)
+
+
+@click.command()
+@option("--host", envvar="HAVERSACK_HOST", default="127.0.0.1", help="The address to listen on.")
+@option("--port", envvar="HAVERSACK_PORT", type=click.IntRange(0, 65535), default=8000, help="0 takes a free one.")
+@option("--workers", envvar="HAVERSACK_WORKERS", type=click.IntRange(1), default=1, help="Processes; one per core.")
+@options.redis_url
+@options.data_dir
+@option(
+    "--wait-replicas",
+    envvar="HAVERSACK_WAIT_REPLICAS",
+    type=click.IntRange(0),
+    default=0,
+    help="Answer only when this many Redis replicas have the write.",
+)
+@option("--no-auth", envvar="HAVERSACK_NO_AUTH", is_flag=True, help="Listen beyond loopback with no keys.")
+@option("--log-json", envvar="HAVERSACK_LOG_JSON", is_flag=True, help="Log JSON lines.")
+def serve(
+    host: str,
+    port: int,
+    workers: int,
+    redis_url: str | None,
+    data_dir: Path,
+    wait_replicas: int,
+    no_auth: bool,
+    log_json: bool,
+) -> None:
+    """Serve the HTTP API and the dashboard.
+
+    Keys come from HAVERSACK_ADMIN_KEYS, HAVERSACK_DECIDE_KEYS and HAVERSACK_READ_KEYS, each a comma-separated list.
+    """
+    from haversack.store.embedded import embedded_server
+
+    configure_logs(as_json=log_json)
+    keys = Keys.from_environment()
+    if wait_replicas and not redis_url:
+        raise SetupError("--wait-replicas needs --redis-url, since the embedded server has no replicas")
+    # uvicorn raises the signal again when it has drained, and the clean-up below must still run.
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
+    with suppress(KeyboardInterrupt), ExitStack() as stack:
+        family, address = _resolve(host, port)
+        if not keys and not no_auth and not ip_address(address[0]).is_loopback:
+            raise SetupError(
+                f"listening on {host} with no keys would let anyone spend the budgets. "
+                "Set HAVERSACK_ADMIN_KEYS, or pass --no-auth"
+            )
+        url = redis_url or stack.enter_context(embedded_server(data_dir))
+        asyncio.run(_check_redis(url))
+        listener = stack.enter_context(_listen(family, address))
+        if workers > 1:
+            os.environ["PROMETHEUS_MULTIPROC_DIR"] = stack.enter_context(tempfile.TemporaryDirectory())
+        Settings(url, wait_replicas, keys, no_auth, log_json).pass_to_workers()
+        origin = f"http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}"
+        log.info("serving on %s, with the dashboard at %s/dashboard", origin, origin)
+        _run_workers(listener, workers)
+
+
+def _resolve(host: str, port: int) -> tuple[socket.AddressFamily, tuple[str, int]]:
+    try:
+        # IPv4 first, since that is what clients of "localhost" most often try.
+        family, _, _, _, address = min(socket.getaddrinfo(host, port, type=socket.SOCK_STREAM))
+    except (OSError, UnicodeError):
+        raise SetupError(f"--host {host!r} is not an address or a known name") from None
+    return family, (str(address[0]), port)
+
+
+def _listen(family: socket.AddressFamily, address: tuple[str, int]) -> socket.socket:
+    try:
+        listener = socket.create_server(address, family=family, backlog=2048)
+    except OSError as error:
+        cause = os.strerror(error.errno or 0)
+        raise SetupError(f"cannot listen on {address[0]} port {address[1]}: {cause}. Pass another --port") from None
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)  # connections inherit it, with uvloop or not
+    return listener
+
+
+async def _check_redis(url: str) -> None:
+    """Wrong settings stop the start. A Redis that is merely away does not, since it may be starting too."""
+    from haversack.store.store import Store
+
+    store = Store(url)
+    try:
+        await store.client.ping()
+        for warning in sorted(store.client.warnings):
+            log.warning(warning)
+    except UnavailableError as error:
+        log.warning(
+            "Redis at %s is not answering (%s); requests get 503 until it does", store.client.address, error.__cause__
+        )
+    finally:
+        await store.close()
+
+
+def _run_workers(listener: socket.socket, workers: int) -> None:
+    import uvicorn
+    from uvicorn.supervisors import Multiprocess
+
+    config = uvicorn.Config(
+        "haversack.api.worker:create_worker",
+        factory=True,
+        workers=workers,
+        lifespan="on",
+        ws="none",
+        log_config=None,
+        access_log=False,
+        proxy_headers=False,
+        server_header=False,
+        timeout_keep_alive=KEEP_ALIVE_S,
+        timeout_graceful_shutdown=DRAIN_S,
+        timeout_worker_healthcheck=30,
+    )
+    if workers > 1:
+        Multiprocess(config, sockets=[listener]).run()
+    else:
+        uvicorn.Server(config).run(sockets=[listener])

@@ -1,0 +1,47 @@
+"""The real app on a real Redis, in this process, with a clock that the test moves."""
+
+import asyncio
+from datetime import datetime
+
+import httpx
+
+from haversack.api.app import create_app
+from haversack.engine.engine import Engine
+from haversack.engine.expiry import expire_step
+from haversack.settings import Settings
+from haversack.store.store import Store
+
+
+class ClockedService:
+    """Nothing runs in the background: expiry happens when time passes, and plans land before a call returns."""
+
+    def __init__(self, redis_url, start="2026-03-02T00:00:00+00:00"):
+        self.now = datetime.fromisoformat(start).timestamp()
+        self._runner = asyncio.Runner()
+        self.engine = Engine(Store(redis_url, clock=lambda: self.now))
+        self._app = httpx.ASGITransport(create_app(Settings(redis_url), self.engine))
+        self.api = httpx.Client(base_url="http://localhost", transport=httpx.MockTransport(self._call))
+
+    def advance(self, seconds):
+        self.now += seconds
+        while self._runner.run(expire_step(self.engine.store)):
+            pass
+
+    def go_to(self, time):
+        self.advance(datetime.fromisoformat(time).timestamp() - self.now)
+
+    def _call(self, request):
+        async def call():
+            response = await self._app.handle_async_request(request)
+            content = await response.aread()
+            await self.engine.finish_work()
+            return httpx.Response(response.status_code, headers=response.headers, content=content)
+
+        return self._runner.run(call())
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self._runner.run(self.engine.close())
+        self._runner.close()
