@@ -4,6 +4,8 @@ from collections.abc import Iterable
 from itertools import islice
 from typing import Any
 
+from msgspec import UNSET
+
 from haversack.engine.offers import text_of
 from haversack.engine.replica import Replica
 from haversack.engine.waiting import Waiting
@@ -41,13 +43,13 @@ class FeedbackBatch:
 
     def _read(self, request: FeedbackRequest) -> list[Any]:
         terms, reward, consumption = self._terms, request.reward, request.consumption
-        if reward is None and consumption is None:
+        if reward is UNSET and consumption is None:
             raise InvalidError("invalid_request", "feedback needs reward, consumption or both")
-        if reward is not None:
+        if reward is not UNSET:
             terms.check_reward(reward, "reward")
         return [
             text_of(request.decision_id, "decision_id"),
-            reward is not None and reward,
+            reward is not UNSET and reward,
             consumption is not None and split(terms.amounts(consumption, (0,) * len(terms.hold), "consumption")),
         ]
 

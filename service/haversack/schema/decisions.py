@@ -42,7 +42,7 @@ class DecideRequest(Request):
 class FeedbackRequest(Request):
     campaign: Id
     decision_id: Id
-    reward: Number | None = None
+    reward: Number | UnsetType = UNSET  # never null, which is what JavaScript makes of NaN
     consumption: Amounts | None = None
 
 
