@@ -1,0 +1,54 @@
+// Numbers, times and the API's codes, as people read them. Amounts come in any units, from 1e-12 to 1e15.
+
+const NOTHING = "–";
+
+const numbers = (options) => new Intl.NumberFormat("en", options).format;
+const times = (options) => new Intl.DateTimeFormat("en-GB", options).format;
+
+const whole = numbers({ maximumFractionDigits: 0 });
+const fourDigits = numbers({ maximumSignificantDigits: 4 });
+const compact = numbers({ notation: "compact", maximumSignificantDigits: 4 });
+const scientific = numbers({ notation: "scientific", maximumSignificantDigits: 3 });
+
+export const count = whole;
+export const clock = times({ timeStyle: "medium" });
+export const hour = times({ timeStyle: "short" });
+export const day = times({ day: "numeric", month: "short" });
+export const moment = times({ day: "numeric", month: "short", hour: "2-digit", minute: "2-digit" });
+
+export function amount(value) {
+  if (value == null) return NOTHING;
+  const size = Math.abs(value);
+  if (size >= 1e15 || (size > 0 && size < 1e-5)) return scientific(value).toLowerCase();
+  if (size >= 1e7) return compact(value);
+  return size >= 1000 ? whole(value) : fourDigits(value || 0);
+}
+
+/** Short enough for an axis. */
+export function tick(value) {
+  const size = Math.abs(value);
+  if (size >= 1e15 || (size > 0 && size < 1e-3)) return scientific(value).toLowerCase();
+  return size >= 1e4 ? compact(value) : amount(value);
+}
+
+/** Rounding never hides a little, nor shows nearly all as all. */
+export function percent(share) {
+  if (share == null) return NOTHING;
+  if (share > 0 && share < 0.001) return "<0.1%";
+  if (share > 0.999 && share < 1) return "99.9%";
+  const nearEdge = share < 0.01 || (share > 0.99 && share < 1);
+  return nearEdge ? `${fourDigits(Math.round(share * 1000) / 10)}%` : `${amount(Math.round(share * 100))}%`;
+}
+
+export function duration(seconds) {
+  if (seconds == null) return NOTHING;
+  const units = [["d", 86_400], ["h", 3600], ["min", 60], ["s", 1], ["ms", 0.001]];
+  const [unit, length] = units.find(([, length]) => seconds >= length) ?? units.at(-1);
+  return `${fourDigits(Math.round((seconds / length) * 10) / 10)} ${unit}`;
+}
+
+export const plural = (number, noun) => `${count(number)} ${noun}${number === 1 ? "" : "s"}`;
+export const capital = (text) => text[0].toUpperCase() + text.slice(1);
+
+/** A code such as `budget_held`. */
+export const words = (code) => capital(code.replaceAll("_", " "));
