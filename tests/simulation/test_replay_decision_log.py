@@ -92,7 +92,7 @@ def test_a_slate_counts_by_its_first_slot_and_what_that_spent():
         (ENTRIES, "give --budget usd=AMOUNT"),
         ([page([])], "no entries"),
         ([page(), page(id="other")], "line 2: a page of 'other' follows one of 'sale'"),
-        ([page([entry(1, reward="1")])], "entries[0].reward"),
+        ([page([entry(1, reward="high")])], "entries[0].reward"),
         ([page([entry(1, context={"city": "x"})])], "round 1, decision 'd1': context.city is not a declared feature"),
         ([{"error": {"code": "unknown_campaign"}}], "an error that the service answered"),
     ],

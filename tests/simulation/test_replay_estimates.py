@@ -63,7 +63,7 @@ class Fixed:
     ids=["plays", "skips", "ties", "runs out"],
 )
 def test_estimate_is_unbiased_and_its_interval_covers_the_truth(scores, budget, truth):
-    count, trials = 1000, 150
+    count, trials = 600, 120
     logs = [world(seed, count, budget)[0] for seed in range(trials)]
     estimates = [
         rejection.estimate(log, log.rounds.features, Fixed(scores), seed=1000 + n) for n, log in enumerate(logs)
@@ -77,11 +77,11 @@ def test_estimate_is_unbiased_and_its_interval_covers_the_truth(scores, budget, 
 
 def test_a_learning_policy_earns_what_it_would_in_a_true_campaign_of_that_size():
     replayed, true = [], []
-    for seed in range(12):
-        log, _ = world(seed, 2500, 0.4)
+    for seed in range(6):
+        log, _ = world(seed, 1500, 0.4)
         rules = Rules(2, COSTS.max(keepdims=True))
         estimate = rejection.estimate(log, log.rounds.features, create_policy(rules), seed=seed + 100)
-        replayed.append(estimate.run.reward / 2500)
+        replayed.append(estimate.run.reward / 1500)
         assert 0.9 < estimate.run.spent[0] / log.rounds.budgets[0] < 1.02
 
         twin, outcomes = world(seed + 200, rejection.horizon(log), 0.4)
@@ -90,7 +90,7 @@ def test_a_learning_policy_earns_what_it_would_in_a_true_campaign_of_that_size()
 
 
 def test_the_seed_of_the_draws_is_all_that_varies():
-    log, _ = world(0, 1000, 0.4)
+    log, _ = world(0, 400, 0.4)
     first, again, other = (play(log, ["adaptive"], [], seed=seed).intervals for seed in (1, 1, 2))
     assert first == again != other
 

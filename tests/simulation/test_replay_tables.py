@@ -44,6 +44,8 @@ def test_columns_become_arms_outcomes_and_features():
 SAVED = {
     "gzip": gzip.compress(CLEAN.encode()),
     **{encoding: CLEAN.encode(encoding) for encoding in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252")},
+    "mixed encodings": CLEAN.encode().replace("ö".encode(), "ö".encode("cp1252"), 1),
+    "code fence": f"```csv\n{CLEAN}```\n",
     "windows lines": CLEAN.replace("\n", "\r\n"),
     "old mac lines": CLEAN.replace("\n", "\r"),
     "tabs": CLEAN.replace(",", "\t"),
@@ -86,6 +88,7 @@ def test_a_file_as_people_save_it_reads_like_a_clean_one(form):
         (CLEAN.replace("big:usd", "big:eur"), "no column 'big:usd' for --budget"),
         (CLEAN.replace("size", "city"), "columns 1 and 2 are both named 'city'"),
         (CLEAN.replace("score", "gain"), "Name the reward with --reward"),
+        (CLEAN.replace("Lyon", '"Lyon'), "row 3 opens a quote that is never closed"),
         (CLEAN.splitlines()[0], "no rows"),
         ('{"a": 1}\n{"a": }', "line 2, character 7: not valid JSON"),
         (" \n", "empty"),
@@ -115,6 +118,11 @@ def test_a_log_with_the_usual_names_needs_only_a_budget():
     log = read_log()
     assert (log.played.tolist(), log.least_probability) == ([0, 1, 0], 0.5)
     assert log.rounds.caps[0].tolist() == [[2], [3]]
+
+
+def test_a_log_is_not_mistaken_for_a_table_of_one_arm():
+    with pytest.raises(ReplayError, match="Name the reward with --reward"):
+        read_log(LOG.replace("reward", "total_reward"))
 
 
 def test_costs_probability_and_categories_may_come_from_options():

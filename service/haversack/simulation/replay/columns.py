@@ -30,7 +30,8 @@ def interpret(table: Table, request: Request, notes: list[str]) -> Outcomes | Lo
     if not request.features and not request.categories:
         notes.append("No features were named, so all rounds look alike to the policies. Add --feature COLUMN.")
     reader = _Reader(table, request, notes)
-    is_log = request.arm or request.probability or table.find(request.reward or "reward") is not None
+    has_log_column = any(table.find(name) is not None for name in (request.reward or "reward", "arm"))
+    is_log = request.arm or request.probability or has_log_column
     return reader.log() if is_log or not reader.rewards_by_arm() else reader.outcomes()
 
 
@@ -107,7 +108,7 @@ class _Reader:
             raise self._table.error(cells.index(""), column, "the arm is missing")
         keys = {cell: key(_text(cell)) for cell in dict.fromkeys(cells)}
         labels = {arm: _text(cell) for cell, arm in reversed(keys.items())}
-        places = {arm: place for place, arm in enumerate(sorted(labels))}
+        places = {arm: place for place, arm in enumerate(dict.fromkeys(keys.values()))}
         return list(places), [labels[arm] for arm in places], np.array([places[keys[cell]] for cell in cells])
 
     def _probabilities(self) -> Floats:
@@ -181,7 +182,7 @@ class _Reader:
             return "number", [[None if math.isnan(value) else value for value in own.tolist()] for own in numbers]
 
         cells = [self._table.cells(column) for column in columns]
-        names = {cell: None if is_blank(cell) else fold(_text(cell)) for own in cells for cell in set(own)}
+        names = {cell: None if is_blank(cell) else fold(_text(cell)).rstrip(".") for own in cells for cell in set(own)}
         counts = Counter(category for own in cells for cell in own if (category := names[cell]) is not None)
         if len(counts) > MOST_CATEGORIES:
             self._notes.append(

@@ -50,7 +50,7 @@ class Resource(Struct):
 
 
 class Randomness(Struct):
-    epsilon: float = 0.0
+    epsilon: Annotated[float, Meta(ge=0, le=1)] = 0.0
 
 
 class Features(Struct):
@@ -118,6 +118,6 @@ def unbroken(entries: list[Entry], notes: list[str]) -> list[Entry]:
 
 def _convert(record: dict[str, Any], shape: type[Shape], line: int) -> Shape:
     try:
-        return msgspec.convert(record, shape)
+        return msgspec.convert(record, shape, strict=False)
     except msgspec.ValidationError as error:
         raise ReplayError(f"line {line}: not a decision log as the service writes it: {error}") from None

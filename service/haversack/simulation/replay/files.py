@@ -26,6 +26,10 @@ OTHER_FORMATS = {
     b"\xfd7zXZ": "compressed with xz",
     b"BZh9": "compressed with bzip2",
 }
+# From the stand-ins for bytes that are not UTF-8, so that the rest of a mixed file keeps its meaning.
+WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "backslashreplace") for byte in range(128, 256)}
+# Lines that come along when data is copied from a web page or from code.
+WRAPPING = re.compile(r"^(```\w*|// .*)$", re.MULTILINE)
 BETWEEN_VALUES = re.compile(r"[\s,]*")
 
 
@@ -47,12 +51,14 @@ def decode(data: bytes, notes: list[str]) -> str:
         if encoding:
             raise ReplayError(f"byte {error.start:,} is not valid {encoding.upper()}; save the file as UTF-8") from None
         # Text only ever names things here, so a wrong code page can garble a name but not change a result.
-        notes.append("The file is not UTF-8, and was read as Windows-1252. If names look wrong, save it as UTF-8.")
-        text = data.decode("cp1252", "backslashreplace")
+        notes.append("Bytes that are not UTF-8 were read as Windows-1252. If names look wrong, save the file as UTF-8.")
+        text = data.decode("utf-8", "surrogateescape").translate(WINDOWS_1252)
     # Joined files have a mark for each part, and DOS tools end a file with Ctrl-Z.
     text = text.replace("\ufeff", "").rstrip("\x1a\x00").replace("\r\n", "\n").replace("\r", "\n")
-    if "\x00" in text:
-        raise ReplayError("the file is not text; save it as CSV or JSON Lines")
+    if (zero := text.find("\x00")) >= 0:
+        line = 1 + text.count("\n", 0, zero)
+        raise ReplayError(f"line {line} has a zero byte, so this is not plain text; save it as CSV or JSON Lines")
+    text = WRAPPING.sub("", text)
     if not text.strip():
         raise ReplayError("the file is empty")
     return text

@@ -8,6 +8,8 @@ from difflib import get_close_matches
 # Every arm's features are held in memory; this many numbers take about 2 GB.
 MOST_NUMBERS = 100_000_000
 LISTED_NAMES = 12
+# What word processors make of typed punctuation.
+PLAIN = str.maketrans("‘’“”‐–—", "''\"\"---")
 
 
 class ReplayError(Exception):
@@ -30,9 +32,9 @@ class Request:
 
 
 def fold(text: str) -> str:
-    """The form in which names are compared: without regard to case, spacing or how accents are stored."""
+    """The form in which names are compared: without regard to case, spacing or typography."""
     visible = "".join(character for character in text if unicodedata.category(character) != "Cf")
-    return " ".join(unicodedata.normalize("NFKC", visible).casefold().split())
+    return " ".join(unicodedata.normalize("NFKC", visible).translate(PLAIN).casefold().split())
 
 
 def suggest(name: str, known: Iterable[str]) -> str:

@@ -74,6 +74,8 @@ def from_csv(text: str, reward: str, notes: list[str]) -> Table:
             )
         rows.append([*cells[: len(header)], *[""] * (len(header) - len(cells))])
         lines.append(number)
+    if rows and text.count('"') % 2 and any("\n" in str(cell) for cell in rows[-1]):
+        raise ReplayError(f"row {lines[-1]} opens a quote that is never closed")
     if rows and fold(str(next(filter(None, rows[-1])))).rstrip(":") in TOTALS:
         notes.append(f"Row {lines.pop()} holds totals, and was left out.")
         rows.pop()
