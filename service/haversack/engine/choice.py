@@ -10,7 +10,7 @@ from haversack.engine.terms import Terms
 from haversack.policy.draw import NO_OP, draw
 from haversack.policy.interface import Floats, Mask, Offers
 from haversack.schema.decisions import Reason
-from haversack.store.amounts import Amounts, exact, inexact, join
+from haversack.store.amounts import Amounts, exact, join, rounded_down
 from haversack.store.layout import Books
 
 
@@ -68,12 +68,10 @@ class Chooser:
         self.throttled = False  # whether holds, not spend, kept an arm out
 
     def choose(self, offers: list[Offer], arrays: Offers, scores: Floats) -> list[Choice]:
-        if arrays.offered is not None:
-            scores = np.where(arrays.offered, scores, -np.inf)
         if all(offer.slots == 1 for offer in offers):
             hold = self._terms.hold
             if all(offer.caps is None for offer in offers) and self._has_room(hold, len(offers)):
-                return self._together(arrays, scores, hold, None)
+                return self._together(arrays, scores, hold, arrays.offered)
             fitting = self._fitting(arrays.caps, arrays.offered)
             needs = _exactly(arrays.caps[fitting].max(axis=0, initial=0))
             if self._has_room(needs, len(offers)):
@@ -85,15 +83,14 @@ class Chooser:
 
     def could_fit(self, caps: Floats) -> Mask:
         """Which arms would fit if every hold came back."""
-        fitting: Mask = np.all(caps <= inexact(self._unspent), axis=-1)
+        fitting: Mask = np.all(caps <= rounded_down(self._unspent), axis=-1)
         return fitting
 
     def _has_room(self, hold: Amounts, times: int) -> bool:
         return all(times * part <= room for part, room in zip(hold, self._room, strict=True))
 
     def _fitting(self, caps: Floats, offered: Mask | None = None) -> Mask:
-        # Both sides are the doubles nearest to exact decimals, so they compare as those do.
-        within = caps <= inexact(self._room)
+        within = caps <= rounded_down(self._room)
         fitting: Mask = np.all(within, axis=-1)
         if offered is not None:
             fitting &= offered
@@ -107,9 +104,10 @@ class Chooser:
         settings = self._terms.settings
         if fitting is not None:
             scores = np.where(fitting, scores, -np.inf)
-            if not settings.allow_skip:
-                # The policy may bar the only arms that fit, and one of them must still be served.
-                scores[fitting & np.isneginf(scores).all(axis=1, keepdims=True)] = 0
+        if not settings.allow_skip:
+            # The policy may bar all the arms that fit, and one of them must still be served.
+            barred = np.isneginf(scores).all(axis=1, keepdims=True)
+            scores = np.where(barred if fitting is None else barred & fitting, 0.0, scores)
         arms, chances = draw(scores, self._generator, epsilon=settings.policy.epsilon, allow_skip=settings.allow_skip)
         return list(zip(arms.tolist(), chances.tolist(), strict=True))
 

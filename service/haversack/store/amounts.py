@@ -1,5 +1,6 @@
 """Exact amounts: integers that count 1e-15ths, split in two for Lua (see lua/amounts.lua)."""
 
+import math
 from collections.abc import Iterable
 from decimal import Context, Decimal
 from functools import lru_cache
@@ -21,6 +22,12 @@ def exact(number: float) -> int:
 
 def inexact(amounts: Iterable[int]) -> list[float]:
     return [amount / ONE for amount in amounts]
+
+
+def rounded_down(amounts: Amounts) -> list[float]:
+    """The largest numbers that, read exactly, are within these amounts: limits that numpy can compare against."""
+    nearest = zip(inexact(amounts), amounts, strict=True)
+    return [number if exact(number) <= amount else math.nextafter(number, 0) for number, amount in nearest]
 
 
 def split(amounts: Iterable[int]) -> Split:
