@@ -9,12 +9,14 @@ from haversack.api.decisions import Handler
 from haversack.api.metrics import Metrics
 from haversack.api.parsing import as_utf8, check_settings_body
 from haversack.api.responses import error_response, unexpected
-from haversack.errors import HaversackError, TooLargeError, UnavailableError, UnreadableError
+from haversack.errors import HaversackError, TooLargeError, UnavailableError, UnreadableError, WrongMethodError
 from haversack.schema.limits import MAX_BODY_BYTES, MAX_SETTINGS_BYTES
 
 # For all the requests in a worker at once. Each counts a little beside its body, which bounds their number too.
 MAX_BYTES_IN_FLIGHT = 64 << 20
 BYTES_PER_REQUEST = 8 << 10
+
+WITH_BODY = ("POST", "PATCH")
 
 _JSON = (b"content-type", b"application/json")
 
@@ -34,14 +36,16 @@ class Gate:
             await self._app(scope, receive, send)
             return
         started, method, path = time.perf_counter(), scope["method"], scope["path"]
-        handler = self._handlers.get(path) if method == "POST" else None
+        handler = self._handlers.get(path)
         chunks: list[bytes] = []
         status = 200
         try:
             headers = dict(scope["headers"])
             self._access.check(method, path, headers)
+            if handler and method != "POST":
+                raise WrongMethodError("method_not_allowed", f"{path} takes POST, not {method}")
             takes_data = handler is not None or path.endswith("/observations")
-            if method in ("POST", "PATCH"):
+            if method in WITH_BODY:
                 await self._read(receive, headers, MAX_BODY_BYTES if takes_data else MAX_SETTINGS_BYTES, chunks)
             body = as_utf8(b"".join(chunks))
             if handler:
@@ -50,7 +54,7 @@ class Gate:
                 await send({"type": "http.response.start", "status": 200, "headers": head})
                 await send({"type": "http.response.body", "body": answer})
             else:
-                if body and not takes_data:
+                if method in WITH_BODY and not takes_data:
                     check_settings_body(body)
                 status = await self._pass_on(scope, body, receive, send)
         except Exception as error:

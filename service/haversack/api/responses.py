@@ -15,7 +15,7 @@ from haversack.schema.decisions import Error, ErrorDetail
 log = logging.getLogger(__name__)
 
 PROBLEMS_SHOWN = 3
-_EXTRA_HEADERS = {401: {"WWW-Authenticate": "Bearer"}, 503: {"Retry-After": "1"}}
+_EXTRA_HEADERS = {401: {"WWW-Authenticate": "Bearer"}, 405: {"Allow": "POST"}, 503: {"Retry-After": "1"}}
 
 
 def _as_struct(error: HaversackError) -> Error:

@@ -137,7 +137,11 @@ class _Side:
                     if categories is None and not buckets:
                         cells[start + width - 1] += 1.0
                 elif categories is None and not buckets:
-                    if isinstance(value, (str, bool)) or not -MAX_NUMBER <= value <= MAX_NUMBER:
+                    if (
+                        not isinstance(value, (int, float))
+                        or isinstance(value, bool)
+                        or not -MAX_NUMBER <= value <= MAX_NUMBER
+                    ):
                         raise self._invalid(row, name, value, f"a number between -{MAX_NUMBER:g} and {MAX_NUMBER:g}")
                     cells[start + column] = value
                 else:

@@ -75,7 +75,7 @@ class Settings(BaseModel):
 
 class Resource(Settings):
     budget: Amount
-    max_consumption: Amount = Field(gt=0, description="The most that one decision can use.")
+    max_consumption: Number = Field(ge=1e-15, le=limits.MAX_AMOUNT, description="The most that one decision can use.")
     daily_budget: Amount | None = Field(default=None, description="A hard cap per calendar day in the campaign's zone.")
 
 
