@@ -1,0 +1,27 @@
+"""Imports run one way, as docs/architecture.md draws them."""
+
+import ast
+from pathlib import Path
+
+import pytest
+
+import haversack
+
+PACKAGE = Path(haversack.__file__).parent
+MAY_IMPORT = {
+    "policy": set(),
+    "schema": {"policy"},
+    "store": {"schema", "errors"},
+    "engine": {"store", "policy", "schema", "errors"},
+    "simulation": {"policy", "schema", "errors"},
+    "api": {"engine", "store", "schema", "errors", "settings", "logs"},
+}
+
+
+@pytest.mark.parametrize("layer", MAY_IMPORT)
+def test_a_layer_imports_only_those_below_it(layer):
+    nodes = [node for file in (PACKAGE / layer).rglob("*.py") for node in ast.walk(ast.parse(file.read_text()))]
+    modules = [node.module for node in nodes if isinstance(node, ast.ImportFrom)]
+    modules += [alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names]
+    imported = {module.split(".")[1] for module in modules if module.startswith("haversack.")}
+    assert imported - {layer} <= MAY_IMPORT[layer]
