@@ -1,0 +1,98 @@
+"""Campaigns, their status, and the service's health."""
+
+from collections.abc import Iterable, Sequence
+from typing import TypeAlias, TypeVar, Unpack
+from uuid import uuid4
+
+from haversack_client import types
+from haversack_client._errors import NotFoundError, ServiceError
+from haversack_client._retries import Call, Steps
+from haversack_client._wire import campaign_path, encode
+
+# The most that the service gives. Its default is made for people.
+LOG_PAGE = 1000
+
+Item = TypeVar("Item")
+# The items, and the cursor of the next page if there is one.
+Page: TypeAlias = tuple[Sequence[Item], str | None]
+
+
+def create_campaign(call: Call, **settings: Unpack[types.CampaignSettings]) -> Steps[types.Campaign]:
+    """If the same campaign exists already, this gives it and changes nothing."""
+    return call.json("POST", "/campaigns", encode(settings))
+
+
+def campaign(call: Call, campaign: types.Id) -> Steps[types.Campaign]:
+    """A campaign's settings as they stand."""
+    return call.json("GET", campaign_path(campaign))
+
+
+def change_campaign(call: Call, campaign: types.Id, **change: Unpack[types.CampaignChange]) -> Steps[types.Campaign]:
+    """Settings left out stay as they are. A budget is the new total."""
+    return call.json("PATCH", campaign_path(campaign), encode(change))
+
+
+def delete_campaign(call: Call, campaign: types.Id) -> Steps[None]:
+    """Delete a campaign with its books, model and log."""
+    try:
+        yield from call.json("DELETE", campaign_path(campaign))
+    except NotFoundError as error:
+        # A try whose reply was lost may be the reason that it is gone.
+        if not (call.may_have_arrived and error.code == "unknown_campaign"):
+            raise
+
+
+def add_observations(
+    call: Call, campaign: types.Id, observations: Iterable[types.Observation], *, batch_id: types.Id | None = None
+) -> Steps[types.ObservationsReceipt]:
+    """Warm-start from past data. It spends nothing. Calls with the same `batch_id` count once."""
+    body = {"observations": list(observations), "batch_id": uuid4().hex if batch_id is None else batch_id}
+    return call.json("POST", campaign_path(campaign, "/observations"), encode(body))
+
+
+def status(call: Call, campaign: types.Id) -> Steps[types.Status]:
+    """A campaign's progress, books and warnings."""
+    return call.json("GET", "/status", query={"campaign": str(campaign)})
+
+
+def history(call: Call, campaign: types.Id) -> Steps[types.History]:
+    """Spend, prices and reward over time."""
+    return call.json("GET", campaign_path(campaign, "/history"))
+
+
+def model(call: Call, campaign: types.Id) -> Steps[types.Model | types.ModelByArm]:
+    """What a campaign has learnt; by arm, if it lists its arms."""
+    return call.json("GET", campaign_path(campaign, "/model"))
+
+
+def health(call: Call) -> Steps[types.Health]:
+    """Raises unless the service answers within the deadline."""
+    return call.json("GET", "/healthz")
+
+
+def readiness(call: Call) -> Steps[types.Health]:
+    """Raises unless the service and its Redis answer within the deadline."""
+    return call.json("GET", "/readyz")
+
+
+def metrics(call: Call) -> Steps[str]:
+    """In Prometheus's text format."""
+    return (yield from call.send("GET", "/metrics")).text
+
+
+def campaign_page(call: Call, cursor: str) -> Steps[Page[types.Campaign]]:
+    page = yield from call.json("GET", "/campaigns", query={"cursor": cursor})
+    return page["campaigns"], page["next_cursor"]
+
+
+def status_page(call: Call, cursor: str) -> Steps[Page[types.Status | ServiceError]]:
+    page = yield from call.json("GET", "/status", query={"cursor": cursor})
+    broken = [ServiceError("unreadable_campaign", f"{name}: {why}") for name, why in page["unreadable"].items()]
+    return page["campaigns"] + broken, page["next_cursor"]
+
+
+def log_page(campaign: types.Id, call: Call, cursor: str) -> Steps[Page[types.LogPage]]:
+    page = yield from call.json(
+        "GET", campaign_path(campaign, "/log"), query={"cursor": cursor, "limit": str(LOG_PAGE)}
+    )
+    return [page], page["next_cursor"]

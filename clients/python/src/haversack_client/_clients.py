@@ -1,0 +1,224 @@
+"""The two clients. They differ only in how they carry out a call's steps."""
+
+import asyncio
+import math
+import time
+from collections.abc import AsyncIterator, Callable, Coroutine, Iterator
+from functools import partial, wraps
+from typing import Any, ClassVar, Concatenate, Generic, ParamSpec, Self, TypeVar
+
+import httpx
+
+from haversack_client import _campaigns, _decisions, types
+from haversack_client._campaigns import Item, Page
+from haversack_client._errors import ServiceError
+from haversack_client._retries import Call, Pause, Reply, Result, Send, Steps
+
+# The service closes a connection after 75 idle seconds. Closing first avoids a race with it.
+LIMITS = httpx.Limits(max_connections=100, max_keepalive_connections=100, keepalive_expiry=60)
+
+Arguments = ParamSpec("Arguments")
+Http = TypeVar("Http", httpx.Client, httpx.AsyncClient)
+
+
+class _Connection(Generic[Http]):
+    _http_class: ClassVar[Any]
+
+    def __init__(self, url: str, *, key: str | None = None, deadline_s: float = 10.0) -> None:
+        """`deadline_s` bounds each call, with all its tries."""
+        if not 0 < deadline_s < math.inf:
+            raise ValueError(f"deadline_s must be a finite number above 0, not {deadline_s!r}")
+        self._url = _checked_url(url)
+        self._deadline_s = deadline_s
+        self._http: Http = self._http_class(base_url=self._url, headers=_headers(key), limits=LIMITS)
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({self._url!r}, deadline_s={self._deadline_s!r})"
+
+    def _new_call(self) -> Call:
+        return Call(self._url, self._deadline_s)
+
+    def _request(self, step: Send) -> httpx.Request:
+        return self._http.build_request(
+            step.method, step.path, content=step.body, params=step.query, timeout=step.timeout_s
+        )
+
+
+def _checked_url(url: str) -> str:
+    """The messages leave the URL out, since a wrong one may be or hold a secret."""
+    try:
+        parts = httpx.URL(url)
+    except httpx.InvalidURL:
+        parts = httpx.URL()
+    if parts.scheme not in ("http", "https") or not parts.host:
+        raise ValueError("url must be the service's address, such as 'http://127.0.0.1:8000'")
+    if parts.userinfo or parts.query or parts.fragment:
+        raise ValueError("url may not hold a user, password, query or fragment; pass a key as `key`")
+    return str(parts).rstrip("/")
+
+
+def _headers(key: str | None) -> dict[str, str]:
+    headers = {"content-type": "application/json"}
+    if key := (key or "").strip():
+        # httpx would refuse such a key too, with an error that quotes it.
+        if not (key.isascii() and key.isprintable()):
+            raise ValueError("key may hold only printable ASCII characters")
+        headers["authorization"] = f"Bearer {key}"
+    return headers
+
+
+def _blocking(
+    operation: Callable[Concatenate[Call, Arguments], Steps[Result]],
+) -> Callable[Concatenate["Client", Arguments], Result]:
+    @wraps(operation)
+    def method(self: "Client", /, *args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
+        steps = operation(self._new_call(), *args, **kwargs)
+        reply = None
+        while True:
+            try:
+                step = steps.send(reply)
+            except StopIteration as finished:
+                result: Result = finished.value
+                return result
+            reply = self._carry_out(step)
+
+    return method
+
+
+def _awaitable(
+    operation: Callable[Concatenate[Call, Arguments], Steps[Result]],
+) -> Callable[Concatenate["AsyncClient", Arguments], Coroutine[Any, Any, Result]]:
+    @wraps(operation)
+    async def method(self: "AsyncClient", /, *args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
+        steps = operation(self._new_call(), *args, **kwargs)
+        reply = None
+        while True:
+            try:
+                step = steps.send(reply)
+            except StopIteration as finished:
+                result: Result = finished.value
+                return result
+            reply = await self._carry_out(step)
+
+    return method
+
+
+class Client(_Connection[httpx.Client]):
+    """Make one and keep it: it holds its connections open, and threads can share it."""
+
+    _http_class = httpx.Client
+
+    decide = _blocking(_decisions.decide)
+    decide_batch = _blocking(_decisions.decide_batch)
+    feedback = _blocking(_decisions.feedback)
+    feedback_batch = _blocking(_decisions.feedback_batch)
+    create_campaign = _blocking(_campaigns.create_campaign)
+    campaign = _blocking(_campaigns.campaign)
+    change_campaign = _blocking(_campaigns.change_campaign)
+    delete_campaign = _blocking(_campaigns.delete_campaign)
+    add_observations = _blocking(_campaigns.add_observations)
+    status = _blocking(_campaigns.status)
+    history = _blocking(_campaigns.history)
+    model = _blocking(_campaigns.model)
+    health = _blocking(_campaigns.health)
+    readiness = _blocking(_campaigns.readiness)
+    metrics = _blocking(_campaigns.metrics)
+
+    def campaigns(self) -> Iterator[types.Campaign]:
+        """Every campaign, fetched a page at a time."""
+        return self._each(_campaigns.campaign_page, "")
+
+    def statuses(self) -> Iterator[types.Status | ServiceError]:
+        """Every campaign's status, or an error for one whose state cannot be read."""
+        return self._each(_campaigns.status_page, "")
+
+    def log(self, campaign: types.Id, *, cursor: str = "") -> Iterator[types.LogPage]:
+        """The decision log's pages, from an earlier `resume_cursor` on. A page's `missed` counts the gap before it."""
+        return self._each(partial(_campaigns.log_page, campaign), cursor)
+
+    def close(self) -> None:
+        self._http.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _each(self, fetch: Callable[[Call, str], Steps[Page[Item]]], cursor: str | None) -> Iterator[Item]:
+        while True:
+            items, cursor = _blocking(fetch)(self, cursor or "")
+            yield from items
+            if cursor is None:
+                return
+
+    def _carry_out(self, step: Send | Pause) -> Reply | None:
+        if isinstance(step, Pause):
+            time.sleep(step.seconds)
+            return None
+        try:
+            return self._http.send(self._request(step))
+        except httpx.RequestError as error:
+            return error
+
+
+class AsyncClient(_Connection[httpx.AsyncClient]):
+    """Client's methods, for asyncio. The tasks of one event loop can share it."""
+
+    _http_class = httpx.AsyncClient
+
+    decide = _awaitable(_decisions.decide)
+    decide_batch = _awaitable(_decisions.decide_batch)
+    feedback = _awaitable(_decisions.feedback)
+    feedback_batch = _awaitable(_decisions.feedback_batch)
+    create_campaign = _awaitable(_campaigns.create_campaign)
+    campaign = _awaitable(_campaigns.campaign)
+    change_campaign = _awaitable(_campaigns.change_campaign)
+    delete_campaign = _awaitable(_campaigns.delete_campaign)
+    add_observations = _awaitable(_campaigns.add_observations)
+    status = _awaitable(_campaigns.status)
+    history = _awaitable(_campaigns.history)
+    model = _awaitable(_campaigns.model)
+    health = _awaitable(_campaigns.health)
+    readiness = _awaitable(_campaigns.readiness)
+    metrics = _awaitable(_campaigns.metrics)
+
+    def campaigns(self) -> AsyncIterator[types.Campaign]:
+        """See `Client.campaigns`."""
+        return self._each(_campaigns.campaign_page, "")
+
+    def statuses(self) -> AsyncIterator[types.Status | ServiceError]:
+        """See `Client.statuses`."""
+        return self._each(_campaigns.status_page, "")
+
+    def log(self, campaign: types.Id, *, cursor: str = "") -> AsyncIterator[types.LogPage]:
+        """See `Client.log`."""
+        return self._each(partial(_campaigns.log_page, campaign), cursor)
+
+    async def aclose(self) -> None:
+        await self._http.aclose()
+
+    async def __aenter__(self) -> Self:
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await self.aclose()
+
+    async def _each(self, fetch: Callable[[Call, str], Steps[Page[Item]]], cursor: str | None) -> AsyncIterator[Item]:
+        while True:
+            items, cursor = await _awaitable(fetch)(self, cursor or "")
+            for item in items:
+                yield item
+            if cursor is None:
+                return
+
+    async def _carry_out(self, step: Send | Pause) -> Reply | None:
+        if isinstance(step, Pause):
+            await asyncio.sleep(step.seconds)
+            return None
+        try:
+            # httpx times each wait on the network by itself; this bounds their sum.
+            async with asyncio.timeout(step.timeout_s):
+                return await self._http.send(self._request(step))
+        except (httpx.RequestError, TimeoutError) as error:
+            return error

@@ -1,0 +1,68 @@
+"""From Python's values to HTTP, and back."""
+
+import json
+from collections.abc import Mapping
+from datetime import date
+from decimal import Decimal
+from typing import Any
+from urllib.parse import quote
+from uuid import UUID
+
+import httpx
+
+from haversack_client._errors import HaversackError, InvalidError, NotFoundError, ServiceError, call_error
+
+
+def encode(body: object) -> bytes:
+    """NaN goes through, since the service refuses it with the field's name."""
+    try:
+        return json.dumps(body, default=_plain, separators=(",", ":")).encode()
+    except (TypeError, ValueError) as error:
+        raise InvalidError("invalid_request", f"the request cannot be sent as JSON: {error}") from None
+
+
+def _plain(value: Any) -> Any:
+    if hasattr(value, "tolist"):  # arrays and scalars of numpy and its like
+        return value.tolist()
+    if isinstance(value, Mapping):
+        return dict(value)
+    if isinstance(value, Decimal):
+        return float(value)
+    if isinstance(value, date):
+        return value.isoformat()
+    if isinstance(value, UUID):
+        return str(value)
+    raise TypeError(f"it holds a value of type {type(value).__name__}")
+
+
+def campaign_path(campaign: object, rest: str = "") -> str:
+    name = str(campaign)
+    # Even when escaped, these would lead to another route.
+    if name in ("", ".", "..") or "/" in name:
+        raise NotFoundError("unknown_campaign", f"there is no campaign {name!r}")
+    return f"/campaigns/{quote(name, errors='replace')}{rest}"
+
+
+def read_json(response: httpx.Response) -> Any:
+    if response.status_code == httpx.codes.NO_CONTENT:
+        return None
+    try:
+        answer = response.json()
+    except ValueError:
+        answer = None
+    if not isinstance(answer, dict):
+        raise ServiceError("unexpected_answer", _describe_stranger(response))
+    return answer
+
+
+def read_error(response: httpx.Response) -> HaversackError:
+    try:
+        error = response.json()["error"]
+        return call_error(response.status_code, error["code"], error["message"])
+    except (ValueError, KeyError, TypeError):
+        return call_error(response.status_code, "unexpected_answer", _describe_stranger(response))
+
+
+def _describe_stranger(response: httpx.Response) -> str:
+    # The body is left out, because a proxy's error page may repeat the request's headers.
+    return f"{response.url} answered {response.status_code} with a body that is not Haversack's"
