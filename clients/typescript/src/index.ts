@@ -1,0 +1,12 @@
+export { Client, type ClientOptions } from "./client.js";
+export {
+  AccessError,
+  ConflictError,
+  HaversackError,
+  InvalidError,
+  NotFoundError,
+  ServiceError,
+  UnavailableError,
+} from "./errors.js";
+export type * from "./answers.js";
+export type * from "./requests.js";

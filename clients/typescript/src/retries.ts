@@ -1,0 +1,84 @@
+import type { Connection } from "./connection.js";
+import { HaversackError, itemError, UnavailableError } from "./errors.js";
+import { readError, readJson, type Refusal, type Reply } from "./wire.js";
+
+const FIRST_PAUSE_MS = 50;
+const LONGEST_PAUSE_MS = 2000;
+// Giving up on a try sooner than this would mostly abandon answers that are on their way.
+const SHORTEST_PATIENCE_MS = 1000;
+
+/** One call's tries. Bodies come here as text, so every try carries the same ids. */
+export class Call {
+  /** Whether a try that failed may still have had its effect. */
+  mayHaveArrived = false;
+  readonly #connection: Connection;
+  readonly #endsAt: number;
+  #patienceMs: number;
+  #longestPauseMs = FIRST_PAUSE_MS;
+
+  constructor(connection: Connection, deadlineMs: number) {
+    this.#connection = connection;
+    this.#endsAt = performance.now() + deadlineMs;
+    // A connection that died in silence must leave time for a second try.
+    this.#patienceMs = Math.min(deadlineMs, Math.max(deadlineMs / 2, SHORTEST_PATIENCE_MS));
+  }
+
+  async json<Answer>(method: string, path: string, body?: string): Promise<Answer> {
+    return readJson(await this.send(method, path, body)) as Answer;
+  }
+
+  async send(method: string, path: string, body?: string): Promise<Reply> {
+    for (;;) {
+      const reply = await this.#connection.send(method, path, body, this.#patienceMs);
+      const answered = "status" in reply;
+      if (answered && reply.status < 300) return reply;
+      const error = answered ? readError(reply) : reply.error;
+      if (!(error instanceof UnavailableError)) throw error;
+      this.mayHaveArrived ||= answered || reply.connected;
+      if (!(await this.#pause(answered ? retryAfterMs(reply.retryAfter) : 0))) throw error;
+    }
+  }
+
+  /** An answer or an error for each item, by its place. Only the items that were unavailable go again. */
+  async batch<Answer extends object>(
+    path: string,
+    items: Map<number, string>,
+  ): Promise<Map<number, Answer | HaversackError>> {
+    const results = new Map<number, Answer | HaversackError>();
+    let waiting = [...items.keys()];
+    while (waiting.length) {
+      const body = `{"requests":[${waiting.map((place) => items.get(place)).join()}]}`;
+      try {
+        const { results: answers } = await this.json<{ results: (Answer | Refusal)[] }>("POST", path, body);
+        for (const [n, place] of waiting.entries()) {
+          const answer = answers[n]!;
+          results.set(place, "error" in answer ? itemError(answer.error.code, answer.error.message) : answer);
+        }
+      } catch (error) {
+        if (!results.size || !(error instanceof HaversackError)) throw error;
+        // Throwing now would lose the answers of earlier tries, whose holds are taken.
+        for (const place of waiting) results.set(place, error);
+        break;
+      }
+      waiting = waiting.filter((place) => results.get(place) instanceof UnavailableError);
+      if (waiting.length && !(await this.#pause(0))) break;
+    }
+    return results;
+  }
+
+  /** Wait for the next try. False, at once, if it could not start before the deadline. */
+  async #pause(askedMs: number): Promise<boolean> {
+    const pauseMs = askedMs + this.#longestPauseMs * (0.25 + 0.75 * Math.random());
+    this.#longestPauseMs = Math.min(2 * this.#longestPauseMs, LONGEST_PAUSE_MS);
+    if (performance.now() + pauseMs >= this.#endsAt) return false;
+    await new Promise((resume) => setTimeout(resume, pauseMs));
+    this.#patienceMs = this.#endsAt - performance.now();
+    return this.#patienceMs > 0;
+  }
+}
+
+/** The header holds seconds or a date. Anything else asks for no wait. */
+function retryAfterMs(header: string): number {
+  const ms = Number.isNaN(Number(header)) ? Date.parse(header) - Date.now() : 1000 * Number(header);
+  return ms > 0 ? ms : 0;
+}

@@ -1,0 +1,70 @@
+// From JavaScript's values to HTTP, and back.
+
+import { callError, type HaversackError, InvalidError, NotFoundError, ServiceError } from "./errors.js";
+import type { Id } from "./requests.js";
+
+export interface Reply {
+  url: string;
+  status: number;
+  retryAfter: string;
+  text: string;
+}
+
+export interface Refusal {
+  error: { code: string; message: string };
+}
+
+export function encode(body: object): string {
+  try {
+    return JSON.stringify(body, plain);
+  } catch (error) {
+    throw new InvalidError("invalid_request", `the request cannot be sent as JSON: ${(error as Error).message}`);
+  }
+}
+
+/** Left alone, JSON.stringify turns NaN and a bad date into null and a Map into {}, which all mean something else. */
+function plain(this: Record<string, unknown>, name: string, value: unknown): unknown {
+  if (typeof value === "number" && !Number.isFinite(value)) {
+    throw new RangeError(`${Array.isArray(this) ? `item ${name} of a list` : name} is ${value}, not a finite number`);
+  }
+  if (value === null && this[name] instanceof Date) throw new RangeError(`${name} is an invalid date`);
+  if (value instanceof Map) return Object.fromEntries(value);
+  if (ArrayBuffer.isView(value)) return Array.from(value as Float64Array);
+  return value;
+}
+
+export function campaignPath(campaign: Id, rest = ""): string {
+  const name = String(campaign);
+  // Some other names would lead to another route, even when escaped.
+  if (!/^[\w.-]+$/.test(name) || name === "." || name === "..") {
+    throw new NotFoundError("unknown_campaign", `there is no campaign ${JSON.stringify(name)}`);
+  }
+  return `/campaigns/${name}${rest}`;
+}
+
+export function readJson(reply: Reply): unknown {
+  if (reply.status === 204) return undefined;
+  const answer = parse(reply.text);
+  if (typeof answer !== "object" || !answer) throw new ServiceError("unexpected_answer", describeStranger(reply));
+  return answer;
+}
+
+export function readError(reply: Reply): HaversackError {
+  const error = (parse(reply.text) as Partial<Refusal> | null)?.error;
+  return typeof error?.code === "string"
+    ? callError(reply.status, error.code, error.message)
+    : callError(reply.status, "unexpected_answer", describeStranger(reply));
+}
+
+function parse(text: string): unknown {
+  try {
+    return JSON.parse(text);
+  } catch {
+    return null;
+  }
+}
+
+/** The body is left out, because a proxy's error page may repeat the request's headers. */
+function describeStranger(reply: Reply): string {
+  return `${reply.url} answered ${reply.status} with a body that is not Haversack's`;
+}
