@@ -1,0 +1,30 @@
+"""Drives the TypeScript client's own tests, on the package as a user installs it."""
+
+import json
+import re
+
+import pytest
+
+from tests.clients.node import SOURCE, run
+from tests.clients.support import KEYS
+
+
+@pytest.mark.parametrize("file", sorted(path.name for path in SOURCE.glob("test/*.test.js")))
+def test_its_tests_pass_against_a_real_service(file, node_package, service, keyed_service, crowd):
+    addresses = {"SERVICE_URL": service.url, "KEYED_SERVICE_URL": keyed_service.url, "READ_KEY": KEYS["read"]}
+    report = run("node", "--test-reporter=tap", f"test/{file}", folder=node_package.folder, **addresses)
+    assert re.search(r"^# pass [1-9]\d*\n# fail 0$", report, re.MULTILINE), report
+
+
+def test_its_types_match_the_live_document(node_package, service):
+    (node_package.folder / "openapi.json").write_bytes(service.api.get("/openapi.json").content)
+    node_package.tool("openapi-typescript", "openapi.json", "--default-non-nullable=false", "-o", "test/openapi.ts")
+    assert "ModelByArm" in (node_package.folder / "test" / "openapi.ts").read_text()
+    node_package.compile("--noEmit", "test/contract.ts")
+
+
+def test_it_has_no_dependency_and_its_tools_are_pinned():
+    manifest = json.loads((SOURCE / "package.json").read_text())
+    assert [name for name in manifest if name.lower().endswith("dependencies")] == ["devDependencies"]
+    assert all(re.fullmatch(r"\d+\.\d+\.\d+", version) for version in manifest["devDependencies"].values())
+    assert f"typescript@{manifest['devDependencies']['typescript']} " in manifest["scripts"]["prepare"]
