@@ -14,6 +14,8 @@ from haversack.store.amounts import ONE, Split, inexact, join
 from haversack.store.layout import Books, unpack_from_lua
 
 ARMS_SHOWN = 100
+# A flight's forecast moves with the clock, so the one stored at its last traffic serves only for this long.
+FORECAST_KEEPS_S = 300
 
 _decode_standing = msgspec.msgpack.Decoder(Standing).decode
 
@@ -27,9 +29,16 @@ async def listed_status(engine: Engine, campaign: str) -> Status:
     """Without loading the model: the books are current, the prices as of the campaign's last traffic."""
     if not engine.has_loaded(campaign):
         definition, books, outlook = await engine.ledger(campaign).summary()
-        if outlook:
-            return _status(Terms(definition), books, _decode_standing(outlook))
+        terms = Terms(definition)
+        if outlook and not _forecast_is_stale(terms, books):
+            return _status(terms, books, _decode_standing(outlook))
     return await status(engine, campaign)
+
+
+def _forecast_is_stale(terms: Terms, books: Books) -> bool:
+    is_flying = terms.settings.ends_at is not None and terms.starts_at <= books.now < terms.ends_at
+    # Any traffic after the history's next point was due would have written that point.
+    return is_flying and books.now > books.history_at + books.history_step + FORECAST_KEEPS_S
 
 
 async def history(engine: Engine, campaign: str) -> History:
@@ -101,8 +110,13 @@ def _status(terms: Terms, books: Books, standing: Standing) -> Status:
         unseen_categories=_noted(books, "unseen "),
         warnings=[],
     )
-    status.warnings = warnings_for(status, books, settings)
+    status.warnings = warnings_for(status, books, settings, _flight_gone(terms, books.now))
     return status
+
+
+def _flight_gone(terms: Terms, now: float) -> float:
+    start = max(terms.starts_at, terms.definition.created_at)
+    return (now - start) / (terms.ends_at - start) if start < now < terms.ends_at else 0.0
 
 
 def _noted(books: Books, kind: str) -> dict[str, int]:

@@ -1,0 +1,128 @@
+import random
+
+from tests.monitoring.scenes import must_serve, overdrawn, play
+from tests.support.campaigns import Campaign, body_of
+from tests.support.clock import ClockedService
+
+DAY = 86_400
+FLIGHT = {"ends_at": "2026-03-12T00:00:00Z"}  # ten days from the clock's start
+
+
+def warnings_of(campaign):
+    return {warning["code"]: warning["message"] for warning in campaign.status()["warnings"]}
+
+
+def test_a_healthy_campaign_has_no_warning_from_start_to_end(clocked):
+    campaign = must_serve(clocked.api, budget=102, hold=0.2)
+    for _ in range(20):
+        assert warnings_of(campaign) == {}
+        play(campaign, 50, reward=1, consumption={"usd": 0.1})
+        clocked.advance(3600)
+    assert campaign.status()["phase"] == "finished"
+    assert warnings_of(campaign) == {}
+
+
+def test_silence_warns_after_a_minute_and_a_report_ends_that(clocked):
+    campaign = must_serve(clocked.api)
+    plays = play(campaign, 5)
+    clocked.advance(59)
+    assert warnings_of(campaign) == {}
+    clocked.advance(2)
+    assert (
+        "none for the last 5 plays. Holds are charged in full after 600 s" in warnings_of(campaign)["feedback_missing"]
+    )
+    campaign.feedback(plays[0], reward=1, consumption={})
+    assert warnings_of(campaign) == {}
+
+
+def test_feedback_that_always_takes_minutes_is_not_missing_until_it_is_overdue(clocked):
+    campaign = must_serve(clocked.api)
+    plays = play(campaign, 20)
+    clocked.advance(150)
+    campaign.feedback_many([{"decision_id": one["decision_id"], "reward": 1, "consumption": {}} for one in plays])
+    play(campaign, 20)
+    clocked.advance(200)
+    assert warnings_of(campaign) == {}
+    clocked.advance(300)
+    assert list(warnings_of(campaign)) == ["feedback_missing"]
+
+
+def test_rare_clicks_raise_no_warning_until_they_stop(clocked):
+    campaign = must_serve(clocked.api, budget=1000, horizon=10**6, on_timeout="release", feedback_timeout_s=30)
+    chance = random.Random(3)
+    for _ in range(30):
+        for decision in play(campaign, 50):
+            if chance.random() < 0.01:
+                campaign.feedback(decision, reward=1, consumption={"usd": 1})
+        clocked.advance(90)
+        assert warnings_of(campaign) == {}
+    for _ in range(4):
+        play(campaign, 500)
+        clocked.advance(90)
+    assert "released after 30 s" in warnings_of(campaign)["feedback_missing"]
+
+
+def test_holds_that_keep_arms_out_warn_and_name_the_resource(clocked):
+    resources = {"usd": {"budget": 9000, "max_consumption": 50}, "clicks": {"budget": 10, "max_consumption": 1}}
+    campaign = must_serve(clocked.api, resources=resources, on_timeout="release")
+    play(campaign, 10)
+    assert warnings_of(campaign) == {}
+    assert campaign.decide()["reason"] == "budget_held"
+    assert "10 clicks is held for 10 pending decisions" in warnings_of(campaign)["holds_throttling"]
+    clocked.advance(601)
+    assert warnings_of(campaign) == {}
+
+
+def test_a_budget_that_the_traffic_cannot_absorb_warns_once_the_pace_has_settled(clocked):
+    campaign = must_serve(clocked.api, budget=1000)
+    play(campaign, 90, reward=1, consumption={"usd": 0.25})
+    assert warnings_of(campaign) == {}
+    play(campaign, 110, reward=1, consumption={"usd": 0.25})
+    assert "no budget gets past 25%" in warnings_of(campaign)["underspending"]
+    campaign.change(resources={"usd": {"budget": 260}})
+    assert warnings_of(campaign) == {}
+
+
+def test_one_binding_budget_lets_the_others_have_some_left(clocked):
+    resources = {"usd": {"budget": 250, "max_consumption": 1}, "spare": {"budget": 10**6, "max_consumption": 1}}
+    campaign = must_serve(clocked.api, resources=resources)
+    play(campaign, 200, reward=1, consumption={"usd": 0.25, "spare": 1})
+    assert warnings_of(campaign) == {}
+
+
+def test_a_top_up_that_the_traffic_can_absorb_is_no_underspend(clocked):
+    campaign = Campaign.create(clocked.api, budget=100)
+    for _ in range(25):
+        play(campaign, 20, reward=1, consumption={"usd": 1})
+    campaign.change(resources={"usd": {"budget": 200}})
+    assert campaign.books()["pace"] < 0.9
+    assert warnings_of(campaign) == {}
+
+
+def test_a_flight_that_nobody_calls_will_underspend(clocked):
+    campaign = Campaign.create(clocked.api, **FLIGHT)
+    clocked.advance(DAY / 2)
+    assert warnings_of(campaign) == {}
+    clocked.advance(2.5 * DAY)
+    assert "30% of the flight has passed, and /decide has not been called" in warnings_of(campaign)["underspending"]
+
+
+def test_a_flight_whose_traffic_stopped_warns_on_a_worker_that_never_served_it(clocked, redis_server):
+    campaign = must_serve(clocked.api, **FLIGHT)
+    for _ in range(12):
+        play(campaign, 4, reward=1, consumption={"usd": 0.1})
+        clocked.advance(3600)
+    with ClockedService(f"{redis_server.url}/1", start="2026-03-10T00:00:00+00:00") as other:
+        [listed] = body_of(other.api.get("/status"))["campaigns"]
+    assert [warning["code"] for warning in listed["warnings"]] == ["underspending"]
+
+
+def test_an_overdraft_warns_until_the_budget_covers_it(clocked):
+    campaign = overdrawn(clocked.api)
+    assert "over budget by 2.5 usd" in warnings_of(campaign)["overdrawn"]
+    campaign.change(resources={"usd": {"budget": 20}})
+    assert warnings_of(campaign) == {}
+
+
+def test_a_name_cannot_put_control_characters_in_a_warning(clocked):
+    assert warnings_of(overdrawn(clocked.api, "a\n\u202eb"))["overdrawn"].isprintable()
