@@ -1,22 +1,26 @@
 """Prometheus metrics. Workers share their counters through files; a campaign's figures are read from Redis."""
 
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import cache
-from typing import Any
+from typing import Any, get_args
 
-from prometheus_client import CollectorRegistry, Counter, Histogram, generate_latest
+from prometheus_client import CollectorRegistry, Counter, Histogram, disable_created_metrics, generate_latest
 from prometheus_client.core import GaugeMetricFamily, Metric
 from prometheus_client.multiprocess import MultiProcessCollector
 from prometheus_client.registry import Collector
 
 from haversack.errors import HaversackError
+from haversack.schema.decisions import Reason
 from haversack.schema.status import Status
 
 # Campaigns with series of their own, the first by id. Past this, /status is the place to look.
 MAX_CAMPAIGNS = 1_000
 
 LATENCY_BUCKETS = (0.0005, 0.001, 0.002, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1, 2.5)
+ERROR_STATUSES = (400, 401, 403, 404, 405, 409, 413, 422, 500, 503)
+OUTCOMES = ("played", *get_args(Reason), "error")
+FEEDBACK_STATUSES = ("applied", "duplicate", "late", "error")
 
 _RESOURCE_GAUGES = {
     "budget": "The resource's total budget.",
@@ -36,22 +40,24 @@ _CAMPAIGN_GAUGES = {
 
 class Metrics:
     def __init__(self) -> None:
+        # Several workers cannot have these series, and one worker should look the same.
+        disable_created_metrics()  # type: ignore[no-untyped-call]
         self._registry = registry = CollectorRegistry()
+        latency = Histogram(
+            "haversack_request_seconds", "Time to answer.", ["route"], registry=registry, buckets=LATENCY_BUCKETS
+        )
         # Looking a label set up costs more than counting, so each is looked up once.
-        self._latency = cache(
-            Histogram(
-                "haversack_request_seconds", "Time to answer.", ["route"], registry=registry, buckets=LATENCY_BUCKETS
-            ).labels
-        )
-        self._errors = cache(
-            Counter("haversack_http_errors", "Requests refused or failed.", ["status"], registry=registry).labels
-        )
-        self._decisions = cache(
-            Counter("haversack_decisions", "Answers to decide, repeats too.", ["outcome"], registry=registry).labels
-        )
-        self._feedback = cache(
-            Counter("haversack_feedback", "Answers to feedback.", ["status"], registry=registry).labels
-        )
+        self._latency = cache(latency.labels)
+        self._errors = self._counter("http_errors", "Requests refused or failed.", "status", ERROR_STATUSES)
+        self._decisions = self._counter("decisions", "Answers to decide, repeats too.", "outcome", OUTCOMES)
+        self._feedback = self._counter("feedback", "Answers to feedback.", "status", FEEDBACK_STATUSES)
+
+    def _counter(self, name: str, description: str, label: str, values: Iterable[object]) -> Callable[[Any], Counter]:
+        series = cache(Counter(f"haversack_{name}", description, [label], registry=self._registry).labels)
+        # Prometheus sees a rise only from an earlier sample, so each series starts at 0.
+        for value in values:
+            series(value)
+        return series
 
     def time_request(self, route: str, status: int, seconds: float) -> None:
         self._latency(route).observe(seconds)
