@@ -92,7 +92,7 @@ class Engine:
         return _overloaded() if runner.delay(now) > MAX_DELAY_S else runner
 
     def _resize(self, runner: Runner) -> None:
-        campaign, size = runner.campaign, runner.replica.size
+        campaign, size = runner.campaign, runner.size
         if self._runners.get(campaign) is not runner:
             return
         if not size:

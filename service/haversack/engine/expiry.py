@@ -1,13 +1,11 @@
 """Timing out decisions, with or without traffic. Any worker may do it, and only campaigns with work are visited."""
 
 import asyncio
-import logging
 
+from haversack.engine.failures import log_failure
 from haversack.errors import HaversackError, NotFoundError
 from haversack.store.ledger import Ledger
 from haversack.store.store import Store
-
-log = logging.getLogger(__name__)
 
 TICK_S = 0.1
 CAMPAIGNS_PER_STEP = 20
@@ -24,7 +22,7 @@ async def expire_forever(store: Store) -> None:
         except HaversackError:
             busy = False  # Redis is away, which requests and /readyz report
         except Exception:
-            log.exception("expiry failed")
+            log_failure("expiry failed")
             busy = False
         if not busy:
             await asyncio.sleep(TICK_S)
@@ -49,4 +47,4 @@ async def _visit(store: Store, campaign: str, now: float) -> None:
     except HaversackError:
         pass  # the claim lapses, and the visit is made again
     except Exception:
-        log.exception("expiry failed for campaign %s", campaign)
+        log_failure(f"expiry failed for campaign {campaign}")

@@ -16,8 +16,8 @@ MAX_ARMS_COUNTED = 1_000
 
 class Learner:
     def __init__(self, terms: Terms) -> None:
-        self.instance = terms.definition.instance
         self.cursor = 0  # the number of the last event folded
+        self.cursor_time = 0.0  # that event's, which tells it from one that a failover put in its place
         self.policy = create_policy(terms.rules())
         self.traffic = Traffic(terms.zone)
         self.plays_by_arm: Counter[str] = Counter()
@@ -31,9 +31,9 @@ class Learner:
 
     def fold(self, events: list[bytes]) -> None:
         for event in events:
-            kind, *content = unpack_from_lua(event)
+            kind, time, *content = unpack_from_lua(event)
             if kind == b"played":
-                self._fold_played(*content)
+                self._fold_played(time, *content)
             elif kind == b"reported":
                 self._fold_reported(*content)
             elif kind == b"observed":
@@ -41,12 +41,11 @@ class Learner:
                 self.policy.warm_start(plays, outcomes)
             else:
                 self.policy.adopt(unpack_state(content[0]))
-            self.cursor += 1
+            self.cursor, self.cursor_time = self.cursor + 1, time
 
     def checkpoint(self) -> bytes:
         return pack_state(
             {
-                "instance": self.instance,
                 "cursor": self.cursor,
                 "policy": self.policy.state(),
                 "traffic": self.traffic.state(),
@@ -56,7 +55,7 @@ class Learner:
 
     def restore(self, checkpoint: bytes) -> None:
         state = unpack_state(checkpoint)
-        self.instance, self.cursor = state["instance"], state["cursor"]
+        self.cursor = state["cursor"]
         self.policy.restore(state["policy"])
         self.traffic.restore(state["traffic"])
         self.plays_by_arm = Counter(state["plays_by_arm"])

@@ -20,6 +20,8 @@ Result = TypeVar("Result")
 OUTLOOK_EVERY_S = 0.05
 # Past about this many multiplications, a millisecond's worth, numpy works in a thread and the loop serves others.
 INLINE_WORK = 10**7
+# Loading starts again when the campaign changes under it. This many times in a row means damage.
+MAX_LOADS = 20
 
 
 class Standing(NamedTuple):
@@ -37,6 +39,13 @@ async def compute(work: float, function: Callable[[], Result]) -> Result:
     return function() if work < INLINE_WORK else await asyncio.to_thread(function)
 
 
+def _size_of(terms: Terms) -> int:
+    """A block has several Gram matrices, their factors and tables of moments. The factors were measured."""
+    features, outcomes = terms.dimension, 1 + len(terms.resources)
+    block = 8 * features * (8 * features + 6 * outcomes) + 300
+    return max(len(terms.blocks), 1) * block + 1_200 * outcomes + 24_000
+
+
 class Replica:
     """Use it for one thing at a time: the campaign's runner hands out turns."""
 
@@ -47,7 +56,7 @@ class Replica:
     def __init__(self, ledger: Ledger) -> None:
         self.ledger = ledger
         self.store = ledger.store
-        self.size = 0  # roughly, in bytes
+        self.size = 0  # of the settings and the model, roughly, in bytes
         self._loaded_on: int | None = None  # the store's count of connections when the learner was loaded
         self._leased_until = 0.0
         self._outlook_due = 0.0
@@ -75,16 +84,18 @@ class Replica:
 
     async def catch_up(self) -> None:
         """Have the current settings and books, and every event so far."""
-        while True:
+        changed = False
+        for _ in range(MAX_LOADS):
             try:
-                if not self.is_loaded:
+                if changed or not self.is_loaded:
                     await self._load()
                 await self.absorb(await self.ledger.read(self.view()))
             except ChangedError:
-                await self._load()
+                changed = True
                 continue
             if self.is_loaded:
                 return
+        raise RuntimeError("the stored events do not follow on from the checkpoint")
 
     async def absorb(self, reply: Reply) -> None:
         """Take in what a script's reply brought, and read on if it had no room for all the events."""
@@ -94,9 +105,8 @@ class Replica:
             if not self.is_loaded or not reply.books.trimmed <= self.learner.cursor <= reply.books.event:
                 self.forget()
                 return
-            events = reply.events
-            if events:
-                await compute(self._work_to_fold(events), lambda: self.learner.fold(events))  # noqa: B023
+            if self.learner.cursor < reply.books.event:
+                await self._fold(reply.events)
             if self.learner.cursor >= newest:
                 return
             reply = await self.ledger.read(self.view())
@@ -138,6 +148,15 @@ class Replica:
         # The call at hand is one, whatever the forecast says.
         return max(self.learner.traffic.expected(max(now, start), until, rate), 1.0)
 
+    async def _fold(self, events: list[bytes]) -> None:
+        try:
+            if not events:
+                raise RuntimeError("the books count events that are not stored")
+            await compute(self._work_to_fold(events), lambda: self.learner.fold(events))
+        except BaseException:
+            self.forget()  # the learner may have half an event
+            raise
+
     def _work_to_fold(self, events: list[bytes]) -> float:
         dimension = self.terms.dimension
         refits = min(len(events) * dimension**3, dimension**3 * max(len(self.terms.blocks), 1))
@@ -146,18 +165,15 @@ class Replica:
     async def _load(self) -> None:
         """Read the settings, and the checkpoint too unless the learner can go on from where it is."""
         definition, self.books, _ = await self.ledger.summary()
-        keep = self.is_loaded and definition.instance == self.learner.instance
+        keep = self.is_loaded and definition.instance == self.terms.definition.instance
         self.forget()
         connections = self.store.client.connections
         self.terms = terms = Terms(definition)
-        # Three Gram matrices, their factors, and room for the small things.
-        self.size = 6 * 8 * max(len(terms.blocks), 1) * terms.dimension**2 + 16_000
+        self.size = _size_of(terms)
         if not keep:
             self.learner, self._leased_until = Learner(terms), 0.0
-            if self.books.checkpoint and (checkpoint := await self.ledger.checkpoint()):
+            if self.books.checkpoint:
+                checkpoint = await self.ledger.checkpoint(definition.revision)
                 await compute(len(checkpoint), lambda: self.learner.restore(checkpoint))
-            if self.learner.instance != definition.instance:
-                return await self._load()
         self.learner.policy.grow(max(len(terms.blocks), 1))
         self._loaded_on = connections
-        return None

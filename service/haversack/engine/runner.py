@@ -1,13 +1,14 @@
 """One campaign in one worker. Requests that come while a batch is in Redis form the next, so no timer is needed."""
 
 import asyncio
-import logging
+import os
 from collections import deque
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
 from typing import Any
 
 from haversack.engine.deciding import DecideBatch
+from haversack.engine.failures import log_failure
 from haversack.engine.replica import Replica
 from haversack.engine.settling import FeedbackBatch
 from haversack.engine.upkeep import Upkeep
@@ -17,12 +18,12 @@ from haversack.policy.interface import YOUNG_ROUNDS
 from haversack.schema.decisions import DecideRequest
 from haversack.store.ledger import ChangedError, Ledger
 
-log = logging.getLogger(__name__)
+BYTES_PER_ARM_COUNTED = 150
 
 
 class Runner:
     def __init__(self, ledger: Ledger, on_resize: Callable[["Runner"], None]) -> None:
-        """`on_resize` hears when the replica was loaded, or found to be gone."""
+        """`on_resize` hears when `size` may have changed."""
         self.campaign = ledger.campaign
         self.replica = Replica(ledger)
         self._on_resize = on_resize
@@ -40,6 +41,12 @@ class Runner:
     def is_idle(self) -> bool:
         return not self.tasks and not self._turn.locked()
 
+    @property
+    def size(self) -> int:
+        """Roughly, in bytes. 0 if the campaign was not found."""
+        replica = self.replica
+        return replica.size + (BYTES_PER_ARM_COUNTED * len(replica.learner.plays_by_arm) if replica.is_loaded else 0)
+
     def delay(self, now: float) -> float:
         """How long the oldest waiting request has waited, by the monotonic clock."""
         if self._draining is None:
@@ -47,7 +54,14 @@ class Runner:
         return now - min([queue[0].ticket.issued_at for queue in (self._decisions, self._feedback) if queue] or [now])
 
     def submit(self, waiting: Waiting[Any]) -> None:
-        (self._decisions if type(waiting.request) is DecideRequest else self._feedback).append(waiting)
+        request = waiting.request
+        if type(request) is DecideRequest:
+            # Named once, not per draw: a draw whose reply was lost may have taken its hold.
+            if request.decision_id is None:
+                request.decision_id = os.urandom(12).hex()
+            self._decisions.append(waiting)
+        else:
+            self._feedback.append(waiting)
         if self._draining is None:
             self._draining = asyncio.create_task(self._drain())
 
@@ -91,6 +105,7 @@ class Runner:
         except Exception:
             self._refuse_all(self._broken())
         finally:
+            self._on_resize(self)
             self._draining = None
 
     async def _step(self, kind: type[DecideBatch | FeedbackBatch], queue: deque[Waiting[Any]]) -> None:
@@ -125,6 +140,6 @@ class Runner:
                     waiting.answer(error)
 
     def _broken(self) -> HaversackError:
-        log.exception("campaign %s failed; it will be loaded afresh", self.campaign)
+        log_failure(f"campaign {self.campaign} failed; it will be loaded afresh")
         self.replica.forget()
         return UnavailableError("campaign_failed", f"campaign {self.campaign!r} failed; the service's log says why")

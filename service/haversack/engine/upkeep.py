@@ -1,16 +1,14 @@
 """A campaign's work off the request path: plans and checkpoints."""
 
 import asyncio
-import logging
 import time
 from collections.abc import Awaitable, Callable
 
+from haversack.engine.failures import log_failure
 from haversack.engine.replica import Replica, compute
 from haversack.errors import HaversackError
 from haversack.store.layout import pack_state, unpack_state
 from haversack.store.ledger import ChangedError
-
-log = logging.getLogger(__name__)
 
 # A checkpoint is due when loading the events since the last would cost about as much as writing one.
 CHECKPOINT_EVENTS = 500
@@ -43,7 +41,7 @@ class Chore:
         except (ChangedError, HaversackError):
             pass  # the campaign changed or Redis is away; the next batch shows whether the job is still due
         except Exception:
-            log.exception("%s failed; serving goes on, and it will be tried again", self._name)
+            log_failure(f"{self._name} failed; serving goes on, and it will be tried again")
             self._not_before = time.monotonic() + PAUSE_AFTER_FAILURE_S
         finally:
             self.task = None
@@ -94,7 +92,7 @@ class Upkeep:
             number, job = learner.policy.plan_number + 1, learner.policy.planner(sample, replica.progress())
         plan = pack_state(await asyncio.to_thread(job))
         async with self._turn:
-            if replica.learner is learner:
+            if replica.learner is learner and replica.is_loaded:
                 await replica.absorb(await replica.ledger.offer_plan(replica.view(), number, plan))
                 await replica.publish()
 
@@ -103,6 +101,7 @@ class Upkeep:
         async with self._turn:
             if not self._checkpoint_due():
                 return
-            revision, through = replica.terms.definition.revision, replica.learner.cursor
-            state = await compute(replica.size, replica.learner.checkpoint)
-        await replica.ledger.save_checkpoint(revision, through, state)
+            learner, revision = replica.learner, replica.terms.definition.revision
+            through, event_time = learner.cursor, learner.cursor_time
+            state = await compute(replica.size, learner.checkpoint)
+        await replica.ledger.save_checkpoint(revision, through, event_time, state)

@@ -29,6 +29,7 @@ class Keys(NamedTuple):
     sample: str  # list: recent rounds, for planning
     log: str  # list: the decision log
     history: str  # list: points for charts
+    frozen: str  # hash, only during an export: id → Record as it was when the export began
 
 
 @lru_cache(maxsize=4096)

@@ -70,15 +70,17 @@ class Ledger:
         wake, timeout = unpack_from_lua((await self._run(scripts.EXPIRE, {})).result)
         return wake or None, timeout
 
-    async def save_checkpoint(self, revision: str, through: int, state: bytes) -> None:
-        call = pack_for_lua({"revision": revision, "through": through, "now": self.store.clock and self.store.clock()})
+    async def save_checkpoint(self, revision: str, through: int, event_time: float, state: bytes) -> None:
+        now = self.store.clock and self.store.clock()
+        call = pack_for_lua({"revision": revision, "through": through, "time": event_time, "now": now})
         await self.store.bulk.run(scripts.CHECKPOINT, self._keys, call, state)
 
-    async def checkpoint(self) -> bytes | None:
-        state: bytes | None = await self.store.bulk.call(
-            self._keys.campaign, ("HGET", self._keys.campaign, "checkpoint")
-        )
-        return state
+    async def checkpoint(self, revision: str) -> bytes:
+        key = self._keys.campaign
+        limits, state = await self.store.bulk.call(key, ("HMGET", key, "limits", "checkpoint"))
+        if not limits or not state or msgspec.msgpack.decode(limits, type=Limits).revision != revision:
+            raise ChangedError
+        return bytes(state)
 
     async def sample(self) -> list[bytes]:
         return await self._whole_list(self._keys.sample)

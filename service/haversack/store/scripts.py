@@ -25,3 +25,9 @@ CHECKPOINT = Script("campaign", "checkpoint")
 # Forgetting is how a full Redis gets room again, so expiry goes on there.
 EXPIRE = Script("amounts", "campaign", "settle", "expire", flags="allow-oom")
 SCHEDULE = Script("schedule", flags="allow-oom")
+# A full Redis is one that campaigns must be able to leave.
+FREEZE = Script("campaign", "freeze", flags="allow-oom")
+READ_FROZEN = Script("read_frozen", flags="allow-oom")
+THAW = Script("thaw", flags="allow-oom")
+STAGE = Script("stage")
+INSTALL = Script("install")

@@ -59,11 +59,11 @@ class Store:
 
     async def delete(self, campaign: str) -> bool:
         keys = keys_of(campaign)
-        existed = await self._exists(campaign)
+        existed = await self.exists(campaign)
         await self.client.call(keys.campaign, ("UNLINK", *keys), durable=True)
         for key in (CAMPAIGNS_KEY, *SCHEDULE_KEYS):
             await self.client.call(key, ("ZREM", key, campaign))
-        if await self._exists(campaign):  # created again meanwhile
+        if await self.exists(campaign):  # created again meanwhile
             await self.enlist(campaign)
             await self.lease(campaign, 0)
         return existed
@@ -91,7 +91,7 @@ class Store:
         """End a visit, and ask for the next at `wake`."""
         await self.client.run(scripts.SCHEDULE, SCHEDULE_KEYS, "release", claimed_at, campaign, wake or "", timeout)
 
-    async def _exists(self, campaign: str) -> bool:
+    async def exists(self, campaign: str) -> bool:
         key = keys_of(campaign).campaign
         return bool(await self.client.call(key, ("EXISTS", key)))
 

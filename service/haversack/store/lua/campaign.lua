@@ -5,7 +5,7 @@
 --   now       Unix seconds in place of Redis's clock
 --   outlook   the policy's side of the status, to keep for readers that do not load the model
 -- A script that fails midway is not rolled back, so each works on copies and writes last.
-local CAMPAIGN, DECISIONS, DUE, REMEMBERED, EVENTS, SAMPLE, LOG, HISTORY = unpack(KEYS)
+local CAMPAIGN, DECISIONS, DUE, REMEMBERED, EVENTS, SAMPLE, LOG, HISTORY, FROZEN = unpack(KEYS)
 local ARM, PROBABILITY, REASON, PHASE, SLOT, SLATE, HOLD, PLAY, OFFER, ROUND, TIME, DAY, SERIAL, REWARD, CONSUMPTION,
   REWARD_SOURCE, CONSUMPTION_SOURCE, RECEIPT = 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 16, 17, 18
 local FORMAT, EVENTS_PER_REPLY, HISTORY_POINTS, LOG_BYTES_PER_ENTRY = '1', 200, 240, 4096
@@ -47,8 +47,8 @@ local function append_log(entries)
   append_bounded(LOG, books.log, entries, limits.log_size, limits.log_size * LOG_BYTES_PER_ENTRY)
 end
 
-local function emit(event)
-  local packed = cmsgpack.pack(event)
+local function emit(kind, ...)
+  local packed = cmsgpack.pack({kind, now, ...})
   redis.call('RPUSH', EVENTS, packed)
   books.event, books.backlog = books.event + 1, books.backlog + #packed
 end

@@ -83,6 +83,6 @@ if calls > 0 then
   redis.call('RPUSH', DUE, cmsgpack.pack(due))
   append_log(logged)
   append_bounded(SAMPLE, books.sample, call.sample, call.sample_entries, call.sample_bytes)
-  emit({'played', now, calls, arms, table.concat(plays)})
+  emit('played', calls, arms, table.concat(plays))
 end
 return commit(cmsgpack.pack(results))

@@ -28,6 +28,7 @@ redis.call('LTRIM', DUE, #overdue, -1)
 in_chunks('RPUSH', REMEMBERED, overdue)
 
 local forgotten, next_forgetting = ripe(REMEMBERED, limits.timeout + limits.retention, function(ids)
+  for _, id in ipairs(ids) do before_changing(id) end
   redis.call('HDEL', DECISIONS, unpack(ids))
 end)
 redis.call('LTRIM', REMEMBERED, #forgotten, -1)

@@ -7,5 +7,5 @@ if known then return commit(cmsgpack.unpack(known)[2] == call.receipt) end
 redis.call('HSET', DECISIONS, id, cmsgpack.pack({false, call.receipt}))
 redis.call('RPUSH', DUE, cmsgpack.pack({now, id}))
 books.observations = books.observations + call.count
-emit({'observed', call.rows})
+emit('observed', call.rows)
 return commit(true)

@@ -61,11 +61,21 @@ local function time_out(id, record)
     not record[CONSUMPTION_SOURCE] and assumed_use, ASSUMED)
 end
 
+-- An export that is under way must find a record as it was. See freeze.lua.
+local exporting = redis.call('EXISTS', FROZEN) == 1
+local function before_changing(id)
+  local packed = exporting and redis.call('HGET', DECISIONS, id)
+  if packed then redis.call('HSETNX', FROZEN, id, packed) end
+end
+
 local function write_settled()
   if #rows == 0 then return end
   local writes = {}
-  for id, record in pairs(changed) do writes[#writes + 1], writes[#writes + 2] = id, cmsgpack.pack(record) end
+  for id, record in pairs(changed) do
+    before_changing(id)
+    writes[#writes + 1], writes[#writes + 2] = id, cmsgpack.pack(record)
+  end
   in_chunks('HSET', DECISIONS, writes)
   append_log(logged)
-  emit({'reported', table.concat(rows)})
+  emit('reported', table.concat(rows))
 end
