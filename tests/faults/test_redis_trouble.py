@@ -1,0 +1,213 @@
+"""Redis is full, read-only, away, forgetful or badly set up."""
+
+import asyncio
+import logging
+import signal
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from itertools import count
+
+import pytest
+
+from haversack.commands.serve import _check_redis
+from haversack.errors import SetupError
+from haversack.store import scripts
+from haversack.store.layout import keys_of, pack_for_lua
+from tests.faults.helpers import answered, eager_campaign, haversack, play, refused_start, stored_books
+from tests.support.campaigns import error_of
+from tests.support.servers import RedisServer, Service, free_port, wait_until
+
+PASSWORD = "hunter2-s3cret"
+
+
+def everything(campaign):
+    return campaign.status(), campaign.model(), campaign.log()
+
+
+@pytest.mark.parametrize("trouble", ["full", "read-only"])
+def test_books_and_model_change_together_or_not_at_all(worker, own_redis, trouble):
+    harm, mend = {
+        "full": ("CONFIG SET maxmemory 1", "CONFIG SET maxmemory 0"),
+        "read-only": (f"REPLICAOF 127.0.0.1 {free_port()}", "REPLICAOF NO ONE"),
+    }[trouble]
+    campaign = eager_campaign(worker.api)
+    decision = campaign.decide()
+    before = everything(campaign)
+
+    own_redis.client.execute_command(*harm.split())
+    refusal = campaign.try_feedback(decision, reward=1, consumption={"usd": 0.5})
+    assert "store_unavailable" in error_of(refusal, 503)
+    assert "Retry-After" in refusal.headers
+    assert everything(campaign) == before
+
+    own_redis.client.execute_command(*mend.split())
+    assert campaign.feedback(decision, reward=1, consumption={"usd": 0.5}) == {"status": "applied"}
+    assert (campaign.books()["spent"], campaign.status()["observations"]) == (0.5, 1)
+    assert campaign.model() != before[1]
+
+
+def test_memory_that_runs_out_within_a_batch_leaves_none_of_it_half_done(worker, own_redis):
+    campaign = eager_campaign(worker.api, budget=1000, horizon=10**6)
+    decisions = campaign.decide_many([{"arms": [{"id": "a", "features": [1, 0]}]}] * 1000)
+    own_redis.client.config_set("maxmemory", own_redis.client.info()["used_memory"] + 150_000)
+
+    reports = [{"campaign": campaign.id, "decision_id": d["decision_id"], "reward": 1} for d in decisions]
+    results = worker.api.post("/feedback/batch", json={"requests": reports}).json().get("results", [])
+
+    assert campaign.status()["reward"] == results.count({"status": "applied"})
+    own_redis.client.config_set("maxmemory", 0)
+    campaign.feedback_many(reports)
+    assert campaign.status()["reward"] == 1000
+
+
+def test_a_full_redis_still_expires_exports_and_deletes(worker, own_redis):
+    campaign = eager_campaign(worker.api)
+    campaign.decide()
+    own_redis.client.config_set("maxmemory", 1)
+
+    error_of(campaign.try_decide(), 503)
+    worker.advance(600)
+
+    assert stored_books(own_redis.client, campaign)["pending"] == 0
+    assert haversack("export", campaign.id, "--redis-url", own_redis.url).exit_code == 0
+    assert worker.api.delete(campaign.path).status_code == 204
+    assert own_redis.client.keys() == []
+
+
+@pytest.mark.parametrize("away", ["killed", "frozen"])
+def test_while_redis_is_away_calls_get_503_and_then_all_recovers_by_itself(lone_redis, lone_service, away):
+    campaign = eager_campaign(lone_service.api, budget=10**6, horizon=10**6)
+    played, refused, done = [], [], threading.Event()
+
+    def call_on(caller):
+        for n in count():
+            while (response := campaign.try_decide(decision_id=f"{caller}-{n}")).status_code == 503:
+                refused.append(response)
+                assert len(refused) < 1000
+            played.append(response.json()["arm"])
+            if done.is_set():
+                return
+
+    with ThreadPoolExecutor(4) as pool:
+        callers = [pool.submit(call_on, caller) for caller in range(4)]
+        try:
+            wait_until(lambda: len(played) > 20, "traffic")
+            lone_redis.kill() if away == "killed" else lone_redis.process.send_signal(signal.SIGSTOP)
+            wait_until(lambda: len(refused) >= 4, "refusals")
+            assert lone_service.api.get("/healthz").status_code == 200
+        finally:
+            lone_redis.start() if away == "killed" else lone_redis.process.send_signal(signal.SIGCONT)
+            done.set()
+        for caller in callers:
+            caller.result()
+
+    assert all("store_unavailable" in error_of(refusal, 503) for refusal in refused)
+    assert all(played)
+    assert campaign.books()["held"] == len(played)
+    assert "Traceback" not in lone_service.log
+
+
+def test_a_worker_unlearns_what_a_restarted_redis_has_lost(worker, other_worker, own_redis):
+    campaign = eager_campaign(worker.api, budget=1000)
+    play(campaign, 10)
+    [journal] = own_redis.folder.glob("appendonlydir/*.incr.aof")
+    synced = journal.read_bytes()
+    play(campaign, 10, start=10)
+
+    own_redis.kill()
+    journal.write_bytes(synced)
+    own_redis.start()
+    play(campaign.through(other_worker.api), 20, start=100)
+
+    assert campaign.status()["observations"] == 30
+    assert campaign.model() == campaign.through(other_worker.api).model()
+
+
+def test_a_checkpoint_of_events_that_redis_has_lost_is_refused(worker, own_redis):
+    campaign = eager_campaign(worker.api)
+    play(campaign, 2)
+    replica = worker.engine.runner(campaign.id).replica
+    through, time = replica.learner.cursor, replica.learner.cursor_time
+
+    def offer(time):
+        call = {"revision": replica.terms.definition.revision, "through": through, "time": time}
+        keys = keys_of(campaign.id)
+        own_redis.client.eval(scripts.CHECKPOINT.source, len(keys), *keys, pack_for_lua(call), b"state")
+        return stored_books(own_redis.client, campaign)["checkpoint"]
+
+    assert offer(time - 0.000001) == 0
+    assert offer(time) == through
+
+
+def warnings_at_start(url, caplog):
+    with caplog.at_level(logging.WARNING):
+        asyncio.run(_check_redis(url))
+    return caplog.text
+
+
+def test_a_redis_that_may_evict_is_refused_and_its_password_is_not_shown():
+    with RedisServer(maxmemory_policy="volatile-lru", requirepass=PASSWORD) as server:
+        message = refused_start("--redis-url", f"redis://:{PASSWORD}@127.0.0.1:{server.port}")
+
+    assert "maxmemory-policy is volatile-lru. Set it to noeviction" in message
+    assert PASSWORD not in message
+
+
+def test_a_redis_that_comes_back_set_to_evict_is_refused(worker, own_redis):
+    campaign = eager_campaign(worker.api)
+    own_redis.kill()
+    own_redis.options["maxmemory_policy"] = "allkeys-lru"
+    own_redis.start()
+
+    assert "noeviction" in error_of(campaign.try_decide(), 503)
+
+
+def test_a_redis_without_persistence_is_warned_of(caplog, own_redis):
+    assert warnings_at_start(own_redis.url, caplog) == ""
+    with RedisServer(appendonly="no") as server:
+        assert "appendonly yes" in warnings_at_start(server.url, caplog)
+
+
+def test_a_managed_redis_that_forbids_config_is_still_checked(own_redis):
+    own_redis.client.config_set("maxmemory-policy", "allkeys-lru")
+    own_redis.client.execute_command("ACL", "SETUSER", "default", "-config")
+
+    with pytest.raises(SetupError, match="noeviction"):
+        asyncio.run(_check_redis(own_redis.url))
+
+
+def test_a_user_with_no_dangerous_commands_and_only_our_keys_is_enough(own_redis, worker, caplog):
+    own_redis.client.execute_command("ACL", "SETUSER", "default", "resetkeys", "~haversack:*", "-@dangerous")
+
+    assert "forbids INFO" in warnings_at_start(own_redis.url, caplog)
+    campaign = eager_campaign(worker.api)
+    play(campaign, 3)
+    worker.advance(600)
+    exported = haversack("export", campaign.id, "--redis-url", own_redis.url).stdout_bytes
+    assert haversack("import", "-", "--replace", "--redis-url", own_redis.url, stdin=exported).exit_code == 0
+    assert campaign.status()["observations"] == 3
+
+
+def test_a_service_started_before_its_redis_waits_for_it_and_never_shows_the_password():
+    server = RedisServer(requirepass=PASSWORD)
+    with Service("--redis-url", f"redis://:{PASSWORD}@127.0.0.1:{server.port}") as service:
+        answers = [service.api.get("/readyz")]
+        with server:
+            answered(lambda: service.api.get("/readyz"))
+            server.client.config_set("requirepass", "changed")
+            server.client.client_kill_filter(_type="normal")
+            answers += [service.api.get(path) for path in ("/readyz", "/status", "/metrics")]
+
+        assert [answer.status_code for answer in answers] == [503, 503, 503, 200]
+        assert "is not answering" in service.log
+        assert PASSWORD not in service.log + "".join(answer.text for answer in answers)
+
+
+@pytest.mark.parametrize("form", ["redis://:{}@127.0.0.1:{}", "redis://:{}/@127.0.0.1:{}", "reddis://:{}@127.0.0.1:{}"])
+def test_a_wrong_password_or_url_is_refused_without_showing_it(form):
+    with RedisServer(requirepass="other") as server:
+        result = haversack("export", "sale", "--redis-url", form.format(PASSWORD, server.port))
+
+    assert result.exit_code == 1
+    assert "password" in result.stderr
+    assert PASSWORD not in result.output
