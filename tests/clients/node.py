@@ -28,7 +28,8 @@ class NodePackage:
         _require_node()
         _install_tools()
         self.folder = folder
-        copy = shutil.copytree(SOURCE, folder / "source", ignore=shutil.ignore_patterns("node_modules", "dist"))
+        made_here = shutil.ignore_patterns("node_modules", "dist", "*.tgz")
+        copy = shutil.copytree(SOURCE, folder / "source", ignore=made_here)
         (copy / "node_modules").symlink_to(TOOLS)
         run("npm", "pack", "--offline", folder=copy)
         (folder / "package.json").write_text('{"type": "module"}')

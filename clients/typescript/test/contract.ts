@@ -56,6 +56,6 @@ interface Pairs {
 }
 
 type Drifted = { [Name in keyof Pairs]: Pairs[Name] extends true ? never : Name }[keyof Pairs];
-type None<Names extends never> = Names;
 
-export type Verdict = None<Drifted>;
+// The compiler lists every type that has drifted as a property that is missing here.
+export const drifted: Record<Drifted, never> = {};
