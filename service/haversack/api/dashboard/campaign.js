@@ -4,7 +4,7 @@ import { read } from "./api.js";
 import { armsCard, featuresCard, feedbackCard, skipsCard } from "./breakdowns.js";
 import { chart } from "./chart.js";
 import { html } from "./dom.js";
-import { amount, count, moment, percent, words } from "./format.js";
+import { amount, capital, count, moment, percent, plural, words } from "./format.js";
 import { resourceCard } from "./resource.js";
 import { timeline } from "./timeline.js";
 import { card, code, figures, note, phaseBadge, severity } from "./widgets.js";
@@ -32,7 +32,7 @@ export class CampaignPage {
   draw() {
     const status = this.#status;
     const line = timeline(status, this.#history.points, this.#cursor, (cursor) => this.#point(cursor));
-    const reward = { label: "Reward", kind: "reward", value: (point) => point.reward, filled: true };
+    const reward = { label: "So far", kind: "reward", value: (point) => point.reward, filled: true };
     return [
       html("a", { class: "back", href: "#/" }, "← All campaigns"),
       html("div", { class: "heading" }, html("h1", {}, status.id), phaseBadge(status), note(schedule(status))),
@@ -62,7 +62,8 @@ function schedule({ starts_at, ends_at }) {
 }
 
 function callout(warning) {
-  const text = html("p", {}, html("strong", {}, words(warning.code)), warning.message);
+  const [, headline, detail] = warning.message.match(/^(.+?): (.+)/s) ?? [null, words(warning.code), warning.message];
+  const text = html("p", {}, html("strong", {}, headline), capital(detail));
   return html("div", { class: `callout ${severity(warning)}` }, text);
 }
 
@@ -71,12 +72,16 @@ function awaitingTraffic() {
   return html("div", { class: "callout" }, html("p", {}, html("strong", {}, "No rounds yet"), advice));
 }
 
+function rounds({ round, expected_rounds, ends_at, progress }) {
+  if (ends_at && (!round || progress === 1)) return plural(round, "round"); // no forecast yet, or none needed
+  return `${count(round)} of ${ends_at ? "about " : ""}${plural(expected_rounds, "round")}`;
+}
+
 function summary(status) {
   const { round, plays, reward } = status;
-  const forecast = status.ends_at && status.progress < 1 ? "about " : "";
   return figures(
     [
-      ["Progress", percent(status.progress), `${count(round)} of ${forecast}${count(status.expected_rounds)} rounds`],
+      ["Progress", percent(status.progress), rounds(status)],
       ["Reward", amount(reward), plays ? `${amount(reward / plays)} per play` : null],
       ["Plays", count(plays), round ? `${amount(plays / round)} per round` : null],
       ["Pending", count(status.pending), "awaiting feedback"],

@@ -28,7 +28,7 @@ export function amount(value) {
 export function tick(value) {
   const size = Math.abs(value);
   if (size >= 1e15 || (size > 0 && size < 1e-3)) return scientific(value).toLowerCase();
-  return size >= 1e4 ? compact(value) : amount(value);
+  return size >= 1000 ? compact(value) : amount(value);
 }
 
 /** Rounding never hides a little, nor shows nearly all as all. */

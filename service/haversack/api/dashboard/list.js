@@ -12,7 +12,7 @@ const COLUMNS = ["Campaign", "Phase", "Progress", "Spent", "Pace", "Reward", "Wa
 const needsAttention = (campaign) => Boolean(campaign.unreadable || campaign.warnings.length);
 const FILTERS = {
   All: () => true,
-  "Need attention": needsAttention,
+  Warnings: needsAttention,
   Running: (campaign) => !campaign.unreadable && campaign.phase !== "finished" && !campaign.paused,
   Finished: (campaign) => campaign.phase === "finished",
 };

@@ -14,10 +14,11 @@ export function resourceCard(resource, status, timeline) {
     { label: "Plan", kind: "plan", value: (point) => at(point).planned },
   ];
   const price = { label: "Price, in reward per unit", kind: "price", value: (point) => at(point).price };
+  const today = books.today && usage(books.today, null, " today");
   return html(
     "section",
     { class: "card resource" },
-    html("div", {}, html("h2", {}, name(resource)), usage(books, status.progress), outlook(books, status), today(books)),
+    html("div", {}, html("h2", {}, name(resource)), usage(books, status.progress), outlook(books, status), today),
     chart(`Spend of ${resource} against plan`, timeline, spend),
     chart(`Price of ${resource}`, timeline, [price]),
   );
@@ -33,10 +34,6 @@ function outlook(books, { phase }) {
   return figures([
     ["Pace", percent(books.pace)],
     books.overdraft ? ["Overdraft", amount(books.overdraft)] : ["Remaining", amount(books.remaining)],
-    phase !== "finished" && ["Projected", amount(books.projected)],
+    phase !== "finished" && ["Projected end", amount(books.projected)],
   ]);
-}
-
-function today(books) {
-  return books.today && usage(books.today, null, " today");
 }

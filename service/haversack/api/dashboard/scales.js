@@ -16,7 +16,8 @@ const TIME_STEPS = [
 /** From 0, or below it, to a round number at or above the highest value. */
 export function valueScale(values) {
   const low = Math.min(0, ...values);
-  const high = Math.max(0, ...values) || (low ? 0 : 1);
+  const high = Math.max(0, ...values);
+  if (low === high) return scale(0, 1, 2, tick); // nothing but the line at 0
   const step = roundStep(high - low);
   return scale(Math.floor(low / step) * step, Math.ceil(high / step) * step, step, tick);
 }
@@ -29,7 +30,7 @@ export function roundScale(rounds) {
 /** In milliseconds, with ticks on the reader's own hours and days. */
 export function timeScale(start, end) {
   const span = Math.max(end - start, 1000);
-  const step = TIME_STEPS.find((step) => span / step <= MOST_TICKS) ?? Math.ceil(span / MOST_TICKS / DAY) * DAY;
+  const step = TIME_STEPS.find((step) => span / step <= MOST_TICKS) ?? Math.round(span / MOST_TICKS / DAY) * DAY;
   const midnight = new Date(start).setHours(0, 0, 0, 0);
   // An hour on, a tick is still within its day after the clocks go back.
   const label = (time) => ((time - midnight) % DAY ? (step < MINUTE ? clock : hour)(time) : day(time + HOUR));

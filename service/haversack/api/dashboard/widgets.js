@@ -20,7 +20,7 @@ function phaseOf({ phase, paused, starts_at, round }) {
 export const severity = (warning) => (warning.code === "overdrawn" ? "danger" : "caution");
 
 /** `parts` maps a class to the share of the bar that it covers from the left. The figures always stand beside it. */
-export function bar(parts, mark) {
+export function bar(parts, planned) {
   const along = (share) => `${100 * Math.min(share || 0, 1)}%`;
   return svg(
     "svg",
@@ -28,7 +28,10 @@ export function bar(parts, mark) {
     Object.entries({ track: 1, ...parts }).map(([kind, share]) =>
       svg("rect", { class: kind, width: along(share), height: "100%", rx: 3 }),
     ),
-    mark != null && svg("line", { x1: along(mark), x2: along(mark), y1: "-35%", y2: "135%" }),
+    planned != null && [
+      svg("title", {}, "The mark is the plan so far"),
+      svg("line", { x1: along(planned), x2: along(planned), y1: "-35%", y2: "135%" }),
+    ],
   );
 }
 

@@ -1,0 +1,44 @@
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from tests.monitoring.programs import find_program
+
+expect.set_options(timeout=30_000)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    """Playwright keeps an event loop running in this thread, which would break later modules that use asyncio."""
+    path = find_program("chromium", "chromium")
+    with sync_playwright() as playwright:
+        # Only loopback resolves, so a request for anything else is recorded and goes nowhere.
+        rules = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"
+        browser = playwright.chromium.launch(executable_path=path, args=["--disable-gpu", rules])
+        yield browser
+        browser.close()
+
+
+@pytest.fixture
+def page(browser):
+    """No script may fail, break the content security policy, or draw what the browser cannot read."""
+    page = browser.new_page(viewport={"width": 1280, "height": 800}, timezone_id="UTC")
+    faults = []
+
+    def note(message):
+        # Refusals and outages are for the page to handle.
+        if message.type == "error" and not message.text.startswith("Failed to load resource"):
+            faults.append(message.text)
+
+    page.on("console", note)
+    page.on("pageerror", lambda error: faults.append(error.message))
+    yield page
+    page.close()
+    assert faults == []
+
+
+@pytest.fixture
+def requests(page):
+    """The address of everything that the page asks for."""
+    addresses = []
+    page.on("request", lambda request: addresses.append(request.url))
+    return addresses
