@@ -5,8 +5,11 @@ from typing import Any
 import click
 
 from haversack.commands.demo import demo
+from haversack.commands.replay import replay
 from haversack.commands.serve import serve
 from haversack.commands.simulate import simulate
+from haversack.commands.status import status
+from haversack.commands.transfer import export_campaign, import_campaign
 from haversack.errors import HaversackError
 
 
@@ -20,7 +23,7 @@ class _Commands(click.Group):
 
 @click.group(
     cls=_Commands,
-    commands=[serve, demo, simulate],
+    commands=[serve, status, demo, simulate, replay, export_campaign, import_campaign],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 120},
 )
 @click.version_option(package_name="haversack")

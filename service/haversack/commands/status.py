@@ -70,7 +70,9 @@ def _client(url: str) -> "httpx.Client":
 
 
 def _read_all(api: "httpx.Client") -> tuple[list[Json], dict[str, str]]:
-    statuses, unreadable, cursor = [], {}, ""
+    statuses: list[Json] = []
+    unreadable: dict[str, str] = {}
+    cursor = ""
     while cursor is not None:
         page = _read(api, limit=PAGE, cursor=cursor)
         statuses += page["campaigns"]
