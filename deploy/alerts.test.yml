@@ -1,0 +1,120 @@
+# Run with: promtool test rules deploy/alerts.test.yml
+rule_files: [alerts.yml]
+
+tests:
+  - name: a healthy service raises nothing
+    interval: 1m
+    input_series:
+      - {series: 'up{job="haversack", instance="a"}', values: 1x90}
+      - {series: 'up{job="another", instance="z"}', values: 0x90}
+      - {series: 'haversack_redis_up{instance="a"}', values: 1x90}
+      - {series: 'haversack_campaigns_truncated{instance="a"}', values: 0x90}
+      - {series: 'haversack_http_errors_total{instance="a", status="422"}', values: 0+100x90}
+      - {series: 'haversack_http_errors_total{instance="a", status="503"}', values: 0+1x90}
+      - {series: 'haversack_request_seconds_count{instance="a", route="/decide"}', values: 0+1000x90}
+      - {series: 'haversack_request_seconds_bucket{instance="a", route="/decide", le="0.05"}', values: 0+995x90}
+      - {series: 'haversack_request_seconds_bucket{instance="a", route="/decide", le="0.1"}', values: 0+1000x90}
+      - {series: 'haversack_request_seconds_bucket{instance="a", route="/decide", le="+Inf"}', values: 0+1000x90}
+      - {series: 'haversack_feedback_total{instance="a", status="applied"}', values: 0+990x90}
+      - {series: 'haversack_feedback_total{instance="a", status="error"}', values: 0+10x90}
+      - {series: 'haversack_campaign_overdraft{instance="a", campaign="sale", resource="usd"}', values: 0x90}
+      - {series: 'haversack_campaign_pending{instance="a", campaign="sale"}', values: 5x90}
+    promql_expr_test:
+      - {expr: "count_over_time(ALERTS[90m])", eval_time: 90m, exp_samples: []}
+
+  - name: outages alert once they last
+    interval: 1m
+    input_series:
+      - {series: 'up{job="haversack", instance="a"}', values: 1 0 1 0 0 0}
+      - {series: 'haversack_redis_up{instance="b"}', values: 1 0 1 1 0 0}
+    alert_rule_test:
+      - {alertname: HaversackDown, eval_time: 1m}
+      - {alertname: HaversackRedisAway, eval_time: 1m}
+      - alertname: HaversackDown
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: {severity: critical, job: haversack, instance: a}
+            exp_annotations: {summary: "a cannot be scraped: it is down, or it refuses the scrape's key."}
+      - alertname: HaversackRedisAway
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: b}
+            exp_annotations: {summary: "b cannot use Redis, so it makes no decisions."}
+
+  - name: bad traffic alerts
+    interval: 1m
+    input_series:
+      - {series: 'haversack_http_errors_total{instance="a", status="503"}', values: 0+100x20}
+      - {series: 'haversack_request_seconds_count{instance="a", route="/decide"}', values: 0+1000x20}
+      - {series: 'haversack_request_seconds_bucket{instance="a", route="/decide", le="0.05"}', values: 0+900x20}
+      - {series: 'haversack_request_seconds_bucket{instance="a", route="/decide", le="0.1"}', values: 0+1000x20}
+      - {series: 'haversack_request_seconds_bucket{instance="a", route="/decide", le="+Inf"}', values: 0+1000x20}
+      - {series: 'haversack_feedback_total{instance="a", status="applied"}', values: 0+750x20}
+      - {series: 'haversack_feedback_total{instance="a", status="error"}', values: 0+250x20}
+    alert_rule_test:
+      - alertname: HaversackFailingRequests
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: a}
+            exp_annotations: {summary: a fails 10% of its requests.}
+      - alertname: HaversackSlowDecisions
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a}
+            exp_annotations: {summary: "On a, over 1% of decisions take more than 50 ms."}
+      - alertname: HaversackRefusedFeedback
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations: {summary: 25% of feedback is refused. The answers to the callers say why.}
+
+  - name: an overdraft alerts at once, and once for all instances
+    interval: 1m
+    input_series:
+      - {series: 'haversack_campaign_overdraft{instance="a", campaign="sale", resource="usd"}', values: 0 2.5}
+      - {series: 'haversack_campaign_overdraft{instance="b", campaign="sale", resource="usd"}', values: 0 2.5}
+    alert_rule_test:
+      - alertname: HaversackOverdrawn
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: {severity: critical, campaign: sale, resource: usd}
+            exp_annotations: {summary: sale is over its budget of usd by 2.5.}
+
+  - name: missing feedback alerts while decisions are at stake
+    interval: 1m
+    input_series:
+      - {series: 'haversack_campaign_warning{instance="a", campaign="sale", code="feedback_missing"}', values: 1x40}
+      - {series: 'haversack_campaign_pending{instance="a", campaign="sale"}', values: 30x10 0x30}
+    alert_rule_test:
+      - alertname: HaversackFeedbackMissing
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {severity: critical, campaign: sale}
+            exp_annotations: {summary: sale plays arms but gets no feedback.}
+      - {alertname: HaversackFeedbackMissing, eval_time: 40m}
+
+  - name: slow troubles alert once they last
+    interval: 1m
+    input_series:
+      - {series: 'haversack_campaign_warning{instance="a", campaign="clicks", code="holds_throttling"}', values: 1x60}
+      - {series: 'haversack_campaign_warning{instance="a", campaign="rich", code="underspending"}', values: 1x60}
+      - {series: 'haversack_campaigns_truncated{instance="a"}', values: 1x60}
+    alert_rule_test:
+      - {alertname: HaversackHoldsThrottling, eval_time: 14m}
+      - {alertname: HaversackUnderspending, eval_time: 59m}
+      - alertname: HaversackHoldsThrottling
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: {severity: warning, campaign: clicks}
+            exp_annotations: {summary: "Holds keep clicks from playing. Report consumption sooner, or tighten caps."}
+      - alertname: HaversackUnderspending
+        eval_time: 60m
+        exp_alerts:
+          - exp_labels: {severity: warning, campaign: rich}
+            exp_annotations: {summary: rich will leave over a tenth of every budget unspent.}
+      - alertname: HaversackCampaignsUnwatched
+        eval_time: 60m
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations:
+              summary: Some campaigns have no series, and so no alerts. Delete finished ones, or watch /status.

@@ -1,0 +1,83 @@
+# Prometheus alert rules for Haversack. They expect the scrape job to be named "haversack".
+# Every instance reports every campaign, so rules on campaigns merge the instances.
+groups:
+  - name: haversack-service
+    rules:
+      - alert: HaversackDown
+        expr: up{job="haversack"} == 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} cannot be scraped: it is down, or it refuses the scrape's key."
+
+      - alert: HaversackRedisAway
+        expr: haversack_redis_up == 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} cannot use Redis, so it makes no decisions."
+
+      - alert: HaversackFailingRequests
+        expr: >
+          sum by (instance) (rate(haversack_http_errors_total{status=~"5.."}[5m]))
+          / sum by (instance) (rate(haversack_request_seconds_count[5m])) > 0.01
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} fails {{ $value | humanizePercentage }} of its requests."
+
+      - alert: HaversackSlowDecisions
+        expr: >
+          histogram_quantile(0.99, sum by (instance, le) (rate(haversack_request_seconds_bucket{route="/decide"}[5m])))
+          > 0.05
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "On {{ $labels.instance }}, over 1% of decisions take more than 50 ms."
+
+      # A batch answers 200 even when all its items are refused.
+      - alert: HaversackRefusedFeedback
+        expr: sum(rate(haversack_feedback_total{status="error"}[5m])) / sum(rate(haversack_feedback_total[5m])) > 0.05
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $value | humanizePercentage }} of feedback is refused. The answers to the callers say why."
+
+      - alert: HaversackCampaignsUnwatched
+        expr: max(haversack_campaigns_truncated) == 1
+        for: 1h
+        labels: {severity: warning}
+        annotations:
+          summary: "Some campaigns have no series, and so no alerts. Delete finished ones, or watch /status."
+
+  - name: haversack-campaigns
+    rules:
+      - alert: HaversackOverdrawn
+        expr: max by (campaign, resource) (haversack_campaign_overdraft) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.campaign }} is over its budget of {{ $labels.resource }} by {{ $value }}."
+
+      # With nothing pending, nothing more is at stake; a campaign that ended in silence would otherwise alert for ever.
+      - alert: HaversackFeedbackMissing
+        expr: >
+          max by (campaign) (haversack_campaign_warning{code="feedback_missing"})
+          and max by (campaign) (max_over_time(haversack_campaign_pending[15m])) > 0
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.campaign }} plays arms but gets no feedback."
+
+      - alert: HaversackHoldsThrottling
+        expr: max by (campaign) (haversack_campaign_warning{code="holds_throttling"})
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "Holds keep {{ $labels.campaign }} from playing. Report consumption sooner, or tighten caps."
+
+      - alert: HaversackUnderspending
+        expr: max by (campaign) (haversack_campaign_warning{code="underspending"})
+        for: 1h
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.campaign }} will leave over a tenth of every budget unspent."
