@@ -94,7 +94,7 @@ def test_a_top_up_that_the_traffic_can_absorb_is_no_underspend(clocked):
     campaign = Campaign.create(clocked.api, budget=100)
     for _ in range(25):
         play(campaign, 20, reward=1, consumption={"usd": 1})
-    campaign.change(resources={"usd": {"budget": 200}})
+    campaign.change(resources={"usd": {"budget": 300}})
     assert campaign.books()["pace"] < 0.9
     assert warnings_of(campaign) == {}
 
