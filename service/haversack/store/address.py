@@ -1,74 +1,139 @@
-"""Reading --redis-url."""
+"""Reading --redis-url. No message here quotes the URL, since any part of a mistyped one may be the password."""
 
+import re
 from dataclasses import dataclass
-from typing import Any, Literal
-from urllib.parse import parse_qsl, unquote, urlencode, urlsplit
-
-from redis.asyncio.connection import parse_url
+from pathlib import Path
+from typing import Any, Literal, NamedTuple
+from urllib.parse import parse_qsl, unquote, urlsplit
 
 from haversack.errors import SetupError
 
-Node = tuple[str, int]  # host and port; the port is 0 for a Unix socket
+Mode = Literal["single", "cluster", "sentinel"]
 
-_FORMS = (
-    "redis://, rediss://, unix://, redis+cluster://host:port,host:port or redis+sentinel://host:port,host:port/name"
+_SCHEMES: dict[str, Mode] = {
+    "redis": "single",
+    "rediss": "single",
+    "unix": "single",
+    "redis+cluster": "cluster",
+    "rediss+cluster": "cluster",
+    "redis+sentinel": "sentinel",
+    "rediss+sentinel": "sentinel",
+}
+_URL = re.compile(
+    r"(?P<scheme>[^:]*)://(?:(?P<login>[^/?#]*)@)?(?P<hosts>[^/?#@]*)(?P<path>/[^?#@]*)?(?:\?(?P<query>[^#@]*))?"
 )
+_LOGIN = ("username", "password")
+_SENTINEL_LOGIN = ("sentinel_username", "sentinel_password")
+_TLS_FILES = ("ssl_ca_certs", "ssl_certfile", "ssl_keyfile")
+_TLS_CHOICES: dict[str, dict[str, Any]] = {
+    "ssl_check_hostname": {"true": True, "false": False},
+    "ssl_cert_reqs": {"required": "required", "none": "none"},
+}
+
+
+class Node(NamedTuple):
+    host: str  # or the path of a Unix socket
+    port: int  # 0 for a Unix socket
+
+    def __str__(self) -> str:
+        if not self.port:
+            return self.host
+        return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
 
 
 @dataclass(frozen=True)
 class Address:
-    mode: Literal["single", "cluster", "sentinel"]
+    mode: Mode
     nodes: list[Node]
+    tls: bool
     options: dict[str, Any]  # for redis-py's connections to data servers
-    sentinel_options: dict[str, Any]
+    guide_options: dict[str, Any]  # the same, to those that say where the data is: sentinels, or a cluster's nodes
     service: str  # the name under which sentinels know the primary
 
     def __repr__(self) -> str:
         """Where Redis is, with no password."""
-        return ",".join(f"{host}:{port}" if port else host for host, port in self.nodes)
+        return ",".join(map(str, self.nodes))
 
 
 def parse_address(url: str) -> Address:
+    """redis-py's own parser takes one host, and reads a mistyped database or option as none at all."""
+    scheme = url.strip().partition("://")[0].lower()
+    if scheme not in _SCHEMES:
+        raise _unreadable(f"it must start with one of {', '.join(f'{name}://' for name in _SCHEMES)}")
+    if not (parts := _URL.fullmatch(url.strip())):
+        raise _unreadable("any / ? # or @ in a password or an option must be percent-encoded")
+    mode, tls, path = _SCHEMES[scheme], scheme.startswith("rediss"), parts["path"] or ""
+
+    options = _read_options(parts["query"] or "", mode, tls)
+    login = zip(_LOGIN, (parts["login"] or "").split(":", 1), strict=False)
+    options |= {name: unquote(value) for name, value in login if value}
+    if scheme == "unix":
+        if parts["hosts"] or not path:
+            raise _unreadable("a socket takes its whole path, as in unix:///run/redis.sock")
+        nodes, path = [Node(unquote(path), 0)], ""
+    else:
+        nodes = [_read_node(host, 26379 if mode == "sentinel" else 6379) for host in parts["hosts"].split(",")]
+    if mode == "single" and len(nodes) > 1:
+        raise _unreadable("several hosts need redis+cluster:// or redis+sentinel://")
+
+    service, database = "", path.strip("/")
+    if mode == "sentinel":
+        service, _, database = database.partition("/")
+        if not service:
+            raise _unreadable("the primary's name must follow the sentinels, as in redis+sentinel://host:port/name")
+    options["db"] = _read_database(options.get("db") or database or "0", mode)
+    guide_options = _take_sentinel_options(options) if mode == "sentinel" else options
+    return Address(mode, nodes, tls, options, guide_options, unquote(service))
+
+
+def _read_node(text: str, default_port: int) -> Node:
     try:
-        return _parse(url)
-    except (ValueError, KeyError):
-        # The URL and the parser's own message may both hold the password.
-        raise SetupError(
-            f"the Redis URL cannot be read; it takes {_FORMS}, with special characters in a password percent-encoded"
-        ) from None
+        parts = urlsplit(f"//{text.strip()}")
+        if parts.hostname and parts.port != 0 and parts.hostname.encode("idna"):
+            return Node(unquote(parts.hostname), parts.port or default_port)
+    except ValueError:
+        pass
+    raise _unreadable("each server is host, host:port or [IPv6 address]:port, with a port from 1 to 65535")
 
 
-def _parse(url: str) -> Address:
-    scheme, rest = url.split("://", 1)
-    transport, _, mode = scheme.partition("+")
-    if not mode:
-        options = dict[str, Any](parse_url(url))
-        if transport == "unix":
-            return Address("single", [(options.pop("path"), 0)], options, {}, "")
-        return Address("single", [(options.pop("host", "localhost"), options.pop("port", 6379))], options, {}, "")
-    if transport not in ("redis", "rediss") or mode not in ("cluster", "sentinel"):
-        raise ValueError(scheme)
+def _read_database(text: str, mode: Mode) -> int:
+    if not re.fullmatch(r"[0-9]{1,9}", text):
+        raise _unreadable("the database must be a number")
+    if mode == "cluster" and int(text):
+        raise _unreadable("a cluster has only database 0")
+    return int(text)
 
-    rest, _, query = rest.partition("?")
-    authority, _, path = rest.partition("/")
-    credentials, at, hosts = authority.rpartition("@")
-    service, _, database = path.partition("/")
-    default_port = 6379 if mode == "cluster" else 26379
-    parts = [urlsplit(f"//{host}") for host in hosts.split(",")]
-    nodes = [(part.hostname or "localhost", part.port or default_port) for part in parts]
 
-    settings = dict(parse_qsl(query))
-    sentinel_login = {
-        name: settings.pop(f"sentinel_{name}") for name in ("username", "password") if f"sentinel_{name}" in settings
-    }
-    options = dict(parse_url(f"{transport}://{credentials}{at}host/{database}?{urlencode(settings)}"))
-    del options["host"]
-    if mode == "cluster":
-        return Address("cluster", nodes, options, {}, "")
-    if not service:
-        raise ValueError("no service name")
-    sentinel_options = options | {"db": 0} | sentinel_login
-    if "password" in sentinel_options:
-        # Logging in by name also succeeds on a sentinel that asks for no password.
-        sentinel_options.setdefault("username", "default")
-    return Address("sentinel", nodes, options, sentinel_options, unquote(service))
+def _read_options(query: str, mode: Mode, tls: bool) -> dict[str, Any]:
+    # A + is common in generated passwords, and means a space only in web forms.
+    options: dict[str, Any] = dict(parse_qsl(query.replace("+", "%2B"), keep_blank_values=True))
+    if not tls and any(name.startswith("ssl_") for name in options):
+        raise _unreadable("ssl_ options need a scheme that starts with rediss")
+    known = ["db", *_LOGIN, *(_SENTINEL_LOGIN if mode == "sentinel" else ())]
+    known += [*_TLS_FILES, *_TLS_CHOICES] if tls else []
+    if options.keys() - known:
+        raise _unreadable(f"it has an unknown option; this scheme takes {', '.join(known)}")
+    for name in options.keys() & _TLS_FILES:
+        if not Path(options[name]).is_file():
+            raise _unreadable(f"{name} names no file")
+    if "ssl_keyfile" in options and "ssl_certfile" not in options:
+        raise _unreadable("ssl_keyfile needs ssl_certfile")
+    for name in options.keys() & _TLS_CHOICES:
+        choices = _TLS_CHOICES[name]
+        if options[name].lower() not in choices:
+            raise _unreadable(f"{name} must be {' or '.join(choices)}")
+        options[name] = choices[options[name].lower()]
+    return options
+
+
+def _take_sentinel_options(options: dict[str, Any]) -> dict[str, Any]:
+    """Sentinels get the data servers' login, unless the URL gives them their own."""
+    username, password = (options.pop(name, None) for name in _SENTINEL_LOGIN)
+    if password is None:
+        username, password = username or options.get("username"), options.get("password")
+    # Logging in as `default` also succeeds on a sentinel that asks for no password.
+    return options | {"db": 0, "username": (username or "default") if password else None, "password": password}
+
+
+def _unreadable(cause: str) -> SetupError:
+    return SetupError(f"the Redis URL cannot be read: {cause}")

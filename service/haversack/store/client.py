@@ -2,15 +2,14 @@
 
 import asyncio
 import time
-from contextlib import suppress
 from typing import Any
 
 from redis import exceptions
 from redis.asyncio.connection import AbstractConnection
-from redis.crc import REDIS_CLUSTER_HASH_SLOTS, key_slot
 
 from haversack.errors import SetupError, UnavailableError
 from haversack.store.address import Address, Node
+from haversack.store.directory import Directory
 from haversack.store.link import Command, Link
 from haversack.store.scripts import Script
 
@@ -28,6 +27,11 @@ _GONE = (
     exceptions.TryAgainError,
     OSError,
 )
+_CAUSES: dict[type[Exception], str] = {
+    exceptions.ReadOnlyError: "is read-only",
+    exceptions.ClusterDownError: "says that the cluster is down",
+    exceptions.TryAgainError: "is moving the data to another shard",
+}
 # Refusals that pass by themselves or with an operator's help, unlike a script's own failure.
 _REFUSALS = ("OOM", "BUSY", "MISCONF", "NOREPLICAS", "NOPERM", "UNBLOCKED")
 
@@ -37,15 +41,14 @@ class Client:
 
     def __init__(self, address: Address, *, replicas: int = 0, timeout: float = TIMEOUT_S) -> None:
         self.address = address
-        # A new connection may lead to a server that has lost writes, so caches note this number.
+        # A new connection may lead to a server that has lost writes, so caches note this number. A link is dropped
+        # when its server stops being a primary, so every failover means a new connection.
         self.connections = 0
         self.warnings: set[str] = set()
         self._replicas = replicas
         self._timeout = timeout
         self._links: dict[Node, Link] = {}
-        self._guides = list(address.nodes)  # who to ask where the data is
-        self._owners: list[Node] = address.nodes if address.mode == "single" else []  # one, or one per hash slot
-        self._discovery: asyncio.Task[None] | None = None
+        self._directory = None if address.mode == "single" else Directory(address, TIMEOUT_S)
 
     async def run(self, script: Script, keys: tuple[str, ...], *arguments: Any, durable: bool = False) -> Any:
         """Run a script. With `durable`, answer only when the configured number of replicas have its writes."""
@@ -57,18 +60,22 @@ class Client:
     async def call(self, key: str, command: Command, *, durable: bool = False) -> Any:
         """Send a command to the server that holds `key`."""
         give_up = time.monotonic() + TIMEOUT_S + RETRY_PAUSE_S
+        replicas = self._replicas if durable else 0
+        directory = self._directory
         while True:
             try:
-                return await self._follow(key, command, self._replicas if durable else 0)
-            except exceptions.AuthenticationError:
-                raise SetupError(f"Redis at {self.address} refused the user name or password") from None
+                if directory:
+                    return await self._follow(directory, key, command, replicas)
+                return await self._link(self.address.nodes[0]).send([command], replicas)
             except _GONE as error:
-                if self.address.mode != "single" and not isinstance(error, exceptions.TryAgainError):
-                    self._discover()
+                if directory and not isinstance(error, exceptions.TryAgainError):
+                    await asyncio.wait([directory.doubt()], timeout=max(give_up - time.monotonic(), 0))
                 if time.monotonic() > give_up:
-                    cause = "is read-only" if isinstance(error, exceptions.ReadOnlyError) else "is not answering"
+                    cause = _CAUSES.get(type(error), "is not answering")
                     raise UnavailableError("store_unavailable", f"Redis {cause}; send the call again") from error
                 await asyncio.sleep(RETRY_PAUSE_S)
+            except exceptions.AskError:
+                raise SetupError(f"Redis at {self.address} is a cluster; use a redis+cluster:// URL") from None
             except exceptions.ResponseError as error:
                 if error.status_code in _REFUSALS:
                     raise UnavailableError("store_unavailable", f"Redis refused the call: {error}") from error
@@ -77,70 +84,45 @@ class Client:
     async def ping(self) -> None:
         """Reach every primary, which also checks its settings."""
         await self.call("", ("PING",))
+        if not self._directory:
+            return
         try:
-            await asyncio.gather(*(self._link(node).send([("PING",)]) for node in set(self._owners)))
-        except _GONE as error:
-            self._discover()
+            await asyncio.gather(*(self._link(node).send([("PING",)]) for node in self._directory.primaries))
+        except (*_GONE, exceptions.ResponseError) as error:
+            self._directory.doubt()
             raise UnavailableError("store_unavailable", "a Redis primary is not answering") from error
 
     async def close(self) -> None:
-        if self._discovery:
-            await self._discovery
+        if self._directory:
+            await self._directory.close()
         for link in list(self._links.values()):
             await link.close()
 
-    async def _follow(self, key: str, command: Command, replicas: int) -> Any:
-        if not self._owners:
-            await asyncio.wait_for(asyncio.shield(self._discover()), self._timeout)
-            if not self._owners:
-                raise exceptions.ConnectionError("no server says where the primary is")
-        slot = key_slot(key.encode()) if len(self._owners) > 1 else 0
-        node, commands = self._owners[slot], [command]
+    async def _follow(self, directory: Directory, key: str, command: Command, replicas: int) -> Any:
+        node, commands = await directory.owner(key), [command]
+        for former in self._links.keys() - directory.primaries - {node}:
+            if (link := self._links.get(former)) and link.is_idle:
+                await self._links.pop(former).close()
         for _ in range(MAX_REDIRECTS):
             try:
                 return await self._link(node).send(commands, replicas)
             except exceptions.AskError as redirect:
-                if self.address.mode != "cluster":
-                    raise SetupError(f"Redis at {self.address} is a cluster; use a redis+cluster:// URL") from None
-                node = (redirect.host or node[0], redirect.port)
+                node = Node(redirect.host or node.host, redirect.port)
+                directory.primaries.add(node)  # a new shard is not listed until it owns a slot
                 if isinstance(redirect, exceptions.MovedError):
-                    self._owners[slot], commands = node, [command]
+                    directory.note_move(redirect.slot_id, node)
+                    commands = [command]
                 else:
                     commands = [("ASKING",), command]
+            except UnavailableError:
+                directory.doubt()  # the replicas may have left for a new primary
+                raise
         raise exceptions.TryAgainError("the cluster's nodes disagree on who holds the key")
 
     def _link(self, node: Node) -> Link:
         if node not in self._links:
-            if self.address.mode == "sentinel" and node in self.address.nodes:
-                self._links[node] = Link(node, self.address.sentinel_options, TIMEOUT_S)
-            else:
-                self._links[node] = Link(node, self.address.options, self._timeout, self._inspect)
+            self._links[node] = Link(node, self.address.tls, self.address.options, self._timeout, self._inspect)
         return self._links[node]
-
-    def _discover(self) -> asyncio.Task[None]:
-        if self._discovery is None or self._discovery.done():
-            self._discovery = asyncio.create_task(self._ask_guides())
-        return self._discovery
-
-    async def _ask_guides(self) -> None:
-        for guide in list(self._guides):
-            with suppress(exceptions.RedisError, OSError, SetupError):
-                if owners := await self._owners_known_to(guide):
-                    self._owners = owners
-                    return
-            self._guides.remove(guide)
-            self._guides.append(guide)
-
-    async def _owners_known_to(self, guide: Node) -> list[Node]:
-        if self.address.mode == "sentinel":
-            primary = await self._link(guide).send([("SENTINEL", "GET-MASTER-ADDR-BY-NAME", self.address.service)])
-            return [(primary[0].decode(), int(primary[1]))] if primary else []
-        owners = [guide] * REDIS_CLUSTER_HASH_SLOTS
-        for first, last, *servers in await self._link(guide).send([("CLUSTER", "SLOTS")]):
-            nodes = [((host or b"").decode() or guide[0], port) for host, port, *_ in servers]
-            owners[first : last + 1] = [nodes[0]] * (last + 1 - first)
-            self._guides += [node for node in nodes if node not in self._guides]
-        return owners
 
     async def _inspect(self, connection: AbstractConnection) -> None:
         """Refuse a server that could lose budgets silently. INFO tells, and managed servers forbid CONFIG."""
@@ -148,12 +130,20 @@ class Client:
         await connection.send_command("INFO")
         try:
             lines = (await connection.read_response()).decode().splitlines()
-        except exceptions.ResponseError:
+        except exceptions.ResponseError as error:
+            if error.status_code == "BUSY":
+                raise
             self.warnings.add(
                 "Redis forbids INFO, so check yourself that maxmemory-policy is noeviction and appendonly is on"
             )
             return
         info = dict(line.split(":", 1) for line in lines if ":" in line)
+        if "sentinel_masters" in info:
+            raise SetupError(f"Redis at {self.address} is a sentinel; use a redis+sentinel:// URL")
+        if self.address.mode == "sentinel" and info.get("role") == "slave":
+            raise exceptions.ReadOnlyError("the sentinels named a replica")  # which would answer reads with old data
+        if self.address.mode == "single" and info.get("cluster_enabled") == "1":
+            self.warnings.add("Redis is a cluster; if it has several shards, use a redis+cluster:// URL")
         if (policy := info.get("maxmemory_policy", "noeviction")) != "noeviction":
             raise SetupError(f"Redis may evict budgets: its maxmemory-policy is {policy}. Set it to noeviction")
         if info.get("aof_enabled") == "0":

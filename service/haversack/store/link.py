@@ -1,14 +1,15 @@
 """One connection to one Redis server, which sends all waiting commands in one write."""
 
 import asyncio
+import ssl
 from collections.abc import Awaitable, Callable
 from typing import Any, NamedTuple
 
-from redis.asyncio import Connection, UnixDomainSocketConnection
+from redis.asyncio import Connection, SSLConnection, UnixDomainSocketConnection
 from redis.asyncio.connection import AbstractConnection
-from redis.exceptions import ResponseError
+from redis.exceptions import AuthenticationError, ResponseError
 
-from haversack.errors import UnavailableError
+from haversack.errors import SetupError, UnavailableError
 from haversack.store.address import Node
 
 Command = tuple[Any, ...]
@@ -30,20 +31,26 @@ class Link:
     def __init__(
         self,
         node: Node,
+        tls: bool,
         options: dict[str, Any],
         timeout: float,
         on_connect: Callable[[AbstractConnection], Awaitable[None]] | None = None,
     ) -> None:
         host, port = node
         options = options | {"socket_timeout": None, "protocol": 2}
-        kind = options.pop("connection_class", Connection)
+        kind = SSLConnection if tls else Connection
         self._connection: AbstractConnection = (
             kind(host=host, port=port, **options) if port else UnixDomainSocketConnection(path=host, **options)
         )
+        self._node = node
         self._timeout = timeout
         self._on_connect = on_connect
         self._waiting: list[_Waiting] = []
         self._sender: asyncio.Task[None] | None = None
+
+    @property
+    def is_idle(self) -> bool:
+        return self._sender is None
 
     def send(self, commands: list[Command], replicas: int = 0) -> asyncio.Future[Any]:
         """Send commands back to back. Gives the last one's reply, once this many replicas have its writes."""
@@ -68,7 +75,7 @@ class Link:
                 await self._connection.disconnect(nowait=True)
                 # Those who came meanwhile would only wait as long again.
                 batch, self._waiting = batch + self._waiting, []
-                replies = [error] * len(batch)
+                replies = [self._explain(error)] * len(batch)
             for waiting, reply in zip(batch, replies, strict=True):
                 if waiting.answer.cancelled():
                     continue
@@ -101,6 +108,27 @@ class Link:
                 if waiting.replicas and not isinstance(replies[place], Exception):
                     replies[place] = _shortfall(confirmed, waiting.replicas) or replies[place]
         return replies
+
+    def _explain(self, error: Exception) -> Exception:
+        """redis-py reports a wrong password or certificate as a connection error, which would be tried for ever."""
+        if isinstance(error, AuthenticationError):
+            return SetupError(f"Redis at {self._node} refused the user name or password")
+        if isinstance(error, ResponseError) and "DB index" in str(error):
+            return SetupError(f"Redis at {self._node} has no database with the URL's number")
+        if isinstance(error, TimeoutError):
+            return TimeoutError(f"{self._node} was silent for {self._timeout} s")
+        cause = error.__cause__ or error.__context__
+        if isinstance(cause, ssl.SSLCertVerificationError):
+            return SetupError(
+                f"the certificate of Redis at {self._node} is not trusted ({cause.verify_message}). "
+                "It must name that host, and come from an authority that the system or ssl_ca_certs knows"
+            )
+        if type(cause) is ssl.SSLError:  # its other subclasses mean that the connection ended
+            return SetupError(
+                f"TLS with Redis at {self._node} failed ({cause.reason or cause}). "
+                "Check that the port speaks TLS, and the URL's ssl_ca_certs, ssl_certfile and ssl_keyfile"
+            )
+        return error
 
     async def _read(self) -> Any:
         try:
