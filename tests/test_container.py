@@ -1,0 +1,73 @@
+"""What the container files promise, as far as that shows without a Docker engine."""
+
+import json
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import yaml
+
+from haversack.commands.serve import DRAIN_S, serve
+from haversack.settings import Keys
+from tests.support.servers import RedisServer, clean_environment, free_port
+
+ROOT = Path(__file__).parent.parent
+DOCKERFILE = (ROOT / "Dockerfile").read_text().replace("\\\n", "")
+COMPOSE = yaml.safe_load((ROOT / "docker-compose.yml").read_text())
+SERVICE, REDIS = COMPOSE["services"]["haversack"], COMPOSE["services"]["redis"]
+KEY_LISTS = {f"HAVERSACK_{kind.upper()}_KEYS" for kind in Keys.__struct_fields__}
+
+
+def instructions(name):
+    return re.findall(rf"^{name} (.*)", DOCKERFILE, re.MULTILINE)
+
+
+def test_the_image_runs_pinned_versions_without_root_and_keeps_its_data_in_a_volume():
+    assert any("--constraint constraints.txt" in step for step in instructions("RUN"))
+    assert int(instructions("USER")[-1]) > 0
+    assert f"HAVERSACK_DATA_DIR={instructions('VOLUME')[0]}" in instructions("ENV")[0].split()
+
+
+def test_the_build_gets_what_it_copies_and_nothing_else():
+    copied = {path for step in instructions("COPY") if "--from" not in step for path in step.split()[:-1]}
+    rules = (ROOT / ".dockerignore").read_text().splitlines()
+    assert "*" in rules
+    assert copied == {rule[1:] for rule in rules if rule.startswith("!")}
+    assert all((ROOT / path).exists() for path in copied)
+
+
+def test_the_health_check_tells_a_running_service_from_none(service):
+    _, *arguments = json.loads(instructions("HEALTHCHECK")[0].partition("CMD")[2])
+
+    def check(port):
+        environment = clean_environment(HAVERSACK_PORT=str(port))
+        return subprocess.run([sys.executable, *arguments], env=environment, capture_output=True).returncode
+
+    assert (check(service.port), check(free_port())) == (0, 1)
+
+
+def test_every_variable_that_is_set_is_one_that_the_service_reads():
+    given = {*re.findall(r"HAVERSACK_\w+", instructions("ENV")[0]), *SERVICE["environment"]}
+    assert given <= {option.envvar for option in serve.params} | KEY_LISTS
+
+
+def test_compose_needs_an_admin_key_says_how_to_make_one_and_passes_the_others_on():
+    assert re.fullmatch(
+        r"\$\{HAVERSACK_ADMIN_KEYS:\?.*openssl rand.*\}", SERVICE["environment"]["HAVERSACK_ADMIN_KEYS"]
+    )
+    assert all(SERVICE["environment"][name].startswith(f"${{{name}:") for name in KEY_LISTS)
+
+
+def test_the_service_can_be_scaled_and_has_time_to_drain():
+    assert "container_name" not in SERVICE
+    assert SERVICE["ports"] == ["${HAVERSACK_PUBLISH:-127.0.0.1:8000}:8000"]
+    assert int(SERVICE["stop_grace_period"].removesuffix("s")) > DRAIN_S
+
+
+def test_redis_is_unexposed_persistent_and_never_evicts():
+    assert not {"ports", "network_mode"} & REDIS.keys()
+    assert REDIS["volumes"] == [f"{name}:/data" for name in COMPOSE["volumes"]]
+    with RedisServer(**dict(re.findall(r"--(\S+) (\S+)", REDIS["command"]))) as server:
+        info = server.client.info()
+    assert (info["aof_enabled"], info["maxmemory_policy"]) == (1, "noeviction")
