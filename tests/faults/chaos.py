@@ -5,7 +5,7 @@ import random
 import signal
 import threading
 import time
-from collections import Counter
+from collections import Counter, deque
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -47,11 +47,16 @@ class Caller:
         self.books = {campaign: Books() for campaign in campaigns}
         self.decisions = 0
         self.trouble = Counter()
+        self._put_off = deque()  # feedback to send late, each with its time
 
     def run(self, stop):
         with httpx.Client(base_url=self._url, timeout=PATIENCE_S, trust_env=False) as self._api:
             while not stop.is_set():
                 self._play(self._random.choice(list(self.books)), self._random.choice([1, 1, 10, 100]))
+                while self._put_off and self._put_off[0][0] < time.monotonic():
+                    self._report(self._put_off.popleft()[1])
+            for _, reports in self._put_off:
+                self._report(reports)
 
     def _play(self, campaign, count):
         books, draw = self.books[campaign], self._random
@@ -68,11 +73,16 @@ class Caller:
             if decision["arm"] is not None:
                 reports += self._outcome(request, request["arms"][int(decision["arm"])]["features"], books)
         draw.shuffle(reports)
-        if reports:
-            self._send("/feedback", reports)
-        if reports and draw.random() < 0.05:
-            assert self._send("/feedback", reports) == [{"status": "duplicate"}] * len(reports), "a repeat counted"
+        if reports and draw.random() < 0.1:
+            self._put_off.append((time.monotonic() + TIMEOUT_S, reports))
+        elif reports:
+            self._report(reports)
         self.decisions += count
+
+    def _report(self, reports):
+        self._send("/feedback", reports)
+        if self._random.random() < 0.05:
+            assert self._send("/feedback", reports) == [{"status": "duplicate"}] * len(reports), "a repeat counted"
 
     def _arms(self):
         draw = self._random.random
@@ -114,6 +124,7 @@ class Faults:
     def __init__(self, service, redis, proxy):
         self._service, self._redis, self._proxy = service, redis, proxy
         self._scripts = cycle([scripts.DECIDE, scripts.FEEDBACK, scripts.EXPIRE])
+        self._outages = cycle([0, 1.2])  # seconds: one that the service's own retries cover, and one that they do not
         self.kinds = [self.kill_worker, self.drop_reply, self.kill_redis, self.drop_reply, self.flush_scripts]
 
     def kill_worker(self):
@@ -122,6 +133,7 @@ class Faults:
 
     def kill_redis(self):
         self._redis.kill()
+        time.sleep(next(self._outages))
         self._redis.start()
 
     def drop_reply(self):

@@ -8,10 +8,10 @@ import pytest
 
 from haversack.engine import engine, upkeep
 from haversack.store import scripts
-from haversack.store.layout import SCHEDULE_KEYS, keys_of
+from haversack.store.layout import SCHEDULE_KEYS, keys_of, pack_for_lua
 from haversack.store.store import LEASE_S
 from tests.faults.helpers import eager_campaign, play, stored_books
-from tests.support.campaigns import ARMS, error_of
+from tests.support.campaigns import ARMS, Campaign, error_of
 
 
 def python_objects():
@@ -109,3 +109,18 @@ def test_checkpoints_trim_the_events_and_a_worker_that_lags_behind_them_reloads(
     assert own_redis.client.llen(keys_of(campaign.id).events) == books["event"] - books["trimmed"]
     assert lagging.decide()["round"] == 62
     assert lagging.model() == campaign.model()
+
+
+def test_a_backlog_of_large_events_comes_in_replies_of_bounded_size(worker, own_redis):
+    own_redis.client.config_set("appendonly", "no")
+    campaign = Campaign.create(worker.api, dimension=100, budget=10**6, horizon=10**6, policy={"name": "paper", "z": 0})
+    for _ in range(6):
+        campaign.decide_many([{"arms": [{"id": "a", "features": [1] * 100}]}] * 1000)
+    view = worker.engine.runner(campaign.id).replica.view()
+    worker.advance(600)  # with no traffic, nobody folds the timeouts
+
+    keys = keys_of(campaign.id)
+    events = own_redis.client.eval(scripts.READ.source, len(keys), *keys, pack_for_lua(view))[2]
+
+    assert 0 < sum(map(len, events)) < stored_books(own_redis.client, campaign)["backlog"] / 2
+    assert campaign.status()["observations"] == 6000

@@ -107,11 +107,11 @@ def test_past_the_bound_on_waiting_requests_calls_are_refused_before_any_is_serv
     campaign = eager_campaign(worker.api, budget=1000)
 
     async def scenario(engine):
-        calls = [ask(engine, campaign, 10) for _ in range(50)]
-        await asyncio.sleep(0)
+        async with engine.runner(campaign.id).current():  # as a long computation would
+            calls = [ask(engine, campaign, 10) for _ in range(50)]
+            refusals = await asyncio.gather(*calls[10:], return_exceptions=True)
 
-        assert [call.done() for call in calls] == [False] * 10 + [True] * 40
-        assert {call.exception().code for call in calls[10:]} == {"overloaded"}
+        assert {refusal.code for refusal in refusals} == {"overloaded"}
         await asyncio.gather(*calls[:10])
         assert (await ask(engine, campaign, 1))[0].round == 101
 
@@ -126,9 +126,10 @@ def test_a_campaign_that_has_fallen_behind_refuses_new_calls_while_others_are_se
         async with engine.runner(slow.id).current():  # as a long computation would
             waiting = ask(engine, slow, 1)
             await asyncio.sleep(0.05)
-            [refusal], [decision] = await ask(engine, slow, 1), await ask(engine, other, 1)
+            with pytest.raises(UnavailableError, match="more requests waiting"):
+                await ask(engine, slow, 1)
+            assert (await ask(engine, other, 1))[0].round == 1
 
-        assert (type(refusal), refusal.code, decision.round) == (UnavailableError, "overloaded", 1)
         assert (await waiting)[0].round == 1
 
     overrun(own_redis.url, scenario)

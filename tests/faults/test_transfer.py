@@ -23,7 +23,7 @@ from tests.support.servers import HAVERSACK, RedisServer, clean_environment, fre
 @pytest.fixture(scope="module")
 def exported():
     """The campaign `sale`, after 21 rounds, with the decision `open` pending."""
-    with RedisServer() as server, ClockedService(server.url) as service:
+    with RedisServer() as server, ClockedService(server.url, "2025-01-01T00:00:00+00:00") as service:
         campaign = eager_campaign(service.api, id="sale")
         play(campaign, 20, batch=5)
         campaign.decide(decision_id="open")

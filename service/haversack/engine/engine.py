@@ -4,7 +4,7 @@ import asyncio
 import re
 from collections import OrderedDict
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NoReturn
 
 from haversack.engine.runner import Runner
 from haversack.engine.waiting import Ticket, Waiting
@@ -18,6 +18,8 @@ CACHE_BYTES = 384 << 20
 # Past either of these, a quick refusal serves the caller better than a place in the queue.
 MAX_WAITING = 20_000
 MAX_DELAY_S = 1.5
+# Callers that send again the moment they are refused would keep a worker parsing, with no time for those it took.
+REFUSAL_PAUSE_S = 0.2
 
 
 class Engine:
@@ -33,18 +35,20 @@ class Engine:
         if not requests:
             return []
         if self._waiting + len(requests) > MAX_WAITING:
-            raise _overloaded()
+            await _turn_away()
         ticket = Ticket(len(requests))
         # Judged once a campaign, so that a batch is not refused for the queue that it makes itself.
         runners: dict[str | int, Runner | HaversackError] = {}
+        for request in requests:
+            if not isinstance(request, HaversackError) and request.campaign not in runners:
+                runners[request.campaign] = self._admit(str(request.campaign), ticket.issued_at)
+        if set(map(type, runners.values())) == {UnavailableError}:
+            await _turn_away()
         for place, request in enumerate(requests):
             waiting = Waiting(request, ticket, place)
             if isinstance(request, HaversackError):
                 waiting.answer(request)
-                continue
-            if request.campaign not in runners:
-                runners[request.campaign] = self._admit(str(request.campaign), ticket.issued_at)
-            if isinstance(runner := runners[request.campaign], Runner):
+            elif isinstance(runner := runners[request.campaign], Runner):
                 runner.submit(waiting)
             else:
                 waiting.answer(runner)
@@ -102,6 +106,11 @@ class Engine:
         self._sizes[campaign] = size
         while self._size > CACHE_BYTES and (idle := next((r for r in self._runners.values() if r.is_idle), None)):
             self.drop(idle.campaign)
+
+
+async def _turn_away() -> NoReturn:
+    await asyncio.sleep(REFUSAL_PAUSE_S)
+    raise _overloaded()
 
 
 def _overloaded() -> UnavailableError:

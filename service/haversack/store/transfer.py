@@ -17,7 +17,7 @@ QUEUES = ("due", "remembered")
 LISTS = (*QUEUES, "events", "sample", "log", "history")  # in the order of lua/freeze.lua
 
 # Bounds how long one page holds up Redis.
-PAGE_BYTES = 512 << 10
+PAGE_BYTES = 128 << 10
 # What an export or import leaves in Redis when it is killed goes after this long.
 TTL_S = 600
 

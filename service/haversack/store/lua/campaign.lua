@@ -8,7 +8,8 @@
 local CAMPAIGN, DECISIONS, DUE, REMEMBERED, EVENTS, SAMPLE, LOG, HISTORY, FROZEN = unpack(KEYS)
 local ARM, PROBABILITY, REASON, PHASE, SLOT, SLATE, HOLD, PLAY, OFFER, ROUND, TIME, DAY, SERIAL, REWARD, CONSUMPTION,
   REWARD_SOURCE, CONSUMPTION_SOURCE, RECEIPT = 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 16, 17, 18
-local FORMAT, EVENTS_PER_REPLY, HISTORY_POINTS, LOG_BYTES_PER_ENTRY = '1', 200, 240, 4096
+local FORMAT, HISTORY_POINTS, LOG_BYTES_PER_ENTRY = '1', 240, 4096
+local EVENTS_PER_REPLY, BYTES_PER_REPLY = 200, 2 ^ 20
 
 local call = cmsgpack.unpack(ARGV[1])
 local stored = redis.call('HMGET', CAMPAIGN, 'format', 'limits', 'books')
@@ -66,10 +67,14 @@ local function note_history()
 end
 
 local function reply(result, packed_books)
-  local events = {}
-  if call.cursor and call.cursor >= books.trimmed and call.cursor < books.event then
-    local first = call.cursor - books.event
-    events = redis.call('LRANGE', EVENTS, first, math.min(first + EVENTS_PER_REPLY, 0) - 1)
+  local events, bytes = {}, 0
+  if call.cursor and call.cursor >= books.trimmed then
+    -- Bounded in bytes too: one event can be megabytes, and a reply that takes too long is never read.
+    for index = call.cursor - books.event, -1 do
+      local event = redis.call('LINDEX', EVENTS, index)
+      if not event or #events == EVENTS_PER_REPLY or bytes >= BYTES_PER_REPLY then break end
+      events[#events + 1], bytes = event, bytes + #event
+    end
   end
   return {'ok', packed_books or cmsgpack.pack(books), events, result}
 end
