@@ -165,6 +165,14 @@ class Cluster(Group):
             shard.do("CLUSTER", "SET-CONFIG-EPOCH", number + 1)
         self._meet(self.shards)
 
+    def add_shard(self):
+        """One with no slots yet."""
+        self.shards.append(self._new_node())
+        self._meet(self.shards)
+        for shard in self.shards:
+            wait_until(lambda shard=shard: self.shards[-1].id.encode() in shard.do("CLUSTER", "NODES"), "word of it")
+        return self.shards[-1]
+
     def holder_of(self, campaign_id):
         """Asks the servers, and not the code under test."""
         for shard in self.shards:
@@ -181,8 +189,8 @@ class Cluster(Group):
         while keys := source.do("CLUSTER", "GETKEYSINSLOT", slot, 1):
             source.do("MIGRATE", "127.0.0.1", target.port, keys[0], 0, 10_000, "AUTH", PASSWORD)
             halfway()
-        for shard in (target, source):
-            shard.do("CLUSTER", "SETSLOT", slot, "NODE", target.id)
+        target.do("CLUSTER", "SETSLOT", slot, "NODE", target.id)
+        source.do("CLUSTER", "SETSLOT", slot, "NODE", target.id)
         wait_until(lambda: self.holder_of(campaign_id) is target, "the slot to move")
 
     def _new_node(self):
@@ -204,7 +212,7 @@ class ReplicatedCluster(Cluster):
 
     def start(self):
         self.primary, self.replica, *others = nodes = [self._new_node() for _ in range(4)]
-        self.shards, self.entries = [self.primary, *others], [self.primary, self.replica]
+        self.shards, self.entries = [self.primary, *others], [self.replica, self.primary]
         for number, (first, last) in enumerate([(2, REDIS_CLUSTER_HASH_SLOTS - 1), (0, 0), (1, 1)]):
             self.shards[number].do("CLUSTER", "ADDSLOTSRANGE", first, last)
             self.shards[number].do("CLUSTER", "SET-CONFIG-EPOCH", number + 1)

@@ -39,12 +39,13 @@ def test_campaigns_on_every_shard_are_listed_expired_and_deleted(cluster, api):
     wait_until(lambda: not any(shard.client.keys() for shard in cluster.shards), "every key to go")
 
 
-def test_a_slot_moved_under_load_loses_nothing(cluster, api):
+def test_a_slot_moved_under_load_to_an_old_shard_and_then_a_new_one_loses_nothing(cluster, api):
     campaign = Campaign.create(api, id="moving", **SETTINGS)
     home = cluster.holder_of(campaign.id)
     away = next(shard for shard in cluster.shards if shard is not home)
+    new = cluster.add_shard()
     with Callers(campaign) as callers:
-        for target in (away, home):
+        for target in (away, new):
             callers.wait_for(20)
             cluster.move(campaign.id, target, halfway=lambda: time.sleep(0.05))
         callers.wait_for(20)

@@ -5,7 +5,7 @@ from tests.support.campaigns import Campaign, error_of
 from tests.support.clock import ClockedService
 from tests.support.servers import Service, wait_until
 from tests.topology.callers import SETTINGS, Callers, insist
-from tests.topology.groups import ReplicatedCluster, Watched
+from tests.topology.groups import ENCODED_PASSWORD, DataServer, ReplicatedCluster, Watched
 
 
 @pytest.fixture(params=[Watched, ReplicatedCluster])
@@ -54,6 +54,21 @@ def test_without_waiting_a_failover_loses_what_the_replica_missed_and_workers_fo
         model = insist(lambda: ahead.api.get(f"{campaign.path}/model"))
         np.testing.assert_allclose(model["gram"], survivor.model()["gram"])
         assert model["gram"] != lost_model["gram"]
+
+
+def test_too_few_replicas_give_503_and_the_call_sent_again_counts_once():
+    with DataServer() as primary, DataServer() as replica:
+        url = f"redis://:{ENCODED_PASSWORD}@{primary.host}"
+        with ClockedService(url) as lax, Service("--redis-url", url, "--wait-replicas", 1) as strict:
+            campaign = Campaign.create(lax.api, **SETTINGS).through(strict.api)
+            refusal = campaign.try_decide(decision_id="once")
+            assert error_of(refusal, 503).startswith("replicas_behind")
+            assert "retry-after" in refusal.headers
+            assert campaign.status()["id"] == campaign.id  # reading needs no replica
+
+            replica.do("REPLICAOF", "127.0.0.1", primary.port)
+            assert insist(lambda: campaign.try_decide(decision_id="once"))["round"] == 1
+            assert campaign.books()["held"] == 1
 
 
 def test_workers_leave_a_live_primary_that_the_sentinels_have_replaced():

@@ -59,7 +59,8 @@ def parse_address(url: str) -> Address:
     """redis-py's own parser takes one host, and reads a mistyped database or option as none at all."""
     scheme = url.strip().partition("://")[0].lower()
     if scheme not in _SCHEMES:
-        raise _unreadable(f"it must start with one of {', '.join(f'{name}://' for name in _SCHEMES)}")
+        schemes = ", ".join(_SCHEMES)
+        raise _unreadable(f"it must start with a scheme ({schemes}), as in redis://:password@host:6379")
     if not (parts := _URL.fullmatch(url.strip())):
         raise _unreadable("any / ? # or @ in a password or an option must be percent-encoded")
     mode, tls, path = _SCHEMES[scheme], scheme.startswith("rediss"), parts["path"] or ""
