@@ -8,7 +8,9 @@ from contextlib import ExitStack, suppress
 import pytest
 import redis
 import trustme
+from redis.backoff import NoBackoff
 from redis.crc import REDIS_CLUSTER_HASH_SLOTS, key_slot
+from redis.retry import Retry
 
 from haversack.store.layout import keys_of
 from tests.support.servers import RedisServer, free_port, redis_binary, wait_until
@@ -50,7 +52,8 @@ class Server(RedisServer):
             self.options |= {"port": 0, "tls_port": self.port, "tls_replication": "yes", "tls_cluster": "yes"}
             self.options |= {"tls_ca_cert_file": tls.authority, "tls_cert_file": tls.own, "tls_key_file": tls.own}
         security = {"ssl": True} | tls.options if tls else {}
-        self.client = redis.Redis("127.0.0.1", self.port, password=password, retry=None, protocol=2, **security)
+        retry = Retry(NoBackoff(), 2)  # a sentinel cuts every client of the server that it promotes
+        self.client = redis.Redis("127.0.0.1", self.port, password=password, retry=retry, protocol=2, **security)
 
     def start(self, *arguments):
         lines = [f'{name.replace("_", "-")} "{value}"' for name, value in self.options.items()]
