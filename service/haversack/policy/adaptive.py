@@ -1,15 +1,17 @@
-"""The default policy: the paper's structure, with its constants taken from the data."""
+"""The default policy: the paper's structure, with its constants taken from the data.
+
+It explores briefly, then plays the arm with the best optimistic reward less priced consumption. The model is in
+regression.py, the bonus in optimism.py, the LP's prices in planner.py, and their course between plans in pacing.py.
+"""
 
 import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from haversack.policy import pacing, planning, sampling
+from haversack.policy import optimism, pacing, sampling
 from haversack.policy.evidence import Evidence
 from haversack.policy.interface import (
-    SAMPLE_BYTES,
-    SAMPLE_ROUNDS,
     Estimates,
     Floats,
     Offers,
@@ -22,16 +24,20 @@ from haversack.policy.interface import (
     State,
 )
 from haversack.policy.pacing import Plan
+from haversack.policy.planner import Planner
 from haversack.policy.regression import Model, Regression
 
-EXPLORE = 1.0
+# Exploration takes a round for each weight of the model, but at least this many, and at most √T.
+FEWEST_EXPLORATION_ROUNDS = 10
+# It also ends once it has used this share of a budget.
 EXPLORATION_SPEND = 0.01
-OPTIMISM = 0.6
-COST = 1.0
-COST_LIMIT = 0.5
-PLAN_OPTIONS = 30_000
-GROWTH = 0.3
-FADE = 0
+# A batch is at most this share of the rounds so far and of those left, and at most this long.
+STRIDE_SHARE = 1 / 16
+LONGEST_STRIDE = 256
+# Prices are in units of reward, so they are planned again when its scale has moved by this factor.
+SCALE_CHANGE = 1.4
+# In rewards, the penalty for one round's allowance spent on an arm that could leave later rounds unserved.
+PENALTY = 1e3
 
 
 class AdaptivePolicy:
@@ -58,103 +64,84 @@ class AdaptivePolicy:
     def adopt(self, plan: State) -> None:
         self._plan = Plan(**plan)
         self.plan_number += 1
+        self._evidence.flush()  # the model must be refitted anyway, for the plan's feature sizes
 
     def stride(self, progress: Progress) -> int:
-        return int(max(1, min(progress.round / 16, pacing.rounds_to_deadline(progress) / 16, 256)))
+        if progress.rounds_left <= 0:
+            return LONGEST_STRIDE
+        rounds = STRIDE_SHARE * min(progress.round, pacing.rounds_to_deadline(progress))
+        return max(int(min(rounds, self._plan.stride if self._plan else rounds, LONGEST_STRIDE)), 1)
+
+    def exploring(self, progress: Progress) -> bool:
+        if self._plan or progress.round >= self._exploration_rounds(progress):
+            return False
+        if self.rules.exploration_rounds is not None:
+            return True
+        budget = progress.budget if progress.left_today is None else np.minimum(progress.budget, progress.left_today)
+        return bool((self._model().used(progress) <= EXPLORATION_SPEND * budget).all())
 
     def score(self, offers: Offers, progress: Progress) -> Scores:
-        model = self._model()
+        model, plan = self._model(), self._plan
         outcomes, variances = model.predict(offers)
-        if self._exploring(progress):
-            bonus = np.sqrt(variances[..., 0]) / (1 + (outcomes[..., 1:] / self._rate(progress)).max(axis=2))
-            bonus = np.broadcast_to(bonus, offers.caps.shape[:2])
+        if self.exploring(progress):
+            # The greatest uncertainty for the time and money that it takes.
+            shares = outcomes[..., 1:] / self._allowance(progress)
+            bonus = np.sqrt(variances[..., 0]) / (1 + shares.max(axis=2))
             return Scores(bonus.copy(), outcomes, bonus)
-        prices = self._prices(progress)
-        bonus = _bonus(outcomes, variances, offers.caps, prices, progress, model)
-        return Scores(outcomes[..., 0] - outcomes[..., 1:] @ prices + bonus, outcomes, bonus)
+
+        prices, plays_left = self._prices(progress), max(progress.rounds_left, 1) * (plan.play_rate if plan else 1)
+        bonus = optimism.bonus(model, outcomes, variances, offers.caps, prices, plays_left)
+        score = outcomes[..., 0] - outcomes[..., 1:] @ prices + bonus
+        if plan and not self.rules.allow_skip:
+            # Not barred, since they may be all that is on offer: they rank behind the others, cheapest first.
+            risky = offers.caps * len(score) > pacing.spare(plan, progress)
+            if risky.any():
+                burden = (risky * (outcomes[..., 1:] + offers.caps)) @ (1 / self._allowance(progress))
+                score -= PENALTY * model.reward_scale * burden
+        return Scores(score, outcomes, bonus)
 
     def sample(self, offers: Offers, progress: Progress) -> list[State]:
-        rounds, arms, _ = offers.caps.shape
-        size = sampling.arm_bytes(offers)
-        most = max(sampling.ENTRY_BYTES // size, 1)
-        kept = min(SAMPLE_ROUNDS, SAMPLE_BYTES / (size * min(arms, most)), PLAN_OPTIONS / min(arms, most))
-        if not (rows := sampling.chosen_rounds(progress.round, rounds, max(kept / 2, 16) / (progress.round + 1))):
+        (rounds, arms, resources), (_, contexts, dimension) = offers.caps.shape, offers.features.shape
+        most_arms, entries = sampling.capacity(arms, contexts, dimension, resources)
+        # At this chance the newest entries span the last six sevenths of the campaign so far.
+        if not (rows := sampling.chosen_rounds(progress.round, rounds, entries / 2 / (progress.round + 1))):
             return []
-        merit = self.score(offers, progress).score if arms > most else None
-        chosen = ((row, sampling.best_arms(offers, row, merit, most)) for row in rows)
-        return [sampling.pack(offers, row, arms) for row, arms in chosen if len(arms)]
+        merit = self.score(offers, progress).score if arms > most_arms else None
+        chosen = ((row, sampling.best_arms(offers, row, merit, most_arms)) for row in rows)
+        return [sampling.pack(offers, row, kept) for row, kept in chosen if len(kept)]
 
     def plan_due(self, progress: Progress) -> bool:
         if (plan := self._plan) is None:
-            return progress.round > 0 and not self._exploring(progress)
+            return progress.round > 0 and not self.exploring(progress)
         if progress.rounds_left <= 0:
             return False
-        if progress.round >= plan.next_round or pacing.outdated(plan, progress):
-            return True
-        scale = self._model().reward_scale / plan.reward_scale
-        return not 0.7 < scale < 1.4 or self._observations > 2 * plan.observations + 4
+        model = self._model()
+        return (
+            progress.round >= plan.next_round
+            or model.observations > 2 * plan.observations + 4
+            or not 1 / SCALE_CHANGE < model.reward_scale / plan.reward_scale < SCALE_CHANGE
+            or pacing.outdated(plan, progress, model.used(progress))
+        )
 
     def planner(self, sample: Sequence[State], progress: Progress) -> Callable[[], State]:
-        model, rules, observations = self._model(), self.rules, self._observations
-        start, explored = self._prices(progress), self._exploration_rounds(progress)
-        first = self._plan is None
-        if first and rules.exploration_rounds is None:
+        explored = self._exploration_rounds(progress)
+        if self.rules.exploration_rounds is None:
             explored = min(explored, progress.round)
-        entries = list(sample)
-
-        def job() -> State:
-            used = progress.spent + model.pending_share * progress.held
-            reserve = -pacing.LEAD * (1 - model.pending_share) * progress.held
-            allowance = pacing.allowance(progress, used, reserve)
-            left = pacing.rounds_to_deadline(progress)
-            rate = np.maximum(allowance, 1e-3 * rules.max_consumption / left)
-            prices, play, value = start, rules.max_consumption / 2, model.reward_scale
-            if entries:
-                offers = sampling.unpack(entries)
-                outcomes, variances = model.predict(offers)
-                shares = outcomes[..., 1:] / rate
-                for _ in range(3 if first else 1):
-                    gains = outcomes[..., 0] + _bonus(outcomes, variances, offers.caps, prices, progress, model)
-                    gains = np.where(offers.offered, gains, -np.inf)
-                    value, prices = planning.solve_smoothly(gains, shares, prices * rate, allow_skip=rules.allow_skip)
-                    prices = prices / rate
-                scores = gains - outcomes[..., 1:] @ prices
-                best = outcomes[np.arange(len(scores)), scores.argmax(axis=1), 1:]
-                play = (best**2).sum(axis=0) / np.maximum(best.sum(axis=0), 1e-300)
-            value = max(value, 1e-3 * model.reward_scale)
-            scales = prices + SCALE_FLOOR * value / rate
-            horizon = progress.round + progress.rounds_left
-            gap = min(GROWTH * progress.round, max(GROWTH * left, 0.002 * min(horizon, 1e4)), horizon / 25)
-            plan = Plan(
-                round=progress.round,
-                used=used,
-                reserve=reserve,
-                allowance=allowance,
-                prices=prices,
-                steps=pacing.steps(progress, scales, rate, play),
-                thrift=rate * 0,
-                z=float(2 * value * (rules.max_consumption / rate).max()),
-                next_round=progress.round + max(int(gap), 4),
-                observations=observations,
-                reward_scale=model.reward_scale,
-                exploration_rounds=explored,
-            )
-            return dict(vars(plan))
-
-        return job
+        return Planner(self.rules, self._model(), progress, list(sample), self._plan, self._prices(progress), explored)
 
     def outlook(self, progress: Progress) -> Outlook:
-        exploring, explored = self._exploring(progress), self._exploration_rounds(progress)
+        exploring, plan = self.exploring(progress), self._plan
         prices = np.zeros(len(progress.budget)) if exploring else self._prices(progress)
+        # Z·θ is the price of a full hold. Z gives way where the prices would take θ out of its simplex.
         weights = prices * self.rules.max_consumption
-        z = max(self._plan.z if self._plan else self._model().reward_scale, float(weights.sum()) * (1 + 1e-9))
-        return Outlook(exploring, explored, z if self._plan else None, weights / z, prices)
+        z = max(plan.z if plan else self._model().reward_scale, float(weights.sum()) * (1 + 1e-9))
+        return Outlook(exploring, self._exploration_rounds(progress), z if plan else None, weights / z, prices)
 
     def estimates(self) -> Estimates:
-        return Regression(self.rules).estimates(self._evidence.current())
+        return self._regression.estimates(self._evidence.current(), self._feature_sizes)
 
     def state(self) -> State:
-        plan = self._plan and dict(vars(self._plan))
+        plan = dict(vars(self._plan)) if self._plan else None
         return {"evidence": self._evidence.state(), "plan": plan, "plan_number": self.plan_number}
 
     def restore(self, state: State) -> None:
@@ -163,12 +150,12 @@ class AdaptivePolicy:
         self.plan_number = state["plan_number"]
 
     @property
-    def _observations(self) -> float:
-        return float(self._evidence.rewards.count.sum())
+    def _feature_sizes(self) -> Floats:
+        return self._plan.feature_sizes if self._plan else np.zeros(self.rules.dimension)
 
     def _model(self) -> Model:
         if self._fitted is None or self._fitted[0] != self._evidence.version:
-            self._fitted = self._evidence.version, self._regression.model(self._evidence)
+            self._fitted = self._evidence.version, self._regression.model(self._evidence, self._feature_sizes)
         return self._fitted[1]
 
     def _exploration_rounds(self, progress: Progress) -> int:
@@ -176,38 +163,16 @@ class AdaptivePolicy:
             return self._plan.exploration_rounds
         if self.rules.exploration_rounds is not None:
             return self.rules.exploration_rounds
-        evidence = self._evidence
-        wanted = min(math.sqrt(progress.round + progress.rounds_left), EXPLORE * max(evidence.magnitudes.size, 10))
-        return max(math.ceil(wanted - (evidence.played.count.sum() - evidence.summed_plays)), 0)
+        evidence, horizon = self._evidence, progress.round + progress.rounds_left
+        wanted = min(max(evidence.magnitudes.size, FEWEST_EXPLORATION_ROUNDS), math.ceil(math.sqrt(horizon)))
+        warm = round(evidence.played.count.sum()) - evidence.summed_plays
+        return int(max(wanted - warm, 0))
 
-    def _exploring(self, progress: Progress) -> bool:
-        if self._plan or progress.round >= self._exploration_rounds(progress):
-            return False
-        used = progress.spent + self._model().pending_share * progress.held
-        return self.rules.exploration_rounds is not None or bool((used <= EXPLORATION_SPEND * progress.budget).all())
-
-    def _rate(self, progress: Progress) -> Floats:
-        nothing = np.zeros(len(progress.budget))
-        rate = pacing.allowance(progress, nothing, nothing, progress.round)
-        return np.maximum(rate, 1e-3 * self.rules.max_consumption / max(progress.round + progress.rounds_left, 1))
+    def _allowance(self, progress: Progress) -> Floats:
+        return pacing.divisible(pacing.allowance(progress, progress.spent), self.rules.max_consumption, progress)
 
     def _prices(self, progress: Progress) -> Floats:
         model = self._model()
-        used = progress.spent + model.pending_share * progress.held
         if self._plan:
-            return pacing.prices(self._plan, progress, used)
-        rate = self._rate(progress)
-        steps = pacing.steps(progress, model.reward_scale / rate, rate, self.rules.max_consumption)
-        return np.maximum(steps * (used - progress.round * rate), 0)
-
-
-SCALE_FLOOR = 0.1
-
-
-def _bonus(
-    outcomes: Floats, variances: Floats, caps: Floats, prices: Floats, progress: Progress, model: Model
-) -> Floats:
-    left = max(progress.rounds_left, 1)
-    optimism = OPTIMISM * math.sqrt(math.log1p(min(left, 1e7) / (progress.round + 100)))
-    costs = np.minimum(variances[..., 1:] * (COST * optimism * caps) ** 2, (COST_LIMIT * outcomes[..., 1:]) ** 2)
-    return np.sqrt(optimism**2 * variances[..., 0] + costs @ prices**2)
+            return pacing.prices(self._plan, progress, model.used(progress))
+        return pacing.unplanned_prices(progress, model.used(progress), self.rules.max_consumption, model.reward_scale)

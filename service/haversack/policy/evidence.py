@@ -36,12 +36,13 @@ class Sums:
     feature_outcome: Floats  # (blocks, m, c)
     anchor_anchor: Floats  # (c,)
     anchor_outcome: Floats  # (c,)
+    anchor_size: Floats  # (c,) Σ anchor |outcome|
     outcome_outcome: Floats  # (c,)
 
     @classmethod
     def empty(cls, dimension: int, columns: int) -> Self:
         gram, moments = np.zeros((1, dimension, dimension)), np.zeros((2, 1, dimension, columns))
-        return cls(np.zeros(1), gram, *moments, *np.zeros((3, columns)))
+        return cls(np.zeros(1), gram, *moments, *np.zeros((4, columns)))
 
     def grow(self, blocks: int) -> None:
         for name in ("count", "gram", "feature_anchor", "feature_outcome"):
@@ -57,6 +58,7 @@ class Sums:
             self.feature_outcome[block] += transposed @ outcomes[rows]
         self.anchor_anchor += weights @ (anchors * anchors)
         self.anchor_outcome += weights @ (anchors * outcomes)
+        self.anchor_size += weights @ (anchors * np.abs(outcomes))
         self.outcome_outcome += weights @ (outcomes * outcomes)
 
 
@@ -162,7 +164,7 @@ class Evidence:
         self._fewest_rows = min(plays / 4, self.played.gram.size // ENTRIES_PER_ROW)
         self._most_rows = min(BACKLOG_SHARE * (observations or plays), BACKLOG_ROWS) if self.patient else 0
         self._had_rewards = observations > 0
-        self._rarity = 1 / (diagonals(self.played.gram) + 1e-200)
+        self._rarity = 1 / (diagonals(self.played.gram) + 1e-100)
 
     def _queue(self, plays: Plays) -> None:
         rows = len(plays.blocks)

@@ -137,6 +137,9 @@ class Policy(Protocol):
     def stride(self, progress: Progress) -> int:
         """The most rounds to score at once, before the policy hears of them. At least 1."""
 
+    def exploring(self, progress: Progress) -> bool:
+        """The phase, as in `outlook` but at no cost."""
+
     def score(self, offers: Offers, progress: Progress) -> Scores:
         """Score the arms of the next rounds."""
 

@@ -1,49 +1,59 @@
 """Prices between plans: mirror descent towards even spend, as a function of the books alone.
 
 Gradient steps on the prices add up to the spend since the plan less what the plan allowed, so workers that read the
-same books quote the same prices without sharing anything else.
+same books quote the same prices without sharing anything else. `used` is what is spent, plus the expected cost of
+pending plays.
 """
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from haversack.policy.interface import Floats, Progress
 
-# Spending one round's allowance too much moves a price by this share of its scale, over √(rounds left).
-STEP = 0.2
-# Holds that are still open at the end lock up money that is never spent, so spend runs ahead by this share of it.
-LEAD = 0.7
-# The plan is out of date once its allowance has changed by this factor.
+# A plan is out of date once its allowance has changed by this factor.
 MATERIAL = 1.1
 
 
 @dataclass(frozen=True)
 class Plan:
-    """The LP's answer, and the books it was made for."""
+    """The LP's answer and how to steer from it. This is a stored format. Arrays are (d,) unless marked."""
 
-    round: int
-    used: Floats  # (d,) spent, plus the expected cost of pending plays
-    reserve: Floats  # (d,) kept back from the budget; negative to run ahead
-    allowance: Floats  # (d,) spend for one round
-    prices: Floats  # (d,)
-    steps: Floats  # (d,) change of price for each unit of overspend
-    thrift: Floats  # (d,) spend for one round on its cheapest arms
+    prices: Floats
     z: float
-    next_round: int
-    observations: float
-    reward_scale: float
+    steps: Floats  # change of price for each unit of overspend
+    carried: Floats  # overspend under earlier plans that still counts
+    play_rate: float  # plays that the budgets can pay for in a round, up to 1
+    stride: int
+    feature_sizes: Floats  # (m,) on offer; 0 where the sample had none
     exploration_rounds: int
 
+    # The books that it was made for
+    round: int
+    used: Floats
+    reserve: Floats  # kept back from the budget; negative to run ahead
+    allowance: Floats  # spend for one round
+    thrift: Floats  # spend for one round on the cheapest arms; 0 if rounds may be skipped
 
-def allowance(progress: Progress, used: Floats, reserve: Floats, rounds_ago: int = 0) -> Floats:
-    """Even spend for one round, seen from `rounds_ago`, when `used` was gone, with today's budgets and forecast."""
-    rate = (progress.budget - used - reserve) / max(progress.rounds_left + rounds_ago, 1)
+    # What calls for the next one
+    next_round: int
+    tolerance: Floats  # of overspend
+    observations: float
+    reward_scale: float
+
+
+def allowance(progress: Progress, taken: Floats, rounds_ago: int = 0) -> Floats:
+    """Even spend for one round, seen from `rounds_ago`, when `taken` was gone, under today's budgets and forecast."""
+    rate = (progress.budget - taken) / max(progress.rounds_left + rounds_ago, 1)
     if progress.left_today is not None:
-        today = progress.left_today + progress.spent - used - reserve
+        today = progress.left_today + progress.spent - taken
         rate = np.minimum(rate, today / max(progress.rounds_left_today + rounds_ago, 1))
     return np.maximum(rate, 0)
+
+
+def divisible(rate: Floats, caps: Floats, progress: Progress) -> Floats:
+    """An allowance that can be divided by: an empty budget counts as a sliver of one hold."""
+    return np.maximum(rate, 0.01 * caps / rounds_to_deadline(progress))
 
 
 def rounds_to_deadline(progress: Progress) -> float:
@@ -53,20 +63,35 @@ def rounds_to_deadline(progress: Progress) -> float:
     return max(min(progress.rounds_left, progress.rounds_left_today), 1)
 
 
-def steps(progress: Progress, scales: Floats, rate: Floats, play: Floats) -> Floats:
-    """Step sizes for prices of these scales, where a round may spend `rate` and a play spends about `play`."""
-    noise = np.sqrt(rate * np.maximum(play, rate))
-    return STEP * scales / (noise * math.sqrt(rounds_to_deadline(progress)))
+def standing(plan: Plan, progress: Progress, used: Floats) -> tuple[Floats, Floats]:
+    """The plan's allowance under today's budgets and forecast, and how far spend since the plan is beyond it."""
+    rounds = progress.round - plan.round
+    rate = allowance(progress, plan.used + plan.reserve, rounds)
+    return rate, used - plan.used - rounds * rate
 
 
 def prices(plan: Plan, progress: Progress, used: Floats) -> Floats:
-    rounds = progress.round - plan.round
-    overspend = used - plan.used - rounds * allowance(progress, plan.used, plan.reserve, rounds)
-    return np.maximum(plan.prices + plan.steps * overspend, 0)
+    return np.maximum(plan.prices + plan.steps * (plan.carried + standing(plan, progress, used)[1]), 0)
 
 
-def outdated(plan: Plan, progress: Progress) -> bool:
-    """Whether budgets or the forecast have moved away from the plan's. The campaign's own spend does not count."""
-    rates = allowance(progress, plan.used, plan.reserve, progress.round - plan.round)
-    pairs = zip(rates.tolist(), plan.allowance.tolist(), strict=True)
-    return any(now > MATERIAL * then or then > MATERIAL * now for now, then in pairs)
+def unplanned_prices(progress: Progress, used: Floats, caps: Floats, reward_scale: float) -> Floats:
+    """With no plan, prices start from 0 at the campaign's start, and take steps long enough to find their level."""
+    rate = divisible(allowance(progress, np.zeros(len(caps)), progress.round), caps, progress)
+    play = np.maximum(caps / 2, rate)
+    deviations = (used - progress.round * rate) / (np.sqrt(rate) * np.sqrt(play * (progress.round + 1)))
+    return np.maximum(reward_scale / play * deviations, 0)
+
+
+def outdated(plan: Plan, progress: Progress, used: Floats) -> bool:
+    """Whether budgets or the forecast have moved away from the plan's, or spend has run away from it."""
+    rate, overspend = standing(plan, progress, used)
+    rows = zip(rate.tolist(), plan.allowance.tolist(), overspend.tolist(), plan.tolerance.tolist(), strict=True)
+    return any(now > MATERIAL * then or then > MATERIAL * now or over > most for now, then, over, most in rows)
+
+
+def spare(plan: Plan, progress: Progress) -> Floats:
+    """What may be risked now, if the cheapest arms are to serve every round that is left."""
+    room = progress.budget - progress.spent - plan.thrift * progress.rounds_left
+    if progress.left_today is not None:
+        room = np.minimum(room, progress.left_today - plan.thrift * progress.rounds_left_today)
+    return np.maximum(room - progress.held - plan.reserve, 0)

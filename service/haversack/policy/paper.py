@@ -84,13 +84,16 @@ class PaperPolicy:
         self.plan_number += 1
 
     def stride(self, progress: Progress) -> int:
-        return 1 if self._exploring else STRIDE
+        return 1 if self.exploring(progress) else STRIDE
+
+    def exploring(self, progress: Progress) -> bool:
+        return self._plan is None and self.rules.z is None
 
     def score(self, offers: Offers, progress: Progress) -> Scores:
         model, shape = self._ellipsoids(), offers.caps.shape[:2]
         outcomes = project(offers.features, offers.blocks, model.weights)
         outcomes = np.broadcast_to(outcomes, (*shape, outcomes.shape[2]))
-        if self._exploring:
+        if self.exploring(progress):
             # Section 3.3: play the context of greatest uncertainty.
             widths = _widths(offers, _root(self._evidence.played.gram))
             return Scores(widths.copy(), outcomes, widths)
@@ -106,7 +109,7 @@ class PaperPolicy:
 
     def sample(self, offers: Offers, progress: Progress) -> list[State]:
         """The LP for OPT uses each round's own estimates, so those are what is kept."""
-        if not self._exploring:
+        if not self.exploring(progress):
             return []
         chance = SAMPLE_ROUNDS / max(self._exploration_rounds(progress), progress.round, 1)
         if not (rows := sampling.chosen_rounds(progress.round, len(offers.caps), chance)):
@@ -116,7 +119,7 @@ class PaperPolicy:
         return [{"outcomes": outcomes[row, sampling.best_arms(offers, row, outcomes[..., 0], most)]} for row in rows]
 
     def plan_due(self, progress: Progress) -> bool:
-        if not self._exploring or progress.round < (rounds := self._exploration_rounds(progress)):
+        if not self.exploring(progress) or progress.round < (rounds := self._exploration_rounds(progress)):
             return False
         known = min(self._evidence.rewards.count.sum(), self._evidence.consumption.count.sum())
         return bool(2 * known >= min(rounds, self._evidence.summed_plays))
@@ -145,7 +148,7 @@ class PaperPolicy:
 
     def outlook(self, progress: Progress) -> Outlook:
         resources, explored = len(progress.budget), self._exploration_rounds(progress)
-        if self._exploring:
+        if self.exploring(progress):
             return Outlook(True, explored, None, np.full(resources, 1 / (resources + 1)), np.zeros(resources))
         plan = self._plan or {"z": self.rules.z, "round": 0, "spent": 0.0}
         budget, units = _common_budget(self.rules, progress.budget)
@@ -170,10 +173,6 @@ class PaperPolicy:
     def restore(self, state: State) -> None:
         self._evidence.restore(state["evidence"])
         self._plan, self.plan_number = state["plan"], state["plan_number"]
-
-    @property
-    def _exploring(self) -> bool:
-        return self._plan is None and self.rules.z is None
 
     @property
     def _dimension(self) -> int:

@@ -54,7 +54,7 @@ def solve(rewards: Floats, shares: Floats, *, allow_skip: bool = True) -> Soluti
     return Solution(float(best.value * scale), best.prices * scale)
 
 
-def solve_smoothly(rewards: Floats, shares: Floats, start: Floats, *, allow_skip: bool = True) -> Solution:
+def solve_smoothly(rewards: Floats, shares: Floats, start: Floats, allow_skip: bool = True) -> Solution:
     """A near solution in a few milliseconds, by quasi-Newton steps from the prices `start` on a softened dual."""
     scale = _scale(rewards)
     rounds, arms, resources = shares.shape
@@ -77,8 +77,9 @@ def solve_smoothly(rewards: Floats, shares: Floats, start: Floats, *, allow_skip
     steps = np.minimum(start / scale, PRICE_LIMIT) * units
     bounds = [(0, PRICE_LIMIT * unit) for unit in units]
     for temperature in TEMPERATURES:
-        options = {"maxfun": 40, "gtol": 2e-3, "ftol": 1e-7}
-        steps = minimize(dual, steps, (temperature,), "L-BFGS-B", jac=True, bounds=bounds, options=options).x
+        steps = minimize(
+            dual, steps, (temperature,), "L-BFGS-B", jac=True, bounds=bounds, options={"maxfun": 40, "gtol": 2e-3}
+        ).x
     prices = steps / units
     top = (gains - (prices @ costs).reshape(arms, rounds)).max(axis=0, initial=0.0 if allow_skip else -np.inf)
     return Solution(float((prices.sum() + top.mean()) * scale), prices * scale)

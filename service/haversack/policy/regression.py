@@ -12,34 +12,44 @@ import numpy as np
 
 from haversack.policy.blocks import diagonals, project
 from haversack.policy.evidence import Evidence, Sums
-from haversack.policy.interface import Estimates, Floats, Offers, Rules
+from haversack.policy.interface import Estimates, Floats, Mask, Offers, Progress, Rules
 
 # Candidates, in observations of a feature at its usual size.
 RIDGES = 2.0 ** np.arange(-14, 16)
-# Before the data say otherwise, arms differ by about this share of the mean outcome plus this share of the noise,
-SPREAD_OF_MEAN = 0.4
-SPREAD_OF_NOISE = 0.05
-# give or take this much in the logarithm of that variance.
-SPREAD_DOUBT = 1.0
+# Before the data say otherwise, arms differ by about this share of an outcome's mean size,
+SPREAD = 0.45
+# give or take this much in the logarithm of that variance. Too little spread ends exploration, so it needs more proof.
+DOUBT_ABOVE = 0.9
+DOUBT_BELOW = 0.7
 # With no reports, a play is expected to use this share of its cap. The guess is worth this many observations.
 FIRST_SHARE = 0.5
 FIRST_WEIGHT = 0.01
 
 
+class Basis(NamedTuple):
+    """The eigenvalues of Gram matrices in scaled features, and the eigenvectors as maps from unscaled ones."""
+
+    values: Floats  # (blocks, m)
+    axes: Floats  # (blocks, m, m)
+
+
 class Spectrum:
-    """Eigenvalues and eigenvectors of Gram matrices in scaled features, worked out again only for changed blocks."""
+    """Finds bases, and remembers the last, so that only the blocks that changed are worked out again."""
 
     def __init__(self) -> None:
-        self._scaled = self._vectors = self._values = np.zeros(0)
+        self._last: tuple[Floats, Floats, Floats] = np.zeros(0), np.zeros(0), np.zeros(0)
 
-    def of(self, scaled: Floats) -> tuple[Floats, Floats]:
-        if scaled.shape != self._scaled.shape:
-            self._values, self._vectors = np.linalg.eigh(scaled)
-        elif (changed := (scaled != self._scaled).any(axis=(1, 2))).any():
-            self._values[changed], self._vectors[changed] = np.linalg.eigh(scaled[changed])
-        self._scaled = scaled
+    def of(self, gram: Floats, scales: Floats) -> Basis:
+        scaled = gram / (scales[:, :, None] * scales[:, None, :])
+        before, values, vectors = self._last
+        if scaled.shape != before.shape or (changed := (scaled != before).any(axis=(1, 2))).all():
+            values, vectors = np.linalg.eigh(scaled)
+        elif changed.any():
+            values, vectors = values.copy(), vectors.copy()  # scoring may run in a thread
+            values[changed], vectors[changed] = np.linalg.eigh(scaled[changed])
+        self._last = scaled, values, vectors
         # Rounding leaves collinear directions with eigenvalues of either sign.
-        return np.maximum(self._values, 1e-13 * np.abs(self._values[:, -1:])), self._vectors
+        return Basis(np.maximum(values, 1e-13 * np.abs(values[:, -1:])), vectors / scales[..., None])
 
 
 class Fit(NamedTuple):
@@ -49,7 +59,7 @@ class Fit(NamedTuple):
     level: Floats  # (c,)
     ridge: Floats  # (c,) in scaled features
     noise: Floats  # (c,) variance at an anchor of 1
-    mean: Floats  # (c,) the plain mean outcome at an anchor of 1
+    size: Floats  # (c,) the mean absolute outcome at an anchor of 1
 
 
 @dataclass(frozen=True)
@@ -61,15 +71,26 @@ class Model:
     unseen: Floats | None  # (blocks, m, 1) marks features that no play had
     unseen_variance: Floats  # (1 + d,) that each of those adds
     level: Floats  # (1 + d,)
+    level_variance: Floats  # (1 + d,)
+    directions: int  # weights for one column of the outcome
+    observations: float  # of the reward
     reward_scale: float  # the size of a play's reward; positive
     reward_noise: float  # variance
+    usual_consumption: Floats  # (d,) of one play
     pending_share: Floats  # (d,) the share of the holds that will be charged
+    open_holds: float  # how many there usually are
+    informed: float
+
+    def used(self, progress: Progress) -> Floats:
+        """What is spent, plus the expected cost of pending plays."""
+        return progress.spent + self.pending_share * progress.held
 
     def predict(self, offers: Offers) -> tuple[Floats, Floats]:
         """Expected outcomes, and the variances of those estimates at an anchor of 1. Both are (n, K, 1 + d)."""
         columns = len(self.level)
         projected = project(offers.features, offers.blocks, self.projection)
         variances = project(np.square(projected[..., columns:]), offers.blocks, self.variances)
+        variances += self.level_variance
         if self.unseen is not None:
             present = (offers.features != 0).astype(float)
             variances += project(present, offers.blocks, self.unseen) * self.unseen_variance
@@ -85,62 +106,78 @@ class Regression:
 
     def __init__(self, rules: Rules) -> None:
         self.rules = rules
+        self._charge = float(rules.charge_on_timeout)
         self._spectra = Spectrum(), Spectrum(), Spectrum()
 
-    def model(self, evidence: Evidence) -> Model:
-        return self._fit(evidence)[0]
-
-    def estimates(self, evidence: Evidence) -> Estimates:
-        """The model as plain weights: the level is spread over the features that best stand in for the anchor."""
-        model, ridge, scales = self._fit(evidence)
-        scaled = evidence.played.gram / (scales[:, :, None] * scales[:, None, :])
-        scaled += (1e-9 * (1 + diagonals(scaled)))[:, None] * np.eye(self.rules.dimension)
-        stand_ins = np.linalg.solve(scaled, evidence.played.feature_anchor / scales[..., None]) / scales[..., None]
-        weights = model.projection[..., : len(model.level)] + model.level * stand_ins
-        diagonal = ridge * scales**2
-        return Estimates(evidence.rewards.gram + diagonal[:, None] * np.eye(self.rules.dimension), diagonal, weights)
-
-    def _fit(self, evidence: Evidence) -> tuple[Model, float, Floats]:
+    def model(self, evidence: Evidence, sizes: Floats) -> Model:
+        """`sizes` are those of the features on offer, or 0 where they are not known."""
         played, rules = evidence.played, self.rules
-        squares, plays, own_plays = diagonals(played.gram), played.count.sum(), evidence.summed_plays
-        seen = squares > 1e-200
-        # A feature's size when it is present. Unlike a mean square, it is 1 for an indicator however rare.
-        scales = np.divide(squares, evidence.magnitudes, out=np.ones_like(squares), where=seen)
-        outer = scales[:, :, None] * scales[:, None, :]
-        values, vectors = self._spectra[0].of(played.gram / outer)
-        axes = vectors / scales[..., None]
-        length = max(values.sum() / max(plays, 1), 1.0)
-
-        charge = float(rules.charge_on_timeout)
-        parts = (
-            (evidence.rewards, evidence.reward_delays, slice(0, 1), rules.default_reward),
-            (evidence.consumption, evidence.consumption_delays, slice(1, None), charge),
-        )
-        fits, gram, basis = [], played.gram, (values, axes)
-        for (sums, delays, columns, default), spectrum in zip(parts, self._spectra[1:], strict=True):
-            pending = plays - sums.count.sum()
-            silent = delays.silent_share(own_plays, pending)
-            if silent:
-                sums = _with_silence(sums, played, columns, silent, default)
-            if not pending or silent == 1:
-                gram, basis = played.gram, (values, axes)
-            elif not np.array_equal(sums.gram, gram):
-                own_values, own_vectors = spectrum.of(sums.gram / outer)
-                gram, basis = sums.gram, (own_values, own_vectors / scales[..., None])
-            fits.append(_regress(sums, *basis, length, first_level=FIRST_SHARE if fits else 0.0))
-
-        weights, level, ridge, noise, mean = (np.concatenate(pair, axis=-1) for pair in zip(*fits, strict=True))
-        model = Model(
+        scales, seen = _scales(evidence, sizes)
+        (values, axes), length, fits = self._fit(evidence, scales)
+        weights, level, ridge, noise, size = (np.concatenate(pair, axis=-1) for pair in zip(*fits, strict=True))
+        plays = float(played.count.sum())
+        pending = plays - float(evidence.consumption.count.sum())
+        silent = evidence.consumption_delays.silent_share(evidence.summed_plays, pending)
+        return Model(
             projection=np.concatenate([weights, axes * seen[..., None]], axis=2),
             variances=noise / (values[..., None] + ridge),
             unseen=None if seen.all() else (~seen[..., None]).astype(float),
             unseen_variance=noise / ridge,
             level=level,
-            reward_scale=float(np.sqrt(mean[0] ** 2 + length * noise[0] / ridge[0])),
+            level_variance=noise / (plays + 1),
+            directions=scales.size,
+            observations=float(evidence.rewards.count.sum()),
+            reward_scale=float(np.sqrt(size[0] ** 2 + length * noise[0] / ridge[0])),
             reward_noise=float(noise[0]),
-            pending_share=silent * charge + (1 - silent) * mean[1:].clip(0, 1),
+            usual_consumption=size[1:] * np.sqrt(played.anchor_anchor[1:] / max(plays, 1)),
+            pending_share=silent * rules.charge_on_timeout + (1 - silent) * size[1:].clip(0, 1),
+            open_holds=evidence.consumption_delays.open_holds(pending, silent),
+            informed=(plays - pending * (1 - silent) + 3 * scales.size) / (plays + 3 * scales.size),
         )
-        return model, float(ridge[0]), scales
+
+    def estimates(self, evidence: Evidence, sizes: Floats) -> Estimates:
+        """The model as plain weights: the level is spread over the features that best stand in for the anchor."""
+        scales = _scales(evidence, sizes)[0]
+        fits, identity = self._fit(evidence, scales)[2], np.eye(self.rules.dimension)
+        weights, level, ridge, *_ = (np.concatenate(pair, axis=-1) for pair in zip(*fits, strict=True))
+        scaled = evidence.played.gram / (scales[:, :, None] * scales[:, None, :])
+        scaled += (1e-9 * (1 + diagonals(scaled)))[:, None] * identity
+        stand_ins = np.linalg.solve(scaled, evidence.played.feature_anchor / scales[..., None]) / scales[..., None]
+        diagonal = ridge[0] * scales**2
+        return Estimates(evidence.rewards.gram + diagonal[:, None] * identity, diagonal, weights + level * stand_ins)
+
+    def _fit(self, evidence: Evidence, scales: Floats) -> tuple[Basis, float, list[Fit]]:
+        """The basis of all plays, a play's mean squared norm, and the fits of reward and of consumption."""
+        played, plays = evidence.played, evidence.played.count.sum()
+        whole = self._spectra[0].of(played.gram, scales)
+        length = max(whole.values.sum() / max(plays, 1), 1.0)
+        parts = (
+            (evidence.rewards, evidence.reward_delays, slice(0, 1), self.rules.default_reward, 0.0),
+            (evidence.consumption, evidence.consumption_delays, slice(1, None), self._charge, FIRST_SHARE),
+        )
+        fits, gram, basis = [], played.gram, whole
+        for (sums, delays, columns, default, guess), spectrum in zip(parts, self._spectra[1:], strict=True):
+            pending = plays - sums.count.sum()
+            if silent := delays.silent_share(evidence.summed_plays, pending):
+                sums = _with_silence(sums, played, columns, silent, default)
+            # The three Gram matrices are often the same, and then one basis serves.
+            if not pending or silent == 1:
+                gram, basis = played.gram, whole
+            elif not np.array_equal(sums.gram, gram):
+                gram, basis = sums.gram, spectrum.of(sums.gram, scales)
+            fits.append(_regress(sums, basis, length, guess))
+        return whole, length, fits
+
+
+def _scales(evidence: Evidence, sizes: Floats) -> tuple[Floats, Mask]:
+    """Each feature's size when it is present, which is 1 for an indicator however rare; and whether it is known.
+
+    The size on offer is preferred, since the plays avoid some features and so understate them.
+    """
+    squares = diagonals(evidence.played.gram)
+    played = np.divide(squares, evidence.magnitudes, out=np.zeros_like(squares), where=squares > 1e-100)
+    scales = np.where(sizes > played / 4, sizes, played)
+    return np.where(scales > 0, scales, 1), scales > 0
 
 
 def _with_silence(known: Sums, played: Sums, columns: slice, share: float, default: float) -> Sums:
@@ -154,12 +191,14 @@ def _with_silence(known: Sums, played: Sums, columns: slice, share: float, defau
         known.feature_outcome + default * feature_anchor,
         known.anchor_anchor + anchor_anchor,
         known.anchor_outcome + default * anchor_anchor,
+        known.anchor_size + abs(default) * anchor_anchor,
         known.outcome_outcome + default**2 * anchor_anchor,
     )
 
 
-def _regress(sums: Sums, values: Floats, axes: Floats, length: float, first_level: float) -> Fit:
+def _regress(sums: Sums, basis: Basis, length: float, first_level: float) -> Fit:
     """Fit each column under its most probable ridge. `length` is a play's mean squared norm in scaled features."""
+    values, axes = basis
     count, columns = max(sums.count.sum(), 0.0), len(sums.anchor_anchor)
     # Work in units of the mean anchor, so that one unit of every sum is one observation.
     informed = sums.anchor_anchor > 1e-200
@@ -181,14 +220,14 @@ def _regress(sums: Sums, values: Floats, axes: Floats, length: float, first_leve
     imagined = np.where(squares > 1e-200, squares / max(count, 1), 1 / (count + 1))
     noise = (np.maximum(residual, 0) + imagined) / max(count, 1)
 
-    mean = anchor_outcome / anchor_anchor
-    expected_spread = (SPREAD_OF_MEAN * mean) ** 2 + SPREAD_OF_NOISE**2 * imagined
-    expected_spread = np.where(squares > 1e-200, expected_spread, imagined * SPREAD_OF_MEAN**2)
-    surprise = np.log(length * noise / ridges / expected_spread) / SPREAD_DOUBT
+    size = (np.maximum(sums.anchor_size, 0) / unit**2 + FIRST_WEIGHT * first_level) / anchor_anchor
+    usual_spread = SPREAD**2 * np.maximum(size**2, imagined / (count + 1))
+    surprise = np.log(length * noise / ridges / usual_spread)
+    surprise /= np.where(surprise > 0, DOUBT_ABOVE, DOUBT_BELOW)
     complexity = -np.log(shrink * ridges).sum(axis=1, keepdims=True) + np.log(free_anchor)
     best = (count * np.log(noise) + complexity + surprise**2).argmin(axis=0)
 
     level = levels[best, np.arange(columns)]
     coordinates = (outcomes - level * anchors) * shrink[best].T * unit
     weights = axes @ coordinates.reshape(*values.shape, columns)
-    return Fit(weights, level, RIDGES[best], noise[best, np.arange(columns)], mean)
+    return Fit(weights, level, RIDGES[best], noise[best, np.arange(columns)], size)

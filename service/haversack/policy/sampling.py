@@ -4,10 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from haversack.policy.interface import SAMPLE_BYTES, Floats, Indices, Offers, State
+from haversack.policy.interface import SAMPLE_BYTES, SAMPLE_ROUNDS, Floats, Indices, Mask, Offers, State
 
 # Small enough that the store always has room for a few dozen rounds.
 ENTRY_BYTES = SAMPLE_BYTES // 32
+# A plan takes time in proportion to rounds × arms × (3 + d). This many take about 10 ms.
+PLAN_NUMBERS = 200_000
+FEWEST_ROUNDS = 32
 GOLDEN_RATIO = 0.6180339887498949
 
 
@@ -27,36 +30,38 @@ def best_arms(offers: Offers, row: int, merit: Floats | None, most: int) -> Indi
     return np.sort(arms[np.argsort(-merit[row, arms], kind="stable")[:most]])
 
 
-def arm_bytes(offers: Offers) -> int:
-    """The most that one arm adds to an entry."""
-    _, contexts, dimension = offers.features.shape
-    return 4 * (1 + offers.caps.shape[2] + (dimension if contexts > 1 else 0))
+def capacity(arms: int, contexts: int, dimension: int, resources: int) -> tuple[int, int]:
+    """For rounds of this shape, the most arms in one entry and the most entries in one plan."""
+    arm_bytes = 4 * (1 + resources + (dimension if contexts > 1 else 0))
+    arms = min(arms, ENTRY_BYTES // arm_bytes)
+    rounds = min(SAMPLE_ROUNDS, SAMPLE_BYTES // (arms * arm_bytes), PLAN_NUMBERS // (arms * (3 + resources)))
+    return arms, max(rounds, FEWEST_ROUNDS)
 
 
 def pack(offers: Offers, row: int, arms: Indices) -> State:
-    """One round, in single precision and with rows that all arms share kept once."""
+    """One round, in single precision and with rows that all arms share kept once. This is a stored format."""
     features, caps = offers.features[row], offers.caps[row, arms]
     return {
         "arms": len(arms),
-        "count": 1 if offers.counts is None else int(offers.counts[row]),
+        "count": 1 if offers.counts is None else min(int(offers.counts[row]), len(arms)),
         "features": (features if len(features) == 1 else features[arms]).astype(np.float32),
         "caps": (caps[:1] if (caps == caps[0]).all() else caps).astype(np.float32),
         "blocks": None if offers.blocks is None else offers.blocks[row, arms].astype(np.int32),
     }
 
 
-def unpack(entries: Sequence[State]) -> Offers:
-    """Packed rounds as one batch, padded to the widest."""
-    sizes = np.array([entry["arms"] for entry in entries])
-    shape = (len(entries), sizes.max())
-    contexts = max(len(entry["features"]) for entry in entries)
-    features = np.zeros((len(entries), 1 if contexts == 1 else shape[1], entries[0]["features"].shape[1]))
-    caps = np.zeros((*shape, entries[0]["caps"].shape[1]))
-    blocks = np.zeros(shape, np.intp) if any(entry["blocks"] is not None for entry in entries) else None
+def unpack(entries: Sequence[State]) -> tuple[Offers, Mask, Indices]:
+    """As many of the newest entries as a plan takes, padded to the widest; then `offered` and `counts` for them."""
+    widest, contexts = max(entry["arms"] for entry in entries), max(len(entry["features"]) for entry in entries)
+    dimension, resources = entries[0]["features"].shape[1], entries[0]["caps"].shape[1]
+    entries = entries[-capacity(widest, contexts, dimension, resources)[1] :]
+    features = np.zeros((len(entries), 1 if contexts == 1 else widest, dimension))
+    caps = np.zeros((len(entries), widest, resources))
+    blocks = np.zeros(caps.shape[:2], np.intp) if any(entry["blocks"] is not None for entry in entries) else None
     for row, entry in enumerate(entries):
         arms = entry["arms"]
         features[row, :arms], caps[row, :arms] = entry["features"], entry["caps"]
         if blocks is not None and entry["blocks"] is not None:
             blocks[row, :arms] = entry["blocks"]
-    counts = np.array([entry["count"] for entry in entries])
-    return Offers(features, caps, blocks, np.arange(shape[1]) < sizes[:, None], counts)
+    offered = np.arange(widest) < np.array([entry["arms"] for entry in entries])[:, None]
+    return Offers(features, caps, blocks), offered, np.array([entry["count"] for entry in entries])

@@ -37,6 +37,12 @@ class Delays:
             self.lowest_reward = min([float(rewards.min()), *seen])
             self.highest_reward = max([float(rewards.max()), *seen])
 
+    def open_holds(self, pending: float, silent_share: float) -> float:
+        """How many plays are usually pending. The count of the moment swings with each batch."""
+        if not self.reports:
+            return pending
+        return self.age_sum / self.reports + silent_share * pending
+
     def silent_share(self, plays: int, pending: float) -> float:
         """The share of the pending plays that is overdue."""
         if not self.reports or pending <= 0:

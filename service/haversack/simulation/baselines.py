@@ -1,7 +1,12 @@
 """Simpler policies to compare with. They only ever run in simulations."""
 
+import numpy as np
+
 from haversack.policy.adaptive import AdaptivePolicy
-from haversack.policy.interface import Offers, Progress, Scores
+from haversack.policy.interface import Offers, Outlook, Progress, Scores, State
+
+# Standard errors of optimism.
+WIDTH = 1.0
 
 
 class UntilBroke(AdaptivePolicy):
@@ -10,12 +15,19 @@ class UntilBroke(AdaptivePolicy):
     It learns with the adaptive policy's own model, so the gap between the two is what prices are worth.
     """
 
+    def exploring(self, progress: Progress) -> bool:
+        return False
+
     def score(self, offers: Offers, progress: Progress) -> Scores:
         outcomes, variances = self._model().predict(offers)
-        bonus = variances[..., 0] ** 0.5 + 0 * outcomes[..., 0]
+        bonus = np.broadcast_to(WIDTH * np.sqrt(variances[..., 0]), outcomes.shape[:2])
         return Scores(outcomes[..., 0] + bonus, outcomes, bonus)
 
-    def sample(self, offers: Offers, progress: Progress) -> list[dict[str, object]]:
+    def outlook(self, progress: Progress) -> Outlook:
+        nothing = np.zeros(len(progress.budget))
+        return Outlook(False, 0, None, nothing, nothing)
+
+    def sample(self, offers: Offers, progress: Progress) -> list[State]:
         return []
 
     def plan_due(self, progress: Progress) -> bool:

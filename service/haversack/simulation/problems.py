@@ -67,7 +67,7 @@ def optimum(problem: Problem) -> float:
     """OPT: the reward of the best fixed policy that knows the expected outcomes and keeps the budgets on average."""
     rewards, consumption = problem.expected[..., 0], problem.expected[..., 1:]
     funded = problem.budgets > 0
-    barred = (consumption[..., ~funded] > 0).any(axis=2)
+    barred = np.asarray((consumption[..., ~funded] > 0).any(axis=2))
     shares = consumption * np.divide(problem.rounds, problem.budgets, out=np.zeros(len(funded)), where=funded)
     # An arm that needs a resource with no budget is as good as no play.
     rewards, shares = np.where(barred, 0, rewards), np.where(barred[..., None], 0, shares)

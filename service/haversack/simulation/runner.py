@@ -78,7 +78,7 @@ class Campaign:
         features = offers.features[rows, played if offers.features.shape[1] > 1 else 0]
         blocks = np.zeros(len(rows), np.intp) if offers.blocks is None else offers.blocks[rows, played]
         plays = Plays(features, offers.caps[rows, played], blocks)
-        serials = self.plays + 1.0 + np.arange(len(rows))
+        serials = np.arange(self.plays + 1, self.plays + 1 + len(rows), dtype=np.float64)
         self.round += len(arms)
         if len(rows):
             self.plays += len(rows)
