@@ -39,6 +39,7 @@ class _Route:
         return encode(answers[0])
 
     async def batch(self, body: bytes) -> bytes:
+        await self._engine.check_room()
         answers = await self._engine.answer(self._parser.batch(body))
         self._count(answers)
         if answers and all(isinstance(answer, UnavailableError) for answer in answers):

@@ -10,7 +10,6 @@ from datetime import UTC, datetime
 from typing import Any, Generic, NamedTuple, TypeVar
 
 import msgspec
-import numpy as np
 
 from haversack.engine.engine import Engine
 from haversack.engine.terms import Terms
@@ -112,9 +111,7 @@ def describe(definition: Definition) -> Campaign:
     ]
     if terms.ends_at <= definition.created_at:
         warnings.append("ends_at was already past when the campaign was created")
-    if terms.is_paper and (
-        warning := theorem_warning(terms.rules(), np.array(inexact(terms.budget)), int(terms.horizon))
-    ):
+    if terms.is_paper and (warning := theorem_warning(terms.rules(), terms.budget_array, int(terms.horizon))):
         warnings.append(warning)
     created_at = datetime.fromtimestamp(definition.created_at, UTC)
     return Campaign.model_construct(**dict(terms.settings), created_at=created_at, warnings=warnings)

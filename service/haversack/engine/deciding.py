@@ -58,7 +58,7 @@ class DecideBatch:
         chooser = Chooser(terms, funds, self._seeded_generator)
         choices = chooser.choose(offers, arrays, scores.score)
 
-        phase = int(not policy.outlook(progress).exploring)
+        phase = int(policy.plan_number > 0 or not policy.outlook(progress).exploring)
         rounds = [self._round(place, choice, phase) for place, choice in enumerate(choices)]
         batch = {
             "rounds": rounds,
@@ -98,8 +98,9 @@ class DecideBatch:
             request = waiting.request
             try:
                 offer = read_offer(terms, request)
+                # Named once, not per draw: a draw whose reply was lost may have taken its hold.
                 given = request.decision_id
-                decision_id = _new_id() if given is None else text_of(given, "decision_id")
+                request.decision_id = decision_id = _new_id() if given is None else text_of(given, "decision_id")
             except InvalidError as error:
                 self.refused.append((waiting, error))
                 continue

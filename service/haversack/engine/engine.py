@@ -11,6 +11,7 @@ from haversack.engine.waiting import Ticket, Waiting
 from haversack.errors import HaversackError, NotFoundError, UnavailableError
 from haversack.schema.campaign import CAMPAIGN_ID
 from haversack.schema.decisions import DecideRequest, FeedbackRequest
+from haversack.schema.limits import MAX_BATCH
 from haversack.store.ledger import Ledger
 from haversack.store.store import Store
 
@@ -58,6 +59,11 @@ class Engine:
         finally:
             self._waiting -= len(requests)
         return ticket.answers
+
+    async def check_room(self) -> None:
+        """Turn a batch away before it is parsed, if the largest would not fit."""
+        if self._waiting + MAX_BATCH > MAX_WAITING:
+            await _turn_away()
 
     def ledger(self, campaign: str) -> Ledger:
         if not re.fullmatch(CAMPAIGN_ID, campaign):

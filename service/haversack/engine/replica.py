@@ -10,7 +10,7 @@ import numpy as np
 from haversack.engine.learner import Learner
 from haversack.engine.terms import UNCAPPED, Terms
 from haversack.policy.interface import Progress
-from haversack.store.amounts import ONE, inexact, join
+from haversack.store.amounts import ONE, roughly
 from haversack.store.layout import Books
 from haversack.store.ledger import ChangedError, Ledger, Reply, View
 from haversack.store.store import LEASE_S
@@ -20,6 +20,7 @@ Result = TypeVar("Result")
 OUTLOOK_EVERY_S = 0.05
 # Past about this many multiplications, a millisecond's worth, numpy works in a thread and the loop serves others.
 INLINE_WORK = 10**7
+REFIT_WORK = 30  # times m³ a block: three eigendecompositions
 # Loading starts again when the campaign changes under it. This many times in a row means damage.
 MAX_LOADS = 20
 
@@ -120,7 +121,7 @@ class Replica:
 
     def progress(self) -> Progress:
         terms, books = self.terms, self.books
-        budget, spent, held = np.array([inexact(terms.budget), inexact(join(books.spent)), inexact(join(books.held))])
+        budget, spent, held = terms.budget_array, np.array(roughly(books.spent)), np.array(roughly(books.held))
         now = self.store.now()
         rounds_left = max(terms.horizon - books.round, 0.0)
         if terms.settings.ends_at:
@@ -152,15 +153,18 @@ class Replica:
         try:
             if not events:
                 raise RuntimeError("the books count events that are not stored")
-            await compute(self._work_to_fold(events), lambda: self.learner.fold(events))
+            await self._learn(sum(map(len, events)) * self.terms.dimension / 8, lambda: self.learner.fold(events))
         except BaseException:
             self.forget()  # the learner may have half an event
             raise
 
-    def _work_to_fold(self, events: list[bytes]) -> float:
-        dimension = self.terms.dimension
-        refits = min(len(events) * dimension**3, dimension**3 * max(len(self.terms.blocks), 1))
-        return sum(map(len, events)) * dimension / 8 + refits
+    async def _learn(self, work: float, change: Callable[[], None]) -> None:
+        """A policy refits when it is next asked something. If that is slow, it is asked here, in the thread."""
+        if work + REFIT_WORK * max(len(self.terms.blocks), 1) * self.terms.dimension**3 < INLINE_WORK:
+            change()
+        else:
+            await asyncio.to_thread(change)
+            await asyncio.to_thread(self.standing)
 
     async def _load(self) -> None:
         """Read the settings, and the checkpoint too unless the learner can go on from where it is."""
@@ -175,5 +179,5 @@ class Replica:
             if self.books.checkpoint:
                 checkpoint = await self.ledger.checkpoint(definition.revision)
                 await compute(len(checkpoint), lambda: self.learner.restore(checkpoint))
-        self.learner.policy.grow(max(len(terms.blocks), 1))
+        await self._learn(0, lambda: self.learner.policy.grow(max(len(terms.blocks), 1)))
         self._loaded_on = connections

@@ -1,7 +1,6 @@
 """One campaign in one worker. Requests that come while a batch is in Redis form the next, so no timer is needed."""
 
 import asyncio
-import os
 from collections import deque
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
@@ -54,14 +53,7 @@ class Runner:
         return now - min([queue[0].ticket.issued_at for queue in (self._decisions, self._feedback) if queue] or [now])
 
     def submit(self, waiting: Waiting[Any]) -> None:
-        request = waiting.request
-        if type(request) is DecideRequest:
-            # Named once, not per draw: a draw whose reply was lost may have taken its hold.
-            if request.decision_id is None:
-                request.decision_id = os.urandom(12).hex()
-            self._decisions.append(waiting)
-        else:
-            self._feedback.append(waiting)
+        (self._decisions if type(waiting.request) is DecideRequest else self._feedback).append(waiting)
         if self._draining is None:
             self._draining = asyncio.create_task(self._drain())
 

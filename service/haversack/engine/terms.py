@@ -32,6 +32,7 @@ class Terms:
         resources = settings.resources.values()
         self.resources = {name: column for column, name in enumerate(settings.resources)}
         self.budget = tuple(exact(resource.budget) for resource in resources)
+        self.budget_array = np.array(inexact(self.budget))
         self.daily_budget = tuple(UNCAPPED if r.daily_budget is None else exact(r.daily_budget) for r in resources)
         self.has_daily_budget = min(self.daily_budget) < UNCAPPED
         self.hold = tuple(exact(resource.max_consumption) for resource in resources)

@@ -35,4 +35,9 @@ def split(amounts: Iterable[int]) -> Split:
 
 
 def join(parts: Split) -> Amounts:
-    return tuple(int(parts[i]) * ONE + int(parts[i + 1]) for i in range(0, len(parts), 2))
+    return tuple([int(parts[i]) * ONE + int(parts[i + 1]) for i in range(0, len(parts), 2)])
+
+
+def roughly(parts: Split) -> list[float]:
+    """Within a rounding error, which is near enough for pacing."""
+    return [parts[i] + parts[i + 1] / ONE for i in range(0, len(parts), 2)]
