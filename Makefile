@@ -14,6 +14,7 @@ check: .venv/development.stamp
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	if command -v npm >/dev/null; then cd clients/typescript && npm install --silent --ignore-scripts && npm run --silent check; fi
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

@@ -9,10 +9,9 @@ import pytest
 from tests.clients.node import run
 
 ROOT = Path(__file__).parents[2]
-MUST_HAVE_SNIPPETS = {"README.md": False, "docs/clients.md": True}
 
 
-@pytest.fixture(params=MUST_HAVE_SNIPPETS)
+@pytest.fixture(params=["README.md", "docs/clients.md"])
 def page(request):
     return request.param
 
@@ -24,7 +23,7 @@ def program(page, service):
     def read(*languages):
         pattern = rf"^```(?:{'|'.join(languages)})\n(.*?)^```$"
         code = "\n".join(re.findall(pattern, (ROOT / page).read_text(), re.MULTILINE | re.DOTALL))
-        assert code or not MUST_HAVE_SNIPPETS[page]
+        assert code
         return code.replace("http://127.0.0.1:8000", service.url)
 
     yield read
@@ -37,15 +36,13 @@ def assert_it_decided(service):
 
 
 def test_python_snippets_run(program, service, tmp_path):
-    if code := program("python"):
-        (tmp_path / "snippets.py").write_text(code)
-        run(sys.executable, "-Werror", "snippets.py", folder=tmp_path, PYTHONPATH=str(ROOT / "clients/python/src"))
-        assert_it_decided(service)
+    (tmp_path / "snippets.py").write_text(program("python"))
+    run(sys.executable, "-Werror", "snippets.py", folder=tmp_path, PYTHONPATH=str(ROOT / "clients/python/src"))
+    assert_it_decided(service)
 
 
 def test_typescript_snippets_compile_and_run(program, service, node_package):
-    if code := program("typescript", "ts", "js"):
-        (node_package.folder / "snippets.ts").write_text(code)
-        node_package.compile("snippets.ts")
-        run("node", "snippets.js", folder=node_package.folder)
-        assert_it_decided(service)
+    (node_package.folder / "snippets.ts").write_text(program("typescript"))
+    node_package.compile("snippets.ts")
+    run("node", "snippets.js", folder=node_package.folder)
+    assert_it_decided(service)
