@@ -71,6 +71,7 @@ class Evidence:
         self.rewards = Sums.empty(dimension, 1)
         self.consumption = Sums.empty(dimension, resources)
         self.magnitudes = np.zeros((1, dimension))  # Σ |x| over all plays
+        self.joint = np.zeros((2 + resources,) * 2)  # Σ y yᵀ for y = (1, outcome), where both parts came together
         self.reward_delays = Delays()
         self.consumption_delays = Delays()
         self.plays = 0  # made by the campaign itself, backlog included
@@ -135,7 +136,8 @@ class Evidence:
             backlog["ages"] = np.concatenate(self._ages)
         parts = ("played", "rewards", "consumption", "reward_delays", "consumption_delays")
         state: State = {name: copy.deepcopy(vars(getattr(self, name))) for name in parts}
-        return state | {"magnitudes": self.magnitudes.copy(), "plays": self.plays, "backlog": backlog}
+        state |= {"magnitudes": self.magnitudes.copy(), "joint": self.joint.copy()}
+        return state | {"plays": self.plays, "backlog": backlog}
 
     def restore(self, state: State) -> None:
         self.played, self.rewards, self.consumption = (
@@ -144,7 +146,7 @@ class Evidence:
         )
         self.reward_delays = Delays(**state["reward_delays"])
         self.consumption_delays = Delays(**state["consumption_delays"])
-        self.magnitudes, self.plays = np.array(state["magnitudes"]), state["plays"]
+        self.magnitudes, self.joint, self.plays = np.array(state["magnitudes"]), np.array(state["joint"]), state["plays"]
         self.version += 1
         self._reset_backlog()
         backlog = state["backlog"]
@@ -187,6 +189,8 @@ class Evidence:
     def _add_outcomes(self, plays: Plays, outcomes: Floats, rewards: Floats, consumption: Floats) -> None:
         self.rewards.add(plays, np.ones((len(outcomes), 1)), outcomes[:, :1], rewards)
         self.consumption.add(plays, plays.caps, outcomes[:, 1:], consumption)
+        whole = np.column_stack([np.ones(len(outcomes)), outcomes])[(rewards > 0) & (consumption > 0)]
+        self.joint += whole.T @ whole
 
 
 def _join_plays(batches: list[Plays]) -> Plays:

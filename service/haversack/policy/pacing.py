@@ -79,7 +79,8 @@ def unplanned_prices(progress: Progress, used: Floats, caps: Floats, reward_scal
     rate = divisible(allowance(progress, np.zeros(len(caps)), progress.round), caps, progress)
     play = np.maximum(caps / 2, rate)
     deviations = (used - progress.round * rate) / (np.sqrt(rate) * np.sqrt(play * (progress.round + 1)))
-    return np.maximum(reward_scale / play * deviations, 0)
+    result: Floats = np.maximum(reward_scale / play * deviations, 0)
+    return result
 
 
 def outdated(plan: Plan, progress: Progress, used: Floats) -> bool:

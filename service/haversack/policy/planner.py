@@ -21,10 +21,9 @@ FADE = 3.0
 LIFETIME = 0.3
 STRAY = 2.0
 # How far spend runs ahead of open holds, for a resource whose price takes up all of a play's reward.
-LEAD = 3.0
+LEAD = 2.0
 # Deviations of the cheapest arms' spend that are kept back when every round must be served.
 SAFETY = 3.0
-SLOW = 0.0
 
 
 class Options(NamedTuple):
@@ -107,7 +106,7 @@ class Planner:
         usual, hold = outcomes[chosen].mean(axis=0), options.caps[chosen].mean(axis=0)
         worth = np.minimum(self.prices * usual[1:] / max(usual[0], 1e-3 * self.model.reward_scale), 1)
         reserve: Floats = (hold - usual[1:]) * (1 + self.model.open_holds * (1 - LEAD * worth))
-        return reserve.clip(-remaining / 2, remaining / 2) + remaining * (1 - max(self.model.informed**SLOW, 0.5))
+        return reserve.clip(-remaining / 2, remaining / 2)
 
     def _reserve_for_serving(self, options: Options, left: float) -> tuple[Floats, Floats]:
         """The least that a round can spend, and what else that takes: room for its holds and for bad luck."""

@@ -17,13 +17,15 @@ from haversack.policy.interface import Estimates, Floats, Mask, Offers, Progress
 # Candidates, in observations of a feature at its usual size.
 RIDGES = 2.0 ** np.arange(-14, 16)
 # Before the data say otherwise, arms differ by about this share of an outcome's mean size,
-SPREAD = 0.45
+SPREAD = 0.4
 # give or take this much in the logarithm of that variance. Too little spread ends exploration, so it needs more proof.
 DOUBT_ABOVE = 0.9
 DOUBT_BELOW = 0.7
 # With no reports, a play is expected to use this share of its cap. The guess is worth this many observations.
 FIRST_SHARE = 0.5
 FIRST_WEIGHT = 0.01
+# From this correlation on, as between a won auction's price and its value, errors in cost and reward largely cancel.
+TOGETHER = 0.5
 
 
 class Basis(NamedTuple):
@@ -79,7 +81,7 @@ class Model:
     usual_consumption: Floats  # (d,) of one play
     pending_share: Floats  # (d,) the share of the holds that will be charged
     open_holds: float  # how many there usually are
-    informed: float
+    independence: Floats  # (d,) the share of the error in consumption that adds to the score's
 
     def used(self, progress: Progress) -> Floats:
         """What is spent, plus the expected cost of pending plays."""
@@ -118,6 +120,7 @@ class Regression:
         plays = float(played.count.sum())
         pending = plays - float(evidence.consumption.count.sum())
         silent = evidence.consumption_delays.silent_share(evidence.summed_plays, pending)
+        caps = np.sqrt(played.anchor_anchor[1:] / max(plays, 1))
         return Model(
             projection=np.concatenate([weights, axes * seen[..., None]], axis=2),
             variances=noise / (values[..., None] + ridge),
@@ -129,10 +132,10 @@ class Regression:
             observations=float(evidence.rewards.count.sum()),
             reward_scale=float(np.sqrt(size[0] ** 2 + length * noise[0] / ridge[0])),
             reward_noise=float(noise[0]),
-            usual_consumption=size[1:] * np.sqrt(played.anchor_anchor[1:] / max(plays, 1)),
+            usual_consumption=size[1:] * caps,
             pending_share=silent * rules.charge_on_timeout + (1 - silent) * size[1:].clip(0, 1),
             open_holds=evidence.consumption_delays.open_holds(pending, silent),
-            informed=(plays - pending * (1 - silent) + 3 * scales.size) / (plays + 3 * scales.size),
+            independence=1 - (_correlations(evidence.joint) / TOGETHER).clip(0, 1) ** 2,
         )
 
     def estimates(self, evidence: Evidence, sizes: Floats) -> Estimates:
@@ -178,6 +181,16 @@ def _scales(evidence: Evidence, sizes: Floats) -> tuple[Floats, Mask]:
     played = np.divide(squares, evidence.magnitudes, out=np.zeros_like(squares), where=squares > 1e-100)
     scales = np.where(sizes > played / 4, sizes, played)
     return np.where(scales > 0, scales, 1), scales > 0
+
+
+def _correlations(joint: Floats) -> Floats:
+    """Of the reward with each resource's consumption, shrunk towards 0 while there are few observations."""
+    count = max(joint[0, 0], 1)
+    scatter = joint[1:, 1:] - np.outer(joint[0, 1:], joint[0, 1:]) / count
+    # The floor keeps rounding from passing for variation in a column that is constant.
+    deviations = np.sqrt(np.maximum(scatter.diagonal(), 1e-9 * joint.diagonal()[1:] + 1e-200))
+    correlations: Floats = scatter[0, 1:] / deviations[0] / deviations[1:] * count / (count + 10)
+    return correlations
 
 
 def _with_silence(known: Sums, played: Sums, columns: slice, share: float, default: float) -> Sums:

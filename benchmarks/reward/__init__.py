@@ -1,0 +1,1 @@
+"""Reward against OPT, for the policies and their peers. Run as `python -m benchmarks.reward`."""

@@ -1,0 +1,109 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from benchmarks.reward.families import FAMILIES
+from haversack.policy.interface import Offers, Plays
+from haversack.simulation.comparison import compare
+from haversack.simulation.problems import optimum, synthetic
+from haversack.simulation.runner import Campaign
+from tests.policy.helpers import advance, campaign_for, new_policy, offers_of, plays_of, progress_at, teach
+
+
+def share(problem):
+    return compare(problem, ["adaptive"]).share("adaptive")
+
+
+@pytest.mark.parametrize(
+    ("family", "floor"),
+    [("blends", 0.94), ("scarce", 0.8), ("signed", 0.88), ("fixed-arms", 0.93), ("tiers", 0.92)],
+)
+def test_it_earns_most_of_the_optimum(family, floor):
+    assert np.mean([share(FAMILIES[family](seed)) for seed in range(2)]) > floor
+
+
+def test_units_do_not_matter():
+    problem, units = synthetic(0, rounds=2_000), np.array([2.0**20, 2.0**-14, 2.0**9])
+    scaled = replace(
+        problem,
+        features=problem.features * 2.0 ** np.arange(-20, 30, 5),
+        outcomes=problem.outcomes * units,
+        expected=problem.expected * units,
+        budgets=problem.budgets * units[1:],
+        caps=problem.caps * units[1:],
+    )
+    assert share(scaled) == pytest.approx(share(problem), abs=0.02)
+
+
+def test_nearly_collinear_contexts_of_wild_scales_agree_with_a_batch_solve():
+    generator, policy = np.random.default_rng(0), new_policy(7, exploration_rounds=0)
+    plain = generator.random((100_000, 1)) + 1e-7 * generator.normal(size=(100_000, 7))
+    features = plain * np.logspace(-6, 6, 7)
+    outcomes = plain[:, :2] * [0.8, 0.3] + generator.normal(0, 0.05, (100_000, 2))
+    for first in range(0, 100_000, 500):
+        teach(policy, features[first : first + 500], outcomes[first : first + 500], first)
+    batch = plain[:20] @ np.linalg.lstsq(plain, outcomes)[0]
+    scores = policy.score(offers_of(features[None, :20]), progress_at(100_000, 1_000, 1e6))
+    assert np.isfinite(scores.score).all()
+    assert scores.outcomes[0] == pytest.approx(batch, abs=3e-3)
+    assert features[:20] @ policy.estimates().weights[0] == pytest.approx(batch, abs=3e-3)
+
+
+def test_early_feedback_shows_in_the_next_decision():
+    policy, offers, estimates = new_policy(1), offers_of([[[1]]]), []
+    for count in range(20):
+        teach(policy, [[1]], [[count, 0.5]], count)
+        estimates.append(policy.score(offers, progress_at(count + 1, 100, 50)).outcomes[0, 0, 0])
+    assert (np.diff(estimates) > 0.3).all()
+
+
+def test_an_arm_that_is_added_late_gets_explored():
+    policy = new_policy(1)
+    campaign, generator, means, played = Campaign(policy, np.array([1e4]), 4_000), np.random.default_rng(0), [], []
+    for means in ([0.5, 0.3], [0.5, 0.3, 0.7]):
+        policy.grow(len(means))
+        offers = Offers(np.ones((10, 1, 1)), np.ones((10, len(means), 1)), np.tile(np.arange(len(means)), (10, 1)))
+        for _ in range(200):
+            arms, plays, serials = campaign.decide(offers)
+            clicks = generator.random(len(serials)) < np.array(means)[plays.blocks]
+            campaign.feedback(plays, np.c_[clicks, np.ones(len(serials))], serials)
+            played.extend(arms)
+    assert played[2_000:].count(2) > 1_700
+
+
+def test_pending_plays_make_an_arm_less_worth_exploring():
+    policy, offers = new_policy(2, exploration_rounds=0), offers_of([np.eye(2)])
+    teach(policy, np.tile(np.eye(2), (2, 1)), [[0, 1], [0, 1], [1, 0], [1, 0]])
+    policy.expect(plays_of([[1, 0]] * 20))
+    bonus = policy.score(offers, progress_at(24, 1_000, 1e4)).bonus[0]
+    assert bonus[0] < 0.8 * bonus[1]
+
+
+@pytest.mark.parametrize("rounds", [0, 200])
+def test_given_exploration_rounds_are_honoured(rounds):
+    problem = synthetic(0, rounds=1_000)
+    campaign, phases = campaign_for(problem, exploration_rounds=rounds), []
+    for round_ in range(210):
+        phases.append(campaign.policy.outlook(campaign.progress()).exploring)
+        advance(campaign, problem, round_ + 1)
+    assert phases == [True] * rounds + [False] * (210 - rounds)
+    assert campaign.policy.outlook(campaign.progress()).exploration_rounds == rounds
+
+
+def test_a_warm_start_skips_exploration_and_earns_more():
+    problem = synthetic(0, rounds=1_000)
+    cold, warm = campaign_for(problem), campaign_for(problem)
+    past = problem.features[:, 0]
+    warm.policy.warm_start(Plays(past, np.ones((1_000, 2)), np.zeros(1_000, np.intp)), problem.expected[:, 0])
+    assert cold.policy.outlook(cold.progress()).exploring
+    assert not warm.policy.outlook(warm.progress()).exploring
+    assert advance(warm, problem, 1_000) > max(advance(cold, problem, 1_000), 0.92 * optimum(problem))
+
+
+def test_plans_and_samples_become_rare():
+    policy, offers = new_policy(4), offers_of(np.ones((1_000, 5, 4)))
+    assert len(policy.sample(offers, progress_at(0, 10**7, 1e6))) == 1_000
+    assert len(policy.sample(offers, progress_at(10**6, 10**7, 1e6))) <= 2
+    problem = synthetic(0, rounds=100_000, arms=4, dimension=4)
+    assert compare(problem, ["adaptive"], batch=200).runs["adaptive"].plans < 150

@@ -1,0 +1,124 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from benchmarks.reward.families import tiers
+from haversack.policy.draw import NO_OP
+from haversack.simulation.comparison import compare
+from haversack.simulation.problems import optimum, synthetic
+from haversack.simulation.runner import Campaign
+from tests.policy.helpers import advance, campaign_for, new_policy, offers_of, plays_of, progress_at
+
+PROBLEM = synthetic(3, rounds=6_000, arms=5, dimension=4, resources=1, funding=0.25)
+
+
+def used(campaign):
+    return float(campaign.spent[0] / campaign.budgets[0])
+
+
+@pytest.mark.parametrize("factor", [0.6, 2])
+def test_a_new_budget_is_planned_for_at_once_and_spent_evenly(factor):
+    campaign = campaign_for(PROBLEM)
+    advance(campaign, PROBLEM, 2_000)
+    assert not campaign.policy.plan_due(campaign.progress())
+    campaign.budgets = factor * campaign.budgets
+    assert campaign.policy.plan_due(campaign.progress())
+    halfway = (used(campaign) + 1) / 2
+    advance(campaign, PROBLEM, 4_000)
+    assert used(campaign) == pytest.approx(halfway, abs=0.04)
+    advance(campaign, PROBLEM, 6_000)
+    assert used(campaign) > 0.98
+
+
+def test_a_budget_cut_below_the_spend_needs_one_plan_and_can_be_undone():
+    campaign = campaign_for(PROBLEM)
+    advance(campaign, PROBLEM, 2_000)
+    plans, campaign.budgets = campaign.policy.plan_number, PROBLEM.budgets / 10
+    advance(campaign, PROBLEM, 2_100)
+    assert campaign.policy.plan_number - plans in (1, 2)
+    campaign.budgets = PROBLEM.budgets
+    advance(campaign, PROBLEM, 6_000)
+    assert used(campaign) > 0.98
+
+
+@pytest.mark.parametrize(("first", "moment", "then"), [(6_000, 2_000, 4_000), (4_000, 2_000, 6_000), (6_000, 5_400, 5_520)])
+def test_spend_follows_a_forecast_that_changes(first, moment, then):
+    problem = replace(PROBLEM, budgets=PROBLEM.budgets * 0.7)
+    campaign = campaign_for(problem)
+    campaign.horizon = first
+    advance(campaign, problem, moment)
+    halfway, campaign.horizon = (used(campaign) + 1) / 2, then
+    advance(campaign, problem, (moment + then) // 2)
+    assert used(campaign) == pytest.approx(halfway, abs=0.05)
+    advance(campaign, problem, then)
+    assert used(campaign) > 0.95
+
+
+class Daily(Campaign):
+    """Days of 1,000 rounds, each of which may spend a tenth of the budget."""
+
+    at_dawn = 0.0
+
+    def left_today(self):
+        return self.budgets / 10 - (self.spent - self.at_dawn)
+
+    def progress(self):
+        return super().progress()._replace(left_today=self.left_today(), rounds_left_today=1_000 - self.round % 1_000)
+
+    def room(self):
+        return self.left_today() - self.held
+
+
+def test_a_daily_budget_that_is_the_tighter_one_is_spread_over_its_day():
+    problem = replace(PROBLEM, budgets=PROBLEM.budgets * 2)
+    campaign, earned = campaign_for(problem, Daily), 0
+    for day in range(6):
+        campaign.at_dawn = campaign.spent
+        earned += advance(campaign, problem, 1_000 * day + 500)
+        assert campaign.left_today() / (problem.budgets / 10) == pytest.approx(0.5, abs=0.15)
+        earned += advance(campaign, problem, 1_000 * day + 1_000)
+    assert used(campaign) > 0.98 * 0.6
+    assert earned > 0.92 * optimum(replace(problem, budgets=0.6 * problem.budgets))
+
+
+@pytest.mark.parametrize("plans", [0, 5])
+def test_spend_stays_paced_when_planning_fails(plans):
+    class Failing(Campaign):
+        def plan(self):
+            if self.policy.plan_number < plans:
+                super().plan()
+
+    campaign = campaign_for(PROBLEM, Failing)
+    earned = advance(campaign, PROBLEM, 3_000)
+    assert used(campaign) == pytest.approx(0.5, abs=0.12)
+    assert earned + advance(campaign, PROBLEM, 6_000) > 0.8 * optimum(PROBLEM)
+
+
+@pytest.mark.parametrize("delay", [0, 20])
+@pytest.mark.parametrize("seed", range(2))
+def test_a_router_that_must_serve_does_so_to_the_end_and_beats_any_one_arm(seed, delay):
+    problem = replace(tiers(seed), allow_skip=False, delay=delay)
+    result = compare(problem, ["adaptive"]).runs["adaptive"]
+    affordable = problem.expected[..., 1].sum(axis=0) <= problem.budgets
+    assert NO_OP not in result.arms
+    assert result.reward > problem.credit.sum(axis=0)[affordable].max()
+
+
+def test_must_serve_holds_when_all_arms_have_the_same_hold():
+    problem = replace(synthetic(1, rounds=4_000, funding=0.9), allow_skip=False)
+    comparison = compare(problem, ["adaptive"])
+    assert NO_OP not in comparison.runs["adaptive"].arms
+    assert comparison.share("adaptive") > 0.9
+
+
+def test_a_plan_for_slates_spends_the_allowance_over_all_slots():
+    problem, policy = synthetic(0, rounds=500, arms=8, dimension=5, resources=1), new_policy(5)
+    policy.warm_start(plays_of(problem.features[:, 0]), problem.expected[:, 0])
+    counts = 2 + np.arange(500) % 2
+    offers, progress = offers_of(problem.features)._replace(counts=counts), progress_at(0, 10_000, 5_000)
+    policy.adopt(policy.planner(policy.sample(offers, progress), progress)())
+    scores = policy.score(offers, progress).score
+    played = (scores > 0) & ((-scores).argsort().argsort() < counts[:, None])
+    assert played.sum() > 500
+    assert problem.expected[..., 1][played].sum() / 500 == pytest.approx(0.5, rel=0.1)
