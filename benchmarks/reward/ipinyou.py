@@ -25,7 +25,9 @@ def table(path: Path) -> Iterator[str]:
     trials = [(name, "predicted click rate", rates) for name in POLICIES] + [("adaptive", "the click itself", clicks)]
     for name, label, values in trials:
         outcomes = won[..., None] * np.column_stack([values, prices])[:, None]
-        policy, problem = prepare(name, Problem(context, outcomes, outcomes, budget, BIDS[:, None], np.arange(len(BIDS))))
+        policy, problem = prepare(
+            name, Problem(context, outcomes, outcomes, budget, BIDS[:, None], np.arange(len(BIDS)))
+        )
         result = run(problem, policy)
         wins = (result.arms != NO_OP) & (BIDS[result.arms] >= prices)
         counts = f"{clicks[wins].sum():.0f} | {rates[wins].sum():.1f} | {wins.sum():,}"

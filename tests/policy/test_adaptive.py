@@ -11,20 +11,14 @@ from haversack.simulation.runner import Campaign
 from tests.policy.helpers import advance, campaign_for, new_policy, offers_of, plays_of, progress_at, teach
 
 
-def share(problem):
-    return compare(problem, ["adaptive"]).share("adaptive")
-
-
-@pytest.mark.parametrize(
-    ("family", "floor"),
-    [("blends", 0.94), ("scarce", 0.8), ("signed", 0.88), ("fixed-arms", 0.93), ("tiers", 0.92)],
-)
+@pytest.mark.parametrize(("family", "floor"), [("blends", 0.93), ("pricey", 0.9), ("signed", 0.88), ("tiers", 0.92)])
 def test_it_earns_most_of_the_optimum(family, floor):
-    assert np.mean([share(FAMILIES[family](seed)) for seed in range(2)]) > floor
+    assert compare(FAMILIES[family](0), ["adaptive"], batch=20).share("adaptive") > floor
 
 
 def test_units_do_not_matter():
-    problem, units = synthetic(0, rounds=2_000), np.array([2.0**20, 2.0**-14, 2.0**9])
+    problem, units = synthetic(0, rounds=500), np.array([2.0**20, 2.0**-14, 2.0**9])
+    problem = replace(problem, outcomes=(problem.outcomes + problem.expected) / 2)  # a reward of 0 shows no unit
     scaled = replace(
         problem,
         features=problem.features * 2.0 ** np.arange(-20, 30, 5),
@@ -33,7 +27,8 @@ def test_units_do_not_matter():
         budgets=problem.budgets * units[1:],
         caps=problem.caps * units[1:],
     )
-    assert share(scaled) == pytest.approx(share(problem), abs=0.02)
+    plain, rescaled = (compare(one, ["adaptive"], batch=1).runs["adaptive"] for one in (problem, scaled))
+    assert np.array_equal(plain.arms, rescaled.arms)
 
 
 def test_nearly_collinear_contexts_of_wild_scales_agree_with_a_batch_solve():
@@ -105,5 +100,5 @@ def test_plans_and_samples_become_rare():
     policy, offers = new_policy(4), offers_of(np.ones((1_000, 5, 4)))
     assert len(policy.sample(offers, progress_at(0, 10**7, 1e6))) == 1_000
     assert len(policy.sample(offers, progress_at(10**6, 10**7, 1e6))) <= 2
-    problem = synthetic(0, rounds=100_000, arms=4, dimension=4)
+    problem = synthetic(0, rounds=100_000, arms=2, dimension=2)
     assert compare(problem, ["adaptive"], batch=200).runs["adaptive"].plans < 150

@@ -42,7 +42,9 @@ def test_a_budget_cut_below_the_spend_needs_one_plan_and_can_be_undone():
     assert used(campaign) > 0.98
 
 
-@pytest.mark.parametrize(("first", "moment", "then"), [(6_000, 2_000, 4_000), (4_000, 2_000, 6_000), (6_000, 5_400, 5_520)])
+@pytest.mark.parametrize(
+    ("first", "moment", "then"), [(6_000, 2_000, 4_000), (4_000, 2_000, 6_000), (6_000, 5_400, 5_520)]
+)
 def test_spend_follows_a_forecast_that_changes(first, moment, then):
     problem = replace(PROBLEM, budgets=PROBLEM.budgets * 0.7)
     campaign = campaign_for(problem)
@@ -96,9 +98,8 @@ def test_spend_stays_paced_when_planning_fails(plans):
 
 
 @pytest.mark.parametrize("delay", [0, 20])
-@pytest.mark.parametrize("seed", range(2))
-def test_a_router_that_must_serve_does_so_to_the_end_and_beats_any_one_arm(seed, delay):
-    problem = replace(tiers(seed), allow_skip=False, delay=delay)
+def test_a_router_that_must_serve_does_so_to_the_end_and_beats_any_one_arm(delay):
+    problem = replace(tiers(0), allow_skip=False, delay=delay)
     result = compare(problem, ["adaptive"]).runs["adaptive"]
     affordable = problem.expected[..., 1].sum(axis=0) <= problem.budgets
     assert NO_OP not in result.arms

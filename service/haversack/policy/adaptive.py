@@ -27,9 +27,9 @@ from haversack.policy.pacing import Plan
 from haversack.policy.planner import Planner
 from haversack.policy.regression import Model, Regression
 
-# Exploration takes a round for each weight of the model, but at least this many, and at most √T.
+# Exploration takes a round for each weight of the model, but at most √T, and at least this many.
 FEWEST_EXPLORATION_ROUNDS = 10
-# It also ends once it has used this share of a budget.
+# Past those, it also ends once it has used this share of a budget.
 EXPLORATION_SPEND = 0.01
 # A batch is at most this share of the rounds so far and of those left, and at most this long.
 STRIDE_SHARE = 1 / 16
@@ -75,7 +75,7 @@ class AdaptivePolicy:
     def exploring(self, progress: Progress) -> bool:
         if self._plan or progress.round >= self._exploration_rounds(progress):
             return False
-        if self.rules.exploration_rounds is not None:
+        if self.rules.exploration_rounds is not None or progress.round < FEWEST_EXPLORATION_ROUNDS:
             return True
         budget = progress.budget if progress.left_today is None else np.minimum(progress.budget, progress.left_today)
         return bool((self._model().used(progress) <= EXPLORATION_SPEND * budget).all())
@@ -90,7 +90,7 @@ class AdaptivePolicy:
             return Scores(bonus.copy(), outcomes, bonus)
 
         prices, plays_left = self._prices(progress), max(progress.rounds_left, 1) * (plan.play_rate if plan else 1)
-        bonus = optimism.bonus(model, outcomes, variances, offers.caps, prices, plays_left)
+        bonus = optimism.bonus(model, outcomes, variances, offers.caps, prices, plays_left, progress.round)
         score = outcomes[..., 0] - outcomes[..., 1:] @ prices + bonus
         if plan and not self.rules.allow_skip:
             # Not barred, since they may be all that is on offer: they rank behind the others, cheapest first.
@@ -164,7 +164,7 @@ class AdaptivePolicy:
         if self.rules.exploration_rounds is not None:
             return self.rules.exploration_rounds
         evidence, horizon = self._evidence, progress.round + progress.rounds_left
-        wanted = min(max(evidence.magnitudes.size, FEWEST_EXPLORATION_ROUNDS), math.ceil(math.sqrt(horizon)))
+        wanted = max(min(evidence.magnitudes.size, math.ceil(math.sqrt(horizon))), FEWEST_EXPLORATION_ROUNDS)
         warm = round(evidence.played.count.sum()) - evidence.summed_plays
         return int(max(wanted - warm, 0))
 

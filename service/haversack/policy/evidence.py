@@ -146,7 +146,11 @@ class Evidence:
         )
         self.reward_delays = Delays(**state["reward_delays"])
         self.consumption_delays = Delays(**state["consumption_delays"])
-        self.magnitudes, self.joint, self.plays = np.array(state["magnitudes"]), np.array(state["joint"]), state["plays"]
+        self.magnitudes, self.joint, self.plays = (
+            np.array(state["magnitudes"]),
+            np.array(state["joint"]),
+            state["plays"],
+        )
         self.version += 1
         self._reset_backlog()
         backlog = state["backlog"]

@@ -31,7 +31,7 @@ class Plan:
     # The books that it was made for
     round: int
     used: Floats
-    reserve: Floats  # kept back from the budget; negative to run ahead
+    reserve: Floats  # kept back from the budget; 0 if rounds may be skipped
     allowance: Floats  # spend for one round
     thrift: Floats  # spend for one round on the cheapest arms; 0 if rounds may be skipped
 

@@ -13,15 +13,15 @@ from haversack.policy.pacing import Plan
 from haversack.policy.regression import Model
 
 # One deviation of overspend moves a price by this share of itself, plus as much of a small floor, to get off 0.
-STEP = 0.04
+STEP = 0.02
 PRICE_FLOOR = 0.06
 # Overspend is remembered across plans, since the LP may be wrong the same way twice. It fades as this power of time.
 FADE = 3.0
 # A plan lasts for this share of the rounds so far, or of those left, or until this many deviations of overspend.
 LIFETIME = 0.3
 STRAY = 2.0
-# How far spend runs ahead of open holds, for a resource whose price takes up all of a play's reward.
-LEAD = 2.0
+# Prices are for all the rounds to come, whose bonus will be this share of today's. So spend leads while it teaches.
+LASTING_BONUS = 0.8
 # Deviations of the cheapest arms' spend that are kept back when every round must be served.
 SAFETY = 3.0
 
@@ -56,9 +56,7 @@ class Planner:
         if self.sample:
             offers, offered, counts = sampling.unpack(self.sample)
             options, sizes = Options(*model.predict(offers), offers.caps, offered, counts), _sizes(offers.features)
-            if self.rules.allow_skip:
-                reserve = self._reserve_for_holds(options, pacing.allowance(progress, used) * left)
-            else:
+            if not self.rules.allow_skip:
                 thrift, reserve = self._reserve_for_serving(options, left)
         allowance = pacing.allowance(progress, used + reserve)
         rate = pacing.divisible(allowance, caps, progress)
@@ -96,18 +94,6 @@ class Planner:
         )
         return dict(vars(plan))
 
-    def _reserve_for_holds(self, options: Options, remaining: Floats) -> Floats:
-        """Near the end, open holds take what room is left and throttle play.
-
-        Where money is what earns, it is better spent before then. Where rounds are, room for the holds is kept.
-        """
-        outcomes = options.outcomes
-        chosen = _best(np.where(options.offered, outcomes[..., 0] - outcomes[..., 1:] @ self.prices, -np.inf))
-        usual, hold = outcomes[chosen].mean(axis=0), options.caps[chosen].mean(axis=0)
-        worth = np.minimum(self.prices * usual[1:] / max(usual[0], 1e-3 * self.model.reward_scale), 1)
-        reserve: Floats = (hold - usual[1:]) * (1 + self.model.open_holds * (1 - LEAD * worth))
-        return reserve.clip(-remaining / 2, remaining / 2)
-
     def _reserve_for_serving(self, options: Options, left: float) -> tuple[Floats, Floats]:
         """The least that a round can spend, and what else that takes: room for its holds and for bad luck."""
         thrift, hold = (
@@ -123,7 +109,8 @@ class Planner:
         ceiling = planning.PRICE_LIMIT * scale
         prices = np.minimum(self.prices, ceiling / rate)
         for _ in range(3):
-            gains = outcomes[..., 0] + optimism.bonus(self.model, outcomes, variances, caps, prices, plays_left)
+            bonus = optimism.bonus(self.model, outcomes, variances, caps, prices, plays_left, 0)
+            gains = outcomes[..., 0] + LASTING_BONUS * bonus
             gains, costs = _single_choices(np.where(offered, gains, -np.inf), outcomes[..., 1:], counts, prices)
             slots = len(gains) / len(outcomes)
             before = prices * rate / slots

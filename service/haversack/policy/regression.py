@@ -17,10 +17,10 @@ from haversack.policy.interface import Estimates, Floats, Mask, Offers, Progress
 # Candidates, in observations of a feature at its usual size.
 RIDGES = 2.0 ** np.arange(-14, 16)
 # Before the data say otherwise, arms differ by about this share of an outcome's mean size,
-SPREAD = 0.4
+SPREAD = 0.5
 # give or take this much in the logarithm of that variance. Too little spread ends exploration, so it needs more proof.
 DOUBT_ABOVE = 0.9
-DOUBT_BELOW = 0.7
+DOUBT_BELOW = 0.45
 # With no reports, a play is expected to use this share of its cap. The guess is worth this many observations.
 FIRST_SHARE = 0.5
 FIRST_WEIGHT = 0.01
@@ -234,7 +234,8 @@ def _regress(sums: Sums, basis: Basis, length: float, first_level: float) -> Fit
     noise = (np.maximum(residual, 0) + imagined) / max(count, 1)
 
     size = (np.maximum(sums.anchor_size, 0) / unit**2 + FIRST_WEIGHT * first_level) / anchor_anchor
-    usual_spread = SPREAD**2 * np.maximum(size**2, imagined / (count + 1))
+    # The plays favour cheap arms, so their size alone would understate how much the others' costs differ.
+    usual_spread = SPREAD**2 * np.maximum(np.maximum(size, np.minimum(levels, 2 * size)) ** 2, imagined / (count + 1))
     surprise = np.log(length * noise / ridges / usual_spread)
     surprise /= np.where(surprise > 0, DOUBT_ABOVE, DOUBT_BELOW)
     complexity = -np.log(shrink * ridges).sum(axis=1, keepdims=True) + np.log(free_anchor)
