@@ -6,6 +6,8 @@ from typing import BinaryIO
 
 import click
 
+from haversack.commands.offline import progress_bar, save_report, trial_options
+
 # The most that the service takes as a budget or a hold.
 MOST = 1e15
 
@@ -53,16 +55,7 @@ def _amounts(context: click.Context, option: click.Parameter, pairs: tuple[str, 
 )
 @click.option("--must-serve", is_flag=True, help="Never skip while an arm fits, like allow_skip: false.")
 @click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark, if the file leaves it in doubt.")
-@click.option(
-    "--policy",
-    "policies",
-    type=click.Choice(["adaptive", "paper", "linucb"]),
-    multiple=True,
-    help="A policy to run; repeat for more.  [default: all]",
-)
-@click.option("--seed", type=click.IntRange(min=0), default=0, help="Picks the draws.  [default: 0]")
-@click.option("--json", "as_json", is_flag=True, help="Print JSON in place of the tables.")
-@click.option("--report", type=click.Path(dir_okay=False, path_type=Path), help="Save plots as .png, .svg or .pdf.")
+@trial_options
 def replay(
     file: BinaryIO,
     reward: str | None,
@@ -93,24 +86,16 @@ def replay(
       haversack replay log.json
     """
     from rich.console import Console
-    from rich.progress import Progress
-    from threadpoolctl import threadpool_limits
 
     from haversack.simulation.comparison import POLICIES
     from haversack.simulation.replay import results
     from haversack.simulation.replay.replay import load, play
     from haversack.simulation.replay.request import ReplayError, Request
-    from haversack.simulation.report import REPORT_SUFFIXES, save_plots
-
-    if report and (report.suffix.lower() not in REPORT_SUFFIXES or not report.parent.is_dir()):
-        wanted = f"a {', '.join(REPORT_SUFFIXES)} file in a folder that exists"
-        raise click.BadParameter(f"{report} is not {wanted}", param_hint="--report")
 
     request = Request(budgets, reward, features, categories, arm, probability, costs, must_serve, decimal)
     notes: list[str] = []
-    errors = Console(stderr=True)
     try:
-        with threadpool_limits(1), Progress(console=errors, transient=True, disable=not errors.is_terminal) as bar:
+        with progress_bar() as bar:
             task = bar.add_task("Replaying", total=None)
             data = load(file.read(), request, notes)
             if "paper" in policies and not data.rounds.allow_skip:
@@ -131,8 +116,4 @@ def replay(
     else:
         Console().print(*results.tables(result), sep="\n")
     if report:
-        try:
-            save_plots(result.comparison, report)
-        except OSError as error:
-            raise click.FileError(str(report), error.strerror) from error
-        click.echo(f"Saved the plots to {report}", err=True)
+        save_report(result.comparison, report)

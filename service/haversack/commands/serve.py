@@ -123,11 +123,14 @@ def _run_workers(listener: socket.socket, workers: int) -> None:
     import uvicorn
     from uvicorn.supervisors import Multiprocess
 
+    from haversack.api.protocol import OnePacketProtocol
+
     config = uvicorn.Config(
         "haversack.api.worker:create_worker",
         factory=True,
         workers=workers,
         lifespan="on",
+        http=OnePacketProtocol,
         ws="none",
         log_config=None,
         access_log=False,

@@ -6,6 +6,8 @@ from pathlib import Path
 
 import click
 
+from haversack.commands.offline import progress_bar, save_report, trial_options
+
 # Every arm's features and outcomes are held in memory; this many numbers take about 2 GB.
 MOST_NUMBERS = 100_000_000
 
@@ -23,16 +25,7 @@ COUNT = click.IntRange(min=1)
 @click.option("--reward-rate", type=click.FloatRange(0, 0.5, min_open=True), default=0.4, help="Mean click rate.")
 @click.option("--delay", type=click.IntRange(min=0), default=0, help="Rounds before feedback arrives.")
 @click.option("--batch", type=COUNT, default=10, help="Decisions in one request.")
-@click.option(
-    "--policy",
-    "policies",
-    type=click.Choice(["adaptive", "paper", "linucb"]),
-    multiple=True,
-    help="A policy to run; repeat for more.  [default: all]",
-)
-@click.option("--seed", type=click.IntRange(min=0), default=0, help="Picks the problem and the draws.")
-@click.option("--json", "as_json", is_flag=True, help="Print JSON in place of the table.")
-@click.option("--report", type=click.Path(dir_okay=False, path_type=Path), help="Save plots as .png, .svg or .pdf.")
+@trial_options
 def simulate(
     rounds: int,
     arms: int,
@@ -49,22 +42,16 @@ def simulate(
 ) -> None:
     """Try the policies on a synthetic problem of your size. Needs no server."""
     from rich.console import Console
-    from rich.progress import Progress
-    from threadpoolctl import threadpool_limits
 
     from haversack.simulation.comparison import POLICIES, compare
     from haversack.simulation.problems import synthetic
-    from haversack.simulation.report import REPORT_SUFFIXES, save_plots, summary, table
+    from haversack.simulation.report import summary, table
 
     if not math.isfinite(funding * rounds + reward_rate):
         raise click.UsageError("--funding and --reward-rate must be finite numbers.")
     if rounds * arms * (dimension + resources + 1) > MOST_NUMBERS:
         most = MOST_NUMBERS // (arms * (dimension + resources + 1))
         raise click.UsageError(f"This problem is too large to hold in memory; at most {most:,} such rounds fit.")
-    if report and report.suffix.lower() not in REPORT_SUFFIXES:
-        raise click.BadParameter(f"the name must end in one of {', '.join(REPORT_SUFFIXES)}", param_hint="--report")
-    if report and not report.parent.is_dir():
-        raise click.BadParameter(f"there is no folder {report.parent}", param_hint="--report")
 
     problem = synthetic(
         seed,
@@ -76,9 +63,8 @@ def simulate(
         reward_rate=reward_rate,
         delay=delay,
     )
-    names, errors = tuple(dict.fromkeys(policies)) or POLICIES, Console(stderr=True)
-    # The matrices are small, so more threads only get in each other's way.
-    with threadpool_limits(1), Progress(console=errors, transient=True, disable=not errors.is_terminal) as bar:
+    names = tuple(dict.fromkeys(policies)) or POLICIES
+    with progress_bar() as bar:
         task = bar.add_task("Simulating", total=rounds * len(names))
         comparison = compare(problem, names, batch=batch, seed=seed, advance=lambda done: bar.advance(task, done))
 
@@ -87,8 +73,4 @@ def simulate(
     else:
         Console().print(table(comparison))
     if report:
-        try:
-            save_plots(comparison, report)
-        except OSError as error:
-            raise click.FileError(str(report), error.strerror) from error
-        click.echo(f"Saved the plots to {report}", err=True)
+        save_report(comparison, report)

@@ -1,6 +1,6 @@
 """One batch of decisions: score in one pass, then take the holds in one script call."""
 
-import os
+import random
 from collections.abc import Iterable
 from typing import Any
 
@@ -180,7 +180,7 @@ class DecideBatch:
 
 
 def _new_id() -> str:
-    return os.urandom(12).hex()
+    return random.randbytes(12).hex()  # unique is enough, since an id is no secret
 
 
 def _decision(decision_id: str, drawn: list[Any], result: int | bytes | list[Any]) -> Decision:

@@ -9,7 +9,7 @@ import numpy as np
 
 from haversack.engine.learner import Learner
 from haversack.engine.terms import UNCAPPED, Terms
-from haversack.policy.interface import Progress
+from haversack.policy.interface import YOUNG_ROUNDS, Progress
 from haversack.store.amounts import ONE, roughly
 from haversack.store.layout import Books
 from haversack.store.ledger import ChangedError, Ledger, Reply, View
@@ -18,6 +18,9 @@ from haversack.store.store import LEASE_S
 Result = TypeVar("Result")
 
 OUTLOOK_EVERY_S = 0.05
+# Learning from many events at once costs far less than from each alone, and a grown campaign can wait this long.
+LEARN_EVERY_ROUNDS = 32
+LEARN_EVERY_S = 0.1
 # Past about this many multiplications, a millisecond's worth, numpy works in a thread and the loop serves others.
 INLINE_WORK = 10**7
 REFIT_WORK = 30  # times m³ a block: three eigendecompositions
@@ -61,6 +64,8 @@ class Replica:
         self._loaded_on: int | None = None  # the store's count of connections when the learner was loaded
         self._leased_until = 0.0
         self._outlook_due = 0.0
+        self._unlearnt: list[bytes] = []  # the events that follow the learner's last
+        self._learnt_at: tuple[int, float] = (0, 0.0)  # round and time
 
     @property
     def is_loaded(self) -> bool:
@@ -69,10 +74,11 @@ class Replica:
 
     def forget(self) -> None:
         self._loaded_on = None
+        self._unlearnt = []
 
     def view(self, *, outlook: bool = False) -> View:
         """What scripts need to know of this copy. With `outlook`, they get that too, if it has been a while."""
-        view = {"revision": self.terms.definition.revision, "cursor": self.learner.cursor}
+        view = {"revision": self.terms.definition.revision, "cursor": self.learner.cursor + len(self._unlearnt)}
         if outlook and (now := self.store.now()) >= self._outlook_due:
             self._outlook_due = now + OUTLOOK_EVERY_S
             view["outlook"] = msgspec.msgpack.encode(self.standing())
@@ -98,16 +104,29 @@ class Replica:
                 return
         raise RuntimeError("the stored events do not follow on from the checkpoint")
 
+    def put_off(self, reply: Reply) -> bool:
+        """Keep a reply's events for a later `absorb`, if learning from them can wait."""
+        books, (round_, time) = reply.books, self._learnt_at
+        complete = self.learner.cursor + len(self._unlearnt) + len(reply.events) == books.event
+        soon = YOUNG_ROUNDS <= round_ > books.round - LEARN_EVERY_ROUNDS and books.now < time + LEARN_EVERY_S
+        if not (self.is_loaded and complete and soon):
+            return False
+        self.books = books
+        self._unlearnt += reply.events
+        return True
+
     async def absorb(self, reply: Reply) -> None:
         """Take in what a script's reply brought, and read on if it had no room for all the events."""
-        newest = reply.books.event
+        newest, self._learnt_at = reply.books.event, (reply.books.round, reply.books.now)
         while True:
             self.books = reply.books
-            if not self.is_loaded or not reply.books.trimmed <= self.learner.cursor <= reply.books.event:
+            cursor = self.learner.cursor + len(self._unlearnt)
+            if not self.is_loaded or not reply.books.trimmed <= cursor <= reply.books.event:
                 self.forget()
                 return
             if self.learner.cursor < reply.books.event:
-                await self._fold(reply.events)
+                events, self._unlearnt = self._unlearnt + reply.events, []
+                await self._fold(events)
             if self.learner.cursor >= newest:
                 return
             reply = await self.ledger.read(self.view())

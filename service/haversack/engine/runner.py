@@ -15,7 +15,7 @@ from haversack.engine.waiting import Waiting
 from haversack.errors import HaversackError, NotFoundError, UnavailableError
 from haversack.policy.interface import YOUNG_ROUNDS
 from haversack.schema.decisions import DecideRequest
-from haversack.store.ledger import ChangedError, Ledger
+from haversack.store.ledger import ChangedError, Ledger, Reply
 
 BYTES_PER_ARM_COUNTED = 150
 
@@ -105,7 +105,11 @@ class Runner:
         async with self._turn:
             try:
                 if replica.is_loaded:
-                    await self._run(kind(replica, queue), queue)
+                    reply = await self._run(kind(replica, queue), queue)
+                    if kind is DecideBatch and replica.put_off(reply):
+                        return
+                    await asyncio.sleep(0)  # the answers leave before the learning starts
+                    await replica.absorb(reply)
                 else:
                     await self._catch_up()
             except (ChangedError, NotFoundError):
@@ -114,7 +118,7 @@ class Runner:
         if replica.books.round < YOUNG_ROUNDS:
             await self._upkeep.wait_for_plan()
 
-    async def _run(self, batch: DecideBatch | FeedbackBatch, queue: deque[Waiting[Any]]) -> None:
+    async def _run(self, batch: DecideBatch | FeedbackBatch, queue: deque[Waiting[Any]]) -> Reply:
         replica = self.replica
         # Only Redis knows whether the settings that refused a request still stand.
         reply = await (batch.run() if batch.accepted else replica.ledger.read(replica.view()))
@@ -122,8 +126,7 @@ class Runner:
             waiting.answer(error)
         taken = [queue.popleft() for _ in range(len(batch.accepted) + len(batch.refused))]
         queue.extendleft(waiting for waiting in reversed(taken) if not waiting.answered)
-        await asyncio.sleep(0)  # the answers leave before the learning starts
-        await replica.absorb(reply)
+        return reply
 
     def _refuse_all(self, error: HaversackError) -> None:
         for queue in (self._decisions, self._feedback):

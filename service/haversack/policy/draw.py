@@ -1,5 +1,7 @@
 """From scores to a choice, with the true probability of that choice."""
 
+import math
+import sys
 from collections.abc import Callable
 
 import numpy as np
@@ -20,8 +22,15 @@ def draw(
     The best arms share the choice evenly. With chance `epsilon`, all arms that are not out do.
     `generator` is called only when chance has a say, since seeding one costs more than the rest.
     """
+    lowest = 0.0 if allow_skip else -sys.float_info.max
+    if len(scores) == 1 and not epsilon:
+        # For one round with a clear answer, plain Python takes a fraction of numpy's time.
+        row = scores[0].tolist()
+        *_, second, first = [-math.inf, *sorted(row)]
+        if first < lowest or second < first - TIE_TOLERANCE * abs(first):
+            return np.array([row.index(first) if first >= lowest else NO_OP]), np.array([1.0])
+
     best = scores.max(axis=1, keepdims=True)
-    lowest = 0.0 if allow_skip else np.finfo(float).min
     leaders = scores >= np.maximum(best - TIE_TOLERANCE * np.abs(best), lowest)
     ties = leaders.sum(axis=1)
     if not epsilon and ties.max() <= 1:

@@ -21,7 +21,7 @@ def bonus(
 ) -> Floats:
     """(n, K) some standard errors of each arm's priced reward: more, the more plays are left to profit from it."""
     first = first_round % len(_BOLDNESS)
-    boldness = _BOLDNESS.take(range(first, first + len(caps)), axis=0, mode="wrap")
+    boldness = _BOLDNESS[first] if len(caps) == 1 else _BOLDNESS[np.arange(first, first + len(caps)) % len(_BOLDNESS)]
     # Plays to come in each direction of the model, over the plays that this arm's estimate rests on.
     prospects = variances[..., :1] * (plays_left / model.directions / model.reward_noise)
     doubts = variances * np.square(boldness * np.log1p(prospects))

@@ -10,7 +10,6 @@ from rich.text import Text
 from haversack.policy.draw import NO_OP
 from haversack.simulation.comparison import Comparison
 
-REPORT_SUFFIXES = (".png", ".svg", ".pdf")
 # More resources than this do not fit a terminal or a page, so only those with the highest prices are shown.
 SHOWN_RESOURCES = 3
 

@@ -5,13 +5,13 @@ import time
 from typing import Any
 
 from redis import exceptions
-from redis.asyncio.connection import AbstractConnection
 
 from haversack.errors import SetupError, UnavailableError
 from haversack.store.address import Address, Node
 from haversack.store.directory import Directory
-from haversack.store.link import Command, Link
+from haversack.store.link import Link
 from haversack.store.scripts import Script
+from haversack.store.wire import Command, Wire
 
 # A call is tried again for this long and each try may take as long, so callers hear within 2 s that Redis is away.
 TIMEOUT_S = 0.9
@@ -124,12 +124,11 @@ class Client:
             self._links[node] = Link(node, self.address.tls, self.address.options, self._timeout, self._inspect)
         return self._links[node]
 
-    async def _inspect(self, connection: AbstractConnection) -> None:
+    async def _inspect(self, wire: Wire) -> None:
         """Refuse a server that could lose budgets silently. INFO tells, and managed servers forbid CONFIG."""
         self.connections += 1
-        await connection.send_command("INFO")
         try:
-            lines = (await connection.read_response()).decode().splitlines()
+            lines = (await wire.ask(("INFO",))).decode().splitlines()
         except exceptions.ResponseError as error:
             if error.status_code == "BUSY":
                 raise

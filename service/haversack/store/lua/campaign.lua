@@ -48,10 +48,11 @@ local function append_log(entries)
   append_bounded(LOG, books.log, entries, limits.log_size, limits.log_size * LOG_BYTES_PER_ENTRY)
 end
 
+local newest_event
 local function emit(kind, ...)
-  local packed = cmsgpack.pack({kind, now, ...})
-  redis.call('RPUSH', EVENTS, packed)
-  books.event, books.backlog = books.event + 1, books.backlog + #packed
+  newest_event = cmsgpack.pack({kind, now, ...})
+  redis.call('RPUSH', EVENTS, newest_event)
+  books.event, books.backlog = books.event + 1, books.backlog + #newest_event
 end
 
 -- When the history is full, every other point goes and points come half as often.
@@ -71,7 +72,7 @@ local function reply(result, packed_books)
   if call.cursor and call.cursor >= books.trimmed then
     -- Bounded in bytes too: one event can be megabytes, and a reply that takes too long is never read.
     for index = call.cursor - books.event, -1 do
-      local event = redis.call('LINDEX', EVENTS, index)
+      local event = index == -1 and newest_event or redis.call('LINDEX', EVENTS, index)
       if not event or #events == EVENTS_PER_REPLY or bytes >= BYTES_PER_REPLY then break end
       events[#events + 1], bytes = event, bytes + #event
     end
