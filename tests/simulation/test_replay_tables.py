@@ -92,7 +92,7 @@ def test_a_file_as_people_save_it_reads_like_a_clean_one(form):
         (CLEAN.splitlines()[0], "no rows"),
         ('{"a": 1}\n{"a": }', "line 2, character 7: not valid JSON"),
         (" \n", "empty"),
-        (gzip.compress(CLEAN.encode())[:-9], "cut short"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "cut short"),
         (b"PK\x03\x04", "Excel workbook"),
     ],
 )
