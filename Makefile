@@ -8,6 +8,7 @@ run: .venv/service.stamp
 	$(BIN)/haversack serve
 
 test: .venv/development.stamp
+	$(BIN)/python -m compileall -q service  # or each process that the tests start may compile it again
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
 check: .venv/development.stamp

@@ -19,14 +19,14 @@ PARTS = ("families", "scenarios", "scaling", "ipinyou")
 @click.command()
 @click.argument("parts", nargs=-1, type=click.Choice(PARTS))
 @click.option(
-    "--shared",
+    "--inputs",
     type=click.Path(exists=True, file_okay=False, path_type=Path),
     help="A folder with scenarios.py and data/ipinyou-2997.csv.gz. Without it, the parts that need it are left out.",
 )
-@click.option("--seeds", type=click.IntRange(min=1), default=5, show_default=True)
+@click.option("--seeds", type=click.IntRange(min=1), default=3, show_default=True)
 @click.option("--policy", "policies", type=click.Choice([*POLICIES, "vw"]), multiple=True, help="Default: all.")
 @click.option("--plot", type=click.Path(dir_okay=False, path_type=Path), help="Where to save the plot of regret.")
-def main(parts: tuple[str, ...], shared: Path | None, seeds: int, policies: tuple[str, ...], plot: Path | None) -> None:
+def main(parts: tuple[str, ...], inputs: Path | None, seeds: int, policies: tuple[str, ...], plot: Path | None) -> None:
     """Measure reward against OPT. With no parts named, all of them run."""
     names = list(policies or [*POLICIES, "vw"])
     if "vw" in names and not find_spec("vowpalwabbit"):
@@ -36,11 +36,11 @@ def main(parts: tuple[str, ...], shared: Path | None, seeds: int, policies: tupl
         "families": shares.table(FAMILIES, names, seeds),
         "scaling": scaling.tables(seeds, plot),
     }
-    if shared:
-        tables["scenarios"] = shares.table(_scenarios(shared), names, seeds)
-        tables["ipinyou"] = ipinyou.table(shared / "data" / "ipinyou-2997.csv.gz")
+    if inputs:
+        tables["scenarios"] = shares.table(_scenarios(inputs), names, seeds)
+        tables["ipinyou"] = ipinyou.table(inputs / "data" / "ipinyou-2997.csv.gz")
     if missing := [part for part in parts if part not in tables]:
-        raise click.UsageError(f"{missing[0]} needs --shared.")
+        raise click.UsageError(f"{missing[0]} needs --inputs.")
     with threadpool_limits(1):
         for part in parts or tables:
             click.echo(f"\n### {part}\n")

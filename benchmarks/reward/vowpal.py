@@ -16,8 +16,8 @@ class Setting(NamedTuple):
     step: float  # of the pacer, over √T
 
 
-# The best of a search over the exploration rate, the optimiser and the pacer's step.
-SETTINGS = (Setting("--gamma_scale 100", 1.0), Setting("--gamma_scale 10 --coin", 1.0))
+# The best of a search on two problems, over three exploration rates, three optimisers and two steps of the pacer.
+SETTINGS = (Setting("--gamma_scale 300", 2.0), Setting("--gamma_scale 30", 0.5))
 
 
 def play(problem: Problem, setting: Setting, seed: int, batch: int = 10) -> float:

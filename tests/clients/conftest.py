@@ -1,4 +1,6 @@
+import re
 from contextlib import ExitStack
+from pathlib import Path
 
 import pytest
 
@@ -60,3 +62,17 @@ def proxy(service):
 @pytest.fixture(scope="session")
 def node_package(tmp_path_factory):
     return NodePackage(tmp_path_factory.mktemp("node"))
+
+
+@pytest.fixture(params=["README.md", "docs/clients.md"])
+def snippets(request, service):
+    """Gives a page's blocks in one language, as one program. The campaign that it makes is deleted afterwards."""
+
+    def read(language):
+        page = (Path(__file__).parents[2] / request.param).read_text()
+        code = "\n".join(re.findall(rf"^```{language}\n(.*?)^```$", page, re.MULTILINE | re.DOTALL))
+        assert code
+        return code.replace("http://127.0.0.1:8000", service.url)
+
+    yield read
+    service.api.delete("/campaigns/spring-sale")

@@ -125,3 +125,8 @@ class _Handler(BaseHTTPRequestHandler):
 
     def log_message(self, *_):
         pass
+
+
+def assert_it_decided(service):
+    """A fallback would let the code finish even if it never reached the service."""
+    assert service.api.get("/status", params={"campaign": "spring-sale"}).json()["round"] > 0

@@ -6,7 +6,7 @@ import re
 import pytest
 
 from tests.clients.node import SOURCE, run
-from tests.clients.support import KEYS
+from tests.clients.support import KEYS, assert_it_decided
 
 
 @pytest.mark.parametrize("file", sorted(path.name for path in SOURCE.glob("test/*.test.js")))
@@ -28,3 +28,10 @@ def test_it_has_no_dependency_and_its_tools_are_pinned():
     assert [name for name in manifest if name.lower().endswith("dependencies")] == ["devDependencies"]
     assert all(re.fullmatch(r"\d+\.\d+\.\d+", version) for version in manifest["devDependencies"].values())
     assert f"typescript@{manifest['devDependencies']['typescript']} " in manifest["scripts"]["prepare"]
+
+
+def test_the_manuals_snippets_compile_and_run(snippets, service, node_package):
+    (node_package.folder / "snippets.ts").write_text(snippets("typescript"))
+    node_package.compile("snippets.ts")
+    run("node", "snippets.js", folder=node_package.folder)
+    assert_it_decided(service)

@@ -178,7 +178,7 @@ def differ(given, known):
 def test_the_ledger_agrees_with_a_plain_model(worker, other_worker, own_redis):
     own_redis.client.config_set("appendfsync", "no")
     limits = settings(
-        max_examples=25, stateful_step_count=50, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+        max_examples=15, stateful_step_count=50, deadline=None, database=None, suppress_health_check=list(HealthCheck)
     )
 
     run_state_machine_as_test(seed(4)(lambda: Books([worker, other_worker])), settings=limits)

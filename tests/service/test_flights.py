@@ -31,11 +31,11 @@ def fly(clocked, calls, step_s, *, daily_share=None, **settings):
 
 
 def test_a_week_of_days_and_nights_needs_no_horizon(clocked):
-    hours = np.arange(7 * 24 * 4) / 4
-    calls = np.random.default_rng(0).poisson(25 * (1 - 0.8 * np.cos(2 * np.pi * (hours - 3) / 24))).tolist()
-    share_of_opt, spent = fly(clocked, calls, HOUR / 4, daily_share=0.16, horizon=None, ends_at="2026-03-09T00:00:00")
+    hours = np.arange(7 * 24 * 2) / 2
+    calls = np.random.default_rng(0).poisson(50 * (1 - 0.8 * np.cos(2 * np.pi * (hours - 3) / 24))).tolist()
+    share_of_opt, spent = fly(clocked, calls, HOUR / 2, daily_share=0.16, horizon=None, ends_at="2026-03-09T00:00:00")
     assert 0.98 <= spent[-1] <= 1
-    assert np.diff(spent[95::96], prepend=0).max() <= 0.1602
+    assert np.diff(spent[47::48], prepend=0).max() <= 0.1602
     assert share_of_opt >= 0.93
 
 

@@ -16,6 +16,7 @@ import httpx
 import redis
 
 from haversack.store.embedded import server_binary
+from tests.support.forking import Forked
 
 HAVERSACK = [sys.executable, "-m", "haversack"]
 
@@ -95,9 +96,14 @@ class Service:
         return (self.folder / "log").read_text()
 
     def start(self):
+        arguments = ["serve", "--port", str(self.port), *self.arguments]
         with (self.folder / "log").open("w") as log:
-            command = [*HAVERSACK, "serve", "--port", str(self.port), *self.arguments]
-            self.process = subprocess.Popen(command, env=self.environment, cwd=self.folder, stdout=log, stderr=log)
+            # A service with children of its own, and any that a benchmark measures, starts as a user's does.
+            if "--redis-url" in arguments and "--workers" not in arguments and "PYTEST_VERSION" in os.environ:
+                self.process = Forked(arguments, self.environment, self.folder, self.folder / "log")
+            else:
+                command = [*HAVERSACK, *arguments]
+                self.process = subprocess.Popen(command, env=self.environment, cwd=self.folder, stdout=log, stderr=log)
         self.port = int(wait_until(self._announced_port, "the service to listen", 60)[1])
         self.url = f"http://127.0.0.1:{self.port}"
         self.api = self.api or httpx.Client(base_url=self.url, timeout=60, trust_env=False)

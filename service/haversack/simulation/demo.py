@@ -12,8 +12,8 @@ from haversack.simulation.problems import Problem
 
 # The demo deletes its campaign at the end, so it must never meet a user's in a shared Redis.
 CAMPAIGN = f"demo-{secrets.token_hex(3)}"
-ROUNDS = 20_000
-BATCH = 20
+ROUNDS = 10_000
+BATCH = 40
 ADS = ["banner", "video", "carousel", "native", "story", "coupon"]
 TRAITS = 4  # of a visitor, such as interest in sport; each ad suits them differently
 RESOURCES = ("usd", "coupons")
@@ -36,7 +36,7 @@ def ad_campaign(seed: int) -> Problem:
     outcomes[..., 1] = np.round(expected[..., 1] * generator.uniform(0.7, 1.3, expected.shape[:2]), 6)
     outcomes[:, -1, 2] = outcomes[:, -1, 0]
     caps = np.column_stack([np.round(1.3 * list_prices, 6), np.arange(len(ADS)) == len(ADS) - 1])
-    budgets = np.array([120.0, 1_500])
+    budgets = np.array([60.0, 750])
     blocks = np.arange(len(ADS))
     return Problem(visitors[:, None], outcomes, expected, budgets, caps, blocks, resources=RESOURCES, noise_free=True)
 
