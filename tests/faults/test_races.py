@@ -7,6 +7,7 @@ from functools import partial
 import pytest
 
 from haversack.engine.deciding import MAX_LAG_S
+from haversack.policy.interface import YOUNG_ROUNDS
 from tests.faults.helpers import answered, at_once, eager_campaign, play
 from tests.support.servers import wait_until
 
@@ -78,3 +79,21 @@ def test_two_workers_that_share_a_campaign_end_with_the_same_model_and_prices(on
     assert views[0].status()["observations"] == 800
     assert views[0].model() == views[1].model()
     assert wait_until(lambda: views[0].books() == views[1].books(), "the last plan to land")
+
+
+def test_a_grown_campaign_puts_off_no_feedback_and_loses_no_play(worker, other_worker):
+    campaign = eager_campaign(worker.api, budget=10**6, horizon=10**6)
+    elsewhere = campaign.through(other_worker.api)
+    play(campaign, YOUNG_ROUNDS + 500, batch=500)
+    replica = worker.engine.runner(campaign.id).replica
+
+    decision, learnt = campaign.decide(), replica.learner.cursor
+    campaign.decide()
+    assert replica.learner.cursor == learnt < replica.books.event
+
+    elsewhere.feedback(decision, reward=1, consumption={"usd": 1})
+    campaign.decide()
+    assert replica.learner.cursor == replica.books.event
+    campaign.decide()
+    assert campaign.model() == elsewhere.model()
+    assert sum(replica.learner.plays_by_arm.values()) == YOUNG_ROUNDS + 504

@@ -26,8 +26,8 @@ export interface ArmExplanation {
   reward: number;
   consumption: Amounts;
   bonus: number;
-  score: number | null;
-  out: "budget_held" | "budget_exhausted" | "not_worth_the_price" | "reserved_for_cheaper_arms" | null;
+  score: number;
+  out: "budget_held" | "budget_exhausted" | "not_worth_the_price" | null;
 }
 
 /** The service's answer. With no `arm` it is a skip, which has a `reason` and takes no feedback. */

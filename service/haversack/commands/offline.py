@@ -27,7 +27,9 @@ def trial_options(command: Command) -> Command:
             multiple=True,
             help="A policy to run; repeat for more.  [default: all]",
         ),
-        click.option("--seed", type=click.IntRange(min=0), default=0, show_default=True, help="Picks the draws."),
+        click.option(
+            "--seed", type=click.IntRange(min=0), default=0, show_default=True, help="Picks all that is random."
+        ),
         click.option("--json", "as_json", is_flag=True, help="Print JSON in place of tables."),
         click.option(
             "--report",

@@ -104,10 +104,6 @@ class Chooser:
         settings = self._terms.settings
         if fitting is not None:
             scores = np.where(fitting, scores, -np.inf)
-        if not settings.allow_skip:
-            # The policy may bar all the arms that fit, and one of them must still be served.
-            barred = np.isneginf(scores).all(axis=1, keepdims=True)
-            scores = np.where(barred if fitting is None else barred & fitting, 0.0, scores)
         arms, chances = draw(scores, self._generator, epsilon=settings.policy.epsilon, allow_skip=settings.allow_skip)
         return list(zip(arms.tolist(), chances.tolist(), strict=True))
 

@@ -166,15 +166,13 @@ class DecideBatch:
                 reward=reward,
                 consumption=dict(zip(self._terms.resources, consumption, strict=True)),
                 bonus=float(scores.bonus[place, arm]),
-                score=score if score > -np.inf else None,
+                score=score,
                 out=None,
             )
             if choice.fitting is not None and not choice.fitting[arm]:
                 explanation.out = "budget_held" if could_fit[arm] else "budget_exhausted"
             elif arm not in played and allow_skip and score < 0:
                 explanation.out = "not_worth_the_price"
-            elif arm not in played and explanation.score is None:
-                explanation.out = "reserved_for_cheaper_arms"
             explanations.append(explanation)
         return explanations
 

@@ -9,9 +9,16 @@ from haversack.engine.terms import Terms
 from haversack.policy import create_policy
 from haversack.policy.interface import Floats, Plays, Reports
 from haversack.policy.traffic import Traffic
-from haversack.store.layout import pack_state, unpack_from_lua, unpack_state
+from haversack.store.layout import pack_for_lua, pack_state, unpack_from_lua, unpack_state
 
 MAX_ARMS_COUNTED = 1_000
+
+_PLAYED = pack_for_lua("played")
+
+
+def tells_of_plays(event: bytes) -> bool:
+    """Without unpacking it: an event is an array whose first item is its kind."""
+    return event.startswith(_PLAYED, 1)
 
 
 class Learner:

@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeVar
 import msgspec
 import numpy as np
 
-from haversack.engine.learner import Learner
+from haversack.engine.learner import Learner, tells_of_plays
 from haversack.engine.terms import UNCAPPED, Terms
 from haversack.policy.interface import YOUNG_ROUNDS, Progress
 from haversack.store.amounts import ONE, roughly
@@ -18,7 +18,7 @@ from haversack.store.store import LEASE_S
 Result = TypeVar("Result")
 
 OUTLOOK_EVERY_S = 0.05
-# Learning from many events at once costs far less than from each alone, and a grown campaign can wait this long.
+# Noting many plays at once costs far less than each alone, and a grown campaign can wait this long.
 LEARN_EVERY_ROUNDS = 32
 LEARN_EVERY_S = 0.1
 # Past about this many multiplications, a millisecond's worth, numpy works in a thread and the loop serves others.
@@ -105,11 +105,11 @@ class Replica:
         raise RuntimeError("the stored events do not follow on from the checkpoint")
 
     def put_off(self, reply: Reply) -> bool:
-        """Keep a reply's events for a later `absorb`, if learning from them can wait."""
+        """Keep a reply's events for a later `absorb`, if they only tell of plays and that can wait."""
         books, (round_, time) = reply.books, self._learnt_at
         complete = self.learner.cursor + len(self._unlearnt) + len(reply.events) == books.event
         soon = YOUNG_ROUNDS <= round_ > books.round - LEARN_EVERY_ROUNDS and books.now < time + LEARN_EVERY_S
-        if not (self.is_loaded and complete and soon):
+        if not (self.is_loaded and complete and soon and all(map(tells_of_plays, reply.events))):
             return False
         self.books = books
         self._unlearnt += reply.events

@@ -83,7 +83,7 @@ class Reports(NamedTuple):
 class Scores(NamedTuple):
     """The policy's view of each arm. The highest score is played; the no-op scores 0."""
 
-    score: Floats  # (n, K) -inf bars an arm; entries for padding mean nothing
+    score: Floats  # (n, K) finite; entries for padding mean nothing
     outcomes: Floats  # (n, K, 1 + d) estimates, without optimism
     bonus: Floats  # (n, K) the part of the score that is optimism
 

@@ -17,6 +17,8 @@ STEP = 0.02
 PRICE_FLOOR = 0.06
 # Overspend is remembered across plans, since the LP may be wrong the same way twice. It fades as this power of time.
 FADE = 3.0
+# Underspend is remembered only as far as it takes this share off a price: it may be that nothing is worth playing.
+MOST_CREDIT = 0.3
 # A plan lasts for this share of the rounds so far, or of those left, or until this many deviations of overspend.
 LIFETIME = 0.3
 STRAY = 2.0
@@ -76,7 +78,7 @@ class Planner:
             prices=prices,
             z=float(2 * value * max((caps / rate).max(), 1)),
             steps=steps,
-            carried=np.maximum(self._overspend(used), -0.3 * prices / steps),
+            carried=np.maximum(self._overspend(used), -MOST_CREDIT * prices / steps),
             play_rate=play_rate,
             stride=max(int(stride), 10),
             feature_sizes=sizes,

@@ -55,8 +55,8 @@ class ArmExplanation(TypedDict):
     reward: float
     consumption: dict[str, float]
     bonus: float
-    score: float | None
-    out: Literal["budget_held", "budget_exhausted", "not_worth_the_price", "reserved_for_cheaper_arms"] | None
+    score: float
+    out: Literal["budget_held", "budget_exhausted", "not_worth_the_price"] | None
 
 
 class Decision(TypedDict):
