@@ -66,12 +66,13 @@ class Server(RedisServer):
         return self.client.execute_command(*words)
 
     def wait_for_replica(self):
-        """Until a replica has every write so far."""
-        wait_until(lambda: self.client.info("replication").get("slave0", {}).get("state") == "online", "a replica")
-        offset = self.client.info("replication")["master_repl_offset"]
-        self.do("PUBLISH", "tick", "")
-        self.do("WAIT", 1, 100)  # asks the replica to report at once
-        wait_until(lambda: self.client.info("replication")["slave0"]["offset"] >= offset, "the replica to catch up")
+        """Until a replica confirms a new write. One that is listed as online may not be sent writes yet."""
+
+        def confirms():
+            self.client.function_flush()  # a write that needs no key, and so no slot
+            return self.do("WAIT", 1, 100)
+
+        wait_until(confirms, "a replica to catch up")
 
     def cut_replica_off(self):
         """Break the link, and keep the replica from logging in again."""
