@@ -153,7 +153,7 @@ class DecideBatch:
         arms = request.arms
         if arms and not keep_all:
             arms = [] if arm is None else [arms[arm]]
-        return msgspec.json.encode((request.count or 1, request.context, arms))
+        return msgspec.json.encode((request.count or 1, request.context, arms and [each.as_sent() for each in arms]))
 
     def _explain(self, place: int, choice: Choice, scores: Scores, could_fit: Any) -> list[ArmExplanation]:
         explanations = []

@@ -2,9 +2,6 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from functools import lru_cache
-from struct import Struct
-from struct import error as PackError  # noqa: N812
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -65,7 +62,7 @@ def read_features(terms: Terms, context: dict[str, Any] | None, arms: Arms, fiel
     if terms.encoder:
         features, notes = _encode(terms.encoder, context or {}, arms, field)
     elif context is None:
-        features, notes = _pack(terms, arms, field), []
+        features, notes = _join_vectors(terms, arms, field), []
     else:
         raise InvalidError("invalid_request", f"context needs named features; campaign {terms.id!r} takes vectors")
     if terms.is_paper:
@@ -102,27 +99,17 @@ def read_blocks(terms: Terms, ids: list[str], field: str) -> list[int]:
         ) from None
 
 
-@lru_cache(maxsize=64)
-def _row_format(dimension: int) -> Struct:
-    return Struct(f"<{dimension}d")
-
-
-def _pack(terms: Terms, arms: Arms, field: str) -> bytes:
-    # Three times as fast as numpy at reading lists, and it checks their lengths on the way.
-    pack = _row_format(terms.dimension).pack
-    try:
-        return b"".join([pack(*arm.features) for arm in arms])  # type: ignore[misc]
-    except (PackError, TypeError):
-        takes = f"campaign {terms.id!r} takes"
-        for place, arm in enumerate(arms):
-            path = f"{field.format(place)}.features"
-            if not isinstance(arm.features, list):
-                message = f"{path} must be a list of numbers; {takes} {terms.dimension}"
-                raise InvalidError("invalid_request", message) from None
-            if len(arm.features) != terms.dimension:
-                message = f"{path} has {len(arm.features)} values; {takes} {terms.dimension}"
-                raise InvalidError("dimension_mismatch", message) from None
-        raise
+def _join_vectors(terms: Terms, arms: Arms, field: str) -> bytes:
+    vectors: list[bytes] = []
+    size = 8 * terms.dimension
+    for arm in arms:
+        if type(vector := arm.features) is not bytes or len(vector) != size:
+            path, takes = f"{field.format(len(vectors))}.features", f"campaign {terms.id!r} takes {terms.dimension}"
+            if isinstance(vector, bytes):
+                raise InvalidError("dimension_mismatch", f"{path} has {len(vector) // 8} values; {takes}")
+            raise InvalidError("invalid_request", f"{path} must be a list of numbers; {takes}")
+        vectors.append(vector)
+    return b"".join(vectors)
 
 
 def _encode(encoder: Encoder, context: dict[str, Any], arms: Arms, field: str) -> tuple[bytes, list[str]]:
@@ -130,7 +117,7 @@ def _encode(encoder: Encoder, context: dict[str, Any], arms: Arms, field: str) -
         raise InvalidError("invalid_request", f"arms times columns is above the limit of {MAX_OFFER_CELLS}")
     values = []
     for place, arm in enumerate(arms):
-        if isinstance(arm.features, list):
+        if not isinstance(arm.features, dict | None):
             raise InvalidError("invalid_request", f"{field.format(place)}.features must be an object of named values")
         values.append(arm.features or {})
     try:

@@ -1,6 +1,9 @@
 """Decide, feedback and observations. These are msgspec structs, which parse several times faster than pydantic's."""
 
+import struct
+from collections.abc import Callable, Iterable, Sequence
 from datetime import datetime
+from functools import lru_cache
 from typing import Annotated, Any, Generic, Literal, TypeVar
 
 from msgspec import UNSET, Meta, Struct, UnsetType
@@ -26,8 +29,14 @@ class Request(Struct, forbid_unknown_fields=True, gc=False):
 
 class Arm(Request):
     id: Id
-    features: list[Number] | Values | None = None
+    features: Sequence[Number] | Values | None = None
     max_consumption: Amounts | None = None
+
+    def as_sent(self) -> "Arm":
+        """With its vector as numbers again; see `_compact`."""
+        if not isinstance(self.features, bytes):
+            return self
+        return Arm(self.id, memoryview(self.features).cast("d").tolist(), self.max_consumption)
 
 
 class DecideRequest(Request):
@@ -37,6 +46,9 @@ class DecideRequest(Request):
     decision_id: Id | None = None
     count: Annotated[int, Meta(ge=1, le=limits.MAX_SLATE)] | None = None
     explain: bool = False
+
+    def __post_init__(self) -> None:
+        _compact(self.arms or ())
 
 
 class FeedbackRequest(Request):
@@ -52,7 +64,7 @@ class Batch(Request, Generic[Item]):
 
 class ObservedArm(Request):
     id: Id | None = None
-    features: list[Number] | Values | None = None
+    features: Sequence[Number] | Values | None = None
     max_consumption: Amounts | None = None
 
 
@@ -61,6 +73,21 @@ class Observation(Request):
     reward: Number
     consumption: Amounts
     context: Values | None = None
+
+    def __post_init__(self) -> None:
+        _compact([self.arm])
+
+
+def _compact(arms: Iterable[Arm | ObservedArm]) -> None:
+    """Pack vectors as float64 as each request is parsed: a whole batch of Python floats outgrows the CPU's cache."""
+    for arm in arms:
+        if type(vector := arm.features) is list:
+            arm.features = _packer(len(vector))(*vector)
+
+
+@lru_cache(maxsize=64)
+def _packer(length: int) -> Callable[..., bytes]:
+    return struct.Struct(f"{length}d").pack  # three times as fast as numpy at reading a list
 
 
 class ObservationsRequest(Request):
