@@ -131,13 +131,13 @@ def _encode(encoder: Encoder, context: dict[str, Any], arms: Arms, field: str) -
 
 def stack(terms: Terms, offers: list[Offer]) -> Offers:
     """Many rounds as one set of arrays, padded to the widest."""
-    rounds, width = len(offers), max(len(offer.ids) for offer in offers)
-    offered = None
-    if any(len(offer.ids) < width for offer in offers):
-        offered = np.arange(width) < np.array([len(offer.ids) for offer in offers])[:, None]
+    ids, packed, _, _, slots, _ = zip(*offers, strict=True)
+    widths = list(map(len, ids))
+    rounds, width = len(offers), max(widths)
+    offered = np.arange(width) < np.array(widths)[:, None] if min(widths) < width else None
 
-    if all(len(offer.features) == len(offers[0].features) for offer in offers):
-        features = np.frombuffer(b"".join([offer.features for offer in offers])).reshape(rounds, -1, terms.dimension)
+    if len(set(map(len, packed))) == 1:
+        features = np.frombuffer(b"".join(packed)).reshape(rounds, -1, terms.dimension)
     else:
         features = np.zeros((rounds, width, terms.dimension))
         for row, offer in zip(features, offers, strict=True):
@@ -151,5 +151,4 @@ def stack(terms: Terms, offers: list[Offer]) -> Offers:
             caps[place, : len(offer.ids)] = offer.caps
         if blocks is not None and offer.blocks:
             blocks[place, : len(offer.ids)] = offer.blocks
-    counts = np.array([offer.slots for offer in offers]) if any(offer.slots > 1 for offer in offers) else None
-    return Offers(features, caps, blocks, offered, counts)
+    return Offers(features, caps, blocks, offered, np.array(slots) if max(slots) > 1 else None)

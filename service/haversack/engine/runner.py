@@ -106,9 +106,9 @@ class Runner:
             try:
                 if replica.is_loaded:
                     reply = await self._run(kind(replica, queue), queue)
+                    await asyncio.sleep(0)  # the answers leave before the learning starts
                     if kind is DecideBatch and replica.put_off(reply):
                         return
-                    await asyncio.sleep(0)  # the answers leave before the learning starts
                     await replica.absorb(reply)
                 else:
                     await self._catch_up()

@@ -21,7 +21,7 @@ def project(features: Floats, blocks: Indices | None, matrices: Floats) -> Float
     """Multiply (n, K or 1, m) features by their block's (m, p) matrix. With no blocks, the middle axis stays."""
     rounds, arms, dimension = features.shape
     if blocks is None:
-        product: Floats = features.reshape(-1, dimension) @ matrices[0]
+        product: Floats = features.reshape(-1, dimension).dot(matrices[0])
         return product.reshape(rounds, arms, -1)
     if rounds == 1 or (blocks == blocks[0]).all():
         # Offering every listed arm in order is usual, and needs no copy of the matrices.
