@@ -3,6 +3,8 @@
 import json
 import time
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from statistics import median
 
 import numpy as np
 
@@ -79,16 +81,18 @@ def campaigns(_turns: int, seconds: int) -> Figures:
             yield f"{count:,} idle campaigns: Redis, MB", redis.client.info("memory")["used_memory"] / 1e6
 
 
-def million(_turns: int, seconds: int) -> Figures:
+def million(turns: int, seconds: int) -> Figures:
     """A million rounds with feedback. Decisions are remembered for two seconds, so memory should stay level."""
-    with rig.haversack() as (service, redis):
+    with rig.haversack() as (service, redis), rig.peer("reference") as reference:
         problem = rig.problem_of()
         campaign = rig.warm_campaign(service, problem, feedback_timeout_s=1, retention_s=1)
         bodies = rig.decide_bodies(problem, [campaign.id])
         feedback = rig.feedback_bodies(problem, bodies)
+        load = partial(wrk, path="/decide", bodies=bodies, connections=32, seconds=seconds)
         for mark in (100_000, 500_000, 1_000_000):
             while campaign.status()["round"] < mark:
-                load = wrk(service.url, "/decide", bodies, connections=32, seconds=seconds, feedback=feedback)
-            yield f"at {mark:,} rounds: median latency, ms", load.p50_ms
+                load(service.url, feedback=feedback)
+            pairs = [(load(reference), load(service.url, feedback=feedback)) for _ in range(turns)]
+            yield f"at {mark:,} rounds: latency, against the reference", median(b.p50_ms / a.p50_ms for a, b in pairs)
             yield f"at {mark:,} rounds: worker, MB", rig.resident_mb(service.process)
             yield f"at {mark:,} rounds: Redis, MB", redis.client.info("memory")["used_memory"] / 1e6
