@@ -16,7 +16,7 @@ from tests.support.campaigns import Campaign
 SIZES = [(20, 16, 1), (200, 16, 1), (2000, 16, 1), (20, 256, 1), (20, 1024, 1), (20, 16, 32)]
 
 
-def sizes(_turns: int, seconds: int) -> Figures:
+def sizes(turns: int, seconds: int) -> Figures:
     """Time for a decision and its feedback, one at a time, with learning and planning."""
     with rig.haversack() as (service, _):
 
@@ -25,12 +25,12 @@ def sizes(_turns: int, seconds: int) -> Figures:
             load = wrk(service.url, "/decide", bodies, connections=1, seconds=seconds, feedback=feedback)
             return 1e3 * load.seconds / (campaign.status()["round"] - before)
 
-        times = {}
+        loops = {}
         for arms, dimension, resources in SIZES:
             problem = rig.problem_of(arms, dimension, resources)
             campaign = rig.warm_campaign(service, problem)
             name = f"{arms} arms, {dimension} features, {resources} resources"
-            times[name] = loop_ms(campaign, problem, rig.decide_bodies(problem, [campaign.id]))
+            loops[name] = partial(loop_ms, campaign, problem, rig.decide_bodies(problem, [campaign.id]))
 
         problem, names = rig.problem_of(200, 30), [f"x{column}" for column in range(30)]
         resources = {"r0": {"budget": rig.HORIZON / 2, "max_consumption": 1}}
@@ -40,11 +40,11 @@ def sizes(_turns: int, seconds: int) -> Figures:
         bodies = [{"campaign": campaign.id, "context": dict(zip(names, row, strict=True))} for row in contexts]
         while campaign.status()["round"] < rig.WARM_ROUNDS:
             loop_ms(campaign, problem, bodies)
-        times["200 listed arms, 30 context columns"] = loop_ms(campaign, problem, bodies)
-    usual = next(iter(times.values()))
-    yield "the usual size, ms", usual
-    for name, milliseconds in times.items():
-        yield f"{name}, against the usual size", milliseconds / usual
+        loops["200 listed arms, 30 context columns"] = partial(loop_ms, campaign, problem, bodies)
+        times = np.array([[loop() for loop in loops.values()] for _ in range(turns)])
+    yield "the usual size, ms", median(times[:, 0])
+    for name, against_usual in zip(loops, np.median(times / times[:, :1], axis=0), strict=True):
+        yield f"{name}, against the usual size", against_usual
 
 
 def neighbours(_turns: int, seconds: int) -> Figures:
