@@ -4,6 +4,7 @@ import json
 import os
 import signal
 import subprocess
+import time
 from contextlib import contextmanager
 
 import httpx
@@ -71,8 +72,11 @@ def test_each_worker_reports_the_sum_of_all_also_of_one_that_was_killed(pair):
         one.get("/healthz"), other.get("/healthz")
         assert counts(one, campaign) == counts(other, campaign) == (5, 5, 5)
 
+        # It dies with a health check unanswered, which must not be waited out.
+        os.kill(doomed, signal.SIGSTOP)
+        time.sleep(0.7)
         os.kill(doomed, signal.SIGKILL)
-        [successor] = wait_until(lambda: workers_of(pair) - {doomed, survivor}, "a new worker")
+        [successor] = wait_until(lambda: workers_of(pair) - {doomed, survivor}, "a new worker", 25)
         with connection_to(pair, successor) as new:
             campaign.through(new).decide()
             assert counts(new, campaign) == counts(other, campaign) == (6, 6, 6)

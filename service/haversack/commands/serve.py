@@ -121,9 +121,9 @@ async def _check_redis(url: str) -> None:
 
 def _run_workers(listener: socket.socket, workers: int) -> None:
     import uvicorn
-    from uvicorn.supervisors import Multiprocess
 
     from haversack.api.protocol import OnePacketProtocol
+    from haversack.api.supervisor import Supervisor
 
     config = uvicorn.Config(
         "haversack.api.worker:create_worker",
@@ -141,6 +141,6 @@ def _run_workers(listener: socket.socket, workers: int) -> None:
         timeout_worker_healthcheck=30,
     )
     if workers > 1:
-        Multiprocess(config, sockets=[listener]).run()
+        Supervisor(config, sockets=[listener]).run()
     else:
         uvicorn.Server(config).run(sockets=[listener])
