@@ -48,7 +48,7 @@ def show(name: str, shares: np.ndarray) -> None:
 
 
 @click.command()
-@click.option("--seeds", type=click.IntRange(2), default=5, show_default=True)
+@click.option("--seeds", type=click.IntRange(2), default=15, show_default=True)
 @click.option("--rounds", type=click.IntRange(100), default=10_000, show_default=True)
 def main(seeds: int, rounds: int) -> None:
     """Play each problem twice with the same callers: all on one instance, then each on its own."""
