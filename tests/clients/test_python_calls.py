@@ -69,6 +69,12 @@ def test_numpy_values_decimals_times_and_uuids_are_sent_plainly(client):
     assert (entry["arms"][0]["features"], entry["reward"], entry["consumption"]) == ([0.5, 2], 0.25, {"usd": 0.1})
 
 
+def test_a_float32_amount_is_the_decimal_that_it_shows(client, new_campaign):
+    campaign = new_campaign(hold=0.1, allow_skip=False)
+    receipt = client.feedback(campaign.id, campaign.decide()["decision_id"], consumption={"usd": np.float32(0.1)})
+    assert (receipt, campaign.books()["spent"]) == ({"status": "applied"}, 0.1)
+
+
 def test_refusals_have_their_own_types_and_are_not_retried(connect, proxy, new_campaign):
     client, campaign = connect(proxy.url), new_campaign().id
     with pytest.raises(InvalidError, match=r"^dimension_mismatch: arms\[0\]") as refusal:

@@ -4,6 +4,7 @@ import json
 from collections.abc import Mapping
 from datetime import date
 from decimal import Decimal
+from numbers import Real
 from typing import Any
 from urllib.parse import quote
 from uuid import UUID
@@ -23,7 +24,9 @@ def encode(body: object) -> bytes:
 
 def _plain(value: Any) -> Any:
     if hasattr(value, "tolist"):  # arrays and scalars of numpy and its like
-        return value.tolist()
+        plain = value.tolist()
+        # A float32 of 0.1 widens to 0.10000000149, which is not the amount that the caller wrote.
+        return float(str(value)) if isinstance(plain, float) and isinstance(value, Real) else plain
     if isinstance(value, Mapping):
         return dict(value)
     if isinstance(value, Decimal):
