@@ -77,3 +77,8 @@ def test_a_keyless_service_does_not_listen_beyond_loopback(tmp_path):
     assert result.returncode == 1
     assert "Set HAVERSACK_ADMIN_KEYS, or pass --no-auth" in result.stderr
     assert list(tmp_path.iterdir()) == []
+
+
+@pytest.mark.parametrize("path", ["/healthz", "/readyz"])
+def test_health_checks_take_head_as_load_balancers_send_it(api, path):
+    assert api.head(path).status_code == 200
