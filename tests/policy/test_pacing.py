@@ -6,7 +6,7 @@ import pytest
 from benchmarks.reward.families import tiers
 from haversack.policy.draw import NO_OP
 from haversack.simulation.comparison import compare
-from haversack.simulation.problems import optimum, synthetic
+from haversack.simulation.problems import Problem, optimum, synthetic
 from haversack.simulation.runner import Campaign
 from tests.policy.helpers import advance, campaign_for, new_policy, offers_of, plays_of, progress_at
 
@@ -55,6 +55,17 @@ def test_spend_follows_a_forecast_that_changes(first, moment, then):
     assert used(campaign) == pytest.approx(halfway, abs=0.05)
     advance(campaign, problem, then)
     assert used(campaign) > 0.95
+
+
+def test_a_much_better_arm_that_arrives_midway_does_not_drain_the_budget():
+    features = np.tile(np.eye(3), (4_000, 1, 1))
+    features[:2_000, 2] = features[:2_000, 0]
+    expected = features @ [[0.2, 1], [0.5, 1], [0.8, 1]]
+    outcomes = (np.random.default_rng(0).random(expected.shape) < expected).astype(float)
+    problem = Problem(features, outcomes, expected, np.array([700.0]), np.ones((3, 1)))
+    run = compare(problem, ["adaptive"]).runs["adaptive"]
+    assert (run.spends[:, 0] / 700 - run.rounds / 4_000).max() < 0.15
+    assert run.spent[0] > 0.98 * 700
 
 
 class Daily(Campaign):
@@ -123,3 +134,20 @@ def test_a_plan_for_slates_spends_the_allowance_over_all_slots():
     played = (scores > 0) & ((-scores).argsort().argsort() < counts[:, None])
     assert played.sum() > 500
     assert problem.expected[..., 1][played].sum() / 500 == pytest.approx(0.5, rel=0.1)
+
+
+def test_slates_of_nearly_all_arms_are_priced_by_the_swap_that_the_budget_forces():
+    outcomes, policy = np.array([[0.2, 0.01], [0.5, 0.1], [0.8, 1]]), new_policy(3, allow_skip=False)
+    policy.warm_start(plays_of(np.tile(np.eye(3), (5_000, 1))), np.tile(outcomes, (5_000, 1)))
+    offers = offers_of(np.tile(np.eye(3), (100, 1, 1)))._replace(counts=np.full(100, 2))
+    progress = progress_at(0, 10_000, 4_000)
+    for _ in range(4):
+        policy.adopt(policy.planner(policy.sample(offers, progress), progress)())
+        assert policy.outlook(progress).prices[0] == pytest.approx((0.8 - 0.2) / (1 - 0.01), rel=0.05)
+
+
+def test_a_router_sets_aside_what_its_random_play_will_cost():
+    outcomes, policy = np.array([[0.2, 0.1], [0.8, 0.9]]), new_policy(2, allow_skip=False, epsilon=0.5)
+    policy.warm_start(plays_of(np.tile(np.eye(2), (1_000, 1))), np.tile(outcomes, (1_000, 1)))
+    offers, progress = offers_of(np.tile(np.eye(2), (100, 1, 1))), progress_at(0, 10_000, 4_000)
+    assert policy.planner(policy.sample(offers, progress), progress)()["thrift"] == pytest.approx([0.3], abs=0.01)

@@ -56,6 +56,7 @@ class Terms:
             delta=policy.delta,
             max_reward=policy.max_reward,
             allow_skip=settings.allow_skip,
+            epsilon=policy.epsilon,
             default_reward=settings.default_reward,
             charge_on_timeout=settings.on_timeout == "charge",
         )

@@ -31,6 +31,7 @@ class Rules:
     delta: float = 0.05
     max_reward: float = 1.0
     allow_skip: bool = True
+    epsilon: float = 0.0  # the share of plays that are drawn at random, whatever the scores
     default_reward: float = 0.0
     charge_on_timeout: bool = True
 

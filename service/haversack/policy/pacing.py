@@ -13,6 +13,12 @@ from haversack.policy.interface import Floats, Progress
 
 # A plan is out of date once its allowance has changed by this factor.
 MATERIAL = 1.1
+# Spend may lead or lag by this share of the campaign's, so that it can follow waves in the traffic. Any further, and
+# the traffic has changed in a way that the LP's sample is slow to show: prices move by a factor of e for each leeway.
+LEEWAY = 0.07
+# A daily budget cannot wait for the next wave, so its leeway is a share of what is left of the day's.
+DAILY_LEEWAY = 0.15
+MOST_LEEWAYS = 5
 
 
 @dataclass(frozen=True)
@@ -71,7 +77,19 @@ def standing(plan: Plan, progress: Progress, used: Floats) -> tuple[Floats, Floa
 
 
 def prices(plan: Plan, progress: Progress, used: Floats) -> Floats:
-    return np.maximum(plan.prices + plan.steps * (plan.carried + standing(plan, progress, used)[1]), 0)
+    rate, overspend = standing(plan, progress, used)
+    overspend += plan.carried
+    steered = np.maximum(plan.prices + plan.steps * overspend, 0)
+    leeways = overspend / np.maximum(_leeway_rounds(progress) * rate, plan.tolerance)
+    if max(map(abs, leeways.tolist())) > 1:
+        steered *= np.exp((leeways - leeways.clip(-1, 1)).clip(-MOST_LEEWAYS, MOST_LEEWAYS))
+    return steered
+
+
+def _leeway_rounds(progress: Progress) -> float:
+    if progress.left_today is None:
+        return LEEWAY * (progress.round + progress.rounds_left)
+    return DAILY_LEEWAY * rounds_to_deadline(progress)
 
 
 def unplanned_prices(progress: Progress, used: Floats, caps: Floats, reward_scale: float) -> Floats:

@@ -98,11 +98,13 @@ class Planner:
 
     def _reserve_for_serving(self, options: Options, left: float) -> tuple[Floats, Floats]:
         """The least that a round can spend, and what else that takes: room for its holds and for bad luck."""
-        thrift, hold = (
-            amounts.min(axis=1, where=options.offered[..., None], initial=np.inf).mean(axis=0) * options.counts.mean()
-            for amounts in (options.outcomes[..., 1:], options.caps)
-        )
-        return thrift, hold * (1 + 2 * self.model.open_holds) + SAFETY * np.sqrt(thrift * hold * left)
+        offered, slots, epsilon = options.offered[..., None], options.counts.mean(), self.rules.epsilon
+        costs, caps = options.outcomes[..., 1:], options.caps
+        thrift, hold = (_of_cheapest(amounts, options) for amounts in (costs, caps))
+        # Random play takes the dear arms too, at any price.
+        chance, chance_squares = (slots * amounts.mean(axis=(0, 1), where=offered) for amounts in (costs, costs * caps))
+        deviation = np.sqrt((thrift * hold + epsilon * chance_squares) * left)
+        return thrift + epsilon * (chance - thrift), hold * (1 + 2 * self.model.open_holds) + SAFETY * deviation
 
     def _solve(self, options: Options, rate: Floats, play_rate: float) -> tuple[Floats, float, Floats]:
         """The LP's prices, its reward for one round, and the size of a play's consumption when it has any."""
@@ -138,6 +140,13 @@ class Planner:
         return max(int(min(LIFETIME * self.progress.round, before_deadline, horizon / 25)), 4)
 
 
+def _of_cheapest(amounts: Floats, options: Options) -> Floats:
+    """For each resource, the mean over rounds of the least that fills a round's slots."""
+    ascending = np.sort(np.where(options.offered[..., None], amounts, np.inf), axis=1)
+    least: Floats = ascending.cumsum(axis=1)[np.arange(len(amounts)), options.counts - 1].mean(axis=0)
+    return least
+
+
 def _best(scores: Floats) -> tuple[Indices, Indices]:
     return np.arange(len(scores)), scores.argmax(axis=1)
 
@@ -156,6 +165,9 @@ def _single_choices(gains: Floats, costs: Floats, counts: Indices, prices: Float
     arms, order = gains.shape[1], (costs @ prices - gains).argsort(axis=1)
     rounds = np.repeat(np.arange(len(counts)), counts)[:, None]
     slots = np.concatenate([np.arange(count) for count in counts])[:, None]
-    ranks = slots + counts[rounds] * np.arange(math.ceil(arms / counts.mean()))
+    count = counts[rounds]
+    ranks = slots + count * np.arange(max(math.ceil(arms / counts.mean()), 2))
+    # When the deck runs out, runners-up go round again: a slot stuck with one dear arm would make the LP infeasible.
+    ranks = np.where(ranks < arms, ranks, count + (ranks - count) % np.maximum(arms - count, 1))
     dealt = rounds, order[rounds, np.minimum(ranks, arms - 1)]
     return np.where(ranks < arms, gains[dealt], -np.inf), costs[dealt]
