@@ -70,6 +70,7 @@ def test_a_warm_start_skips_exploration_and_spends_nothing(new_campaign):
     ]
     for status in ("applied", "duplicate"):
         assert body_of(observe(campaign, past * 200, batch_id="march")) == {"status": status, "observations": 400}
+    assert "'march' came before with other" in error_of(observe(campaign, past, batch_id="march"), 409)
     status = campaign.status()
     assert (status["observations"], status["round"], status["reward"], campaign.books()["spent"]) == (400, 0, 0, 0)
     assert campaign.model()["reward_weights"] == pytest.approx([0.1, 0.9], abs=0.05)
@@ -112,3 +113,18 @@ def test_clicks_that_report_early_do_not_inflate_the_estimate(clocked, cost_come
         clocked.advance(15)
     assert max(estimates) < 0.1
     assert estimates[10:] == pytest.approx([0.02] * 70, abs=0.01)
+
+
+def test_a_router_keeps_enough_back_for_its_random_play(new_campaign):
+    costs, quality = {"small": 0.01, "medium": 0.1, "large": 1}, {"small": 0.2, "medium": 0.5, "large": 0.8}
+    arms = [{"id": arm, "max_consumption": {"usd": cost}} for arm, cost in costs.items()]
+    settings = {"features": {}, "arms": list(costs), "allow_skip": False, "policy": {"epsilon": 0.3}}
+    campaign = new_campaign(budget=230, horizon=1_500, **settings)
+    for _ in range(150):
+        played = {d["decision_id"]: d["arm"] for d in campaign.decide_many([{"arms": arms}] * 10)}
+        assert None not in played.values()
+        campaign.feedback_many(
+            {"decision_id": id_, "reward": quality[arm], "consumption": {"usd": costs[arm]}}
+            for id_, arm in played.items()
+        )
+    assert campaign.books()["spent"] > 0.9 * 230

@@ -110,7 +110,7 @@ def describe(definition: Definition) -> Campaign:
         if budget < hold
     ]
     if terms.ends_at <= definition.created_at:
-        warnings.append("ends_at was already past when the campaign was created")
+        warnings.append("ends_at is earlier than the campaign's creation, so nothing will be played")
     if terms.is_paper and (warning := theorem_warning(terms.rules(), terms.budget_array, int(terms.horizon))):
         warnings.append(warning)
     created_at = datetime.fromtimestamp(definition.created_at, UTC)

@@ -8,7 +8,7 @@ from haversack.engine.campaigns import replan
 from haversack.engine.engine import Engine
 from haversack.engine.offers import read_blocks, read_caps, read_features, text_of
 from haversack.engine.replica import Replica, compute
-from haversack.errors import InvalidError
+from haversack.errors import ConflictError, InvalidError
 from haversack.schema.decisions import Observation, ObservationsReceipt, ObservationsRequest
 from haversack.store.amounts import inexact
 from haversack.store.ledger import ChangedError
@@ -37,7 +37,9 @@ async def _store(replica: Replica, batch_id: str, observations: list[Observation
     await replica.lease()
     reply = await replica.ledger.observe(replica.view(), batch_id, rows, len(observations))
     await replica.absorb(reply)
-    return bool(reply.result)
+    if reply.result == b"conflict":
+        raise ConflictError("conflicting_batch", f"batch_id {batch_id!r} came before with other observations")
+    return bool(reply.result == b"applied")
 
 
 def _row(replica: Replica, place: int, observation: Observation) -> bytes:

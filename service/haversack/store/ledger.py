@@ -2,6 +2,7 @@
 
 import secrets
 import time
+from hashlib import sha256
 from typing import Any, NamedTuple
 
 import msgspec
@@ -59,7 +60,7 @@ class Ledger:
         return await self._run(scripts.FEEDBACK, view | {"reports": reports, "receipt": _receipt()}, durable=True)
 
     async def observe(self, view: View, batch_id: str, rows: bytes, count: int) -> Reply:
-        batch = {"id": batch_id, "rows": rows, "count": count, "receipt": _receipt()}
+        batch = {"id": batch_id, "rows": rows, "count": count, "digest": sha256(rows).digest(), "receipt": _receipt()}
         return await self._run(scripts.OBSERVE, view | batch, durable=True)
 
     async def offer_plan(self, view: View, number: int, plan: bytes | None) -> Reply:
