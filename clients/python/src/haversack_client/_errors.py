@@ -57,7 +57,7 @@ _BY_STATUS: dict[int, type[HaversackError]] = {
 
 _BY_CODE: dict[str, type[HaversackError]] = {
     **dict.fromkeys(("unknown_campaign", "unknown_decision"), NotFoundError),
-    **dict.fromkeys(("conflicting_feedback", "nothing_played", "newer_format"), ConflictError),
+    **dict.fromkeys(("conflicting_feedback", "conflicting_batch", "nothing_played", "newer_format"), ConflictError),
     **dict.fromkeys(
         ("overloaded", "store_unavailable", "replicas_behind", "campaign_failed", "misconfigured"), UnavailableError
     ),
