@@ -16,7 +16,7 @@ from haversack.budgets.accounts import AccountTerms
 from haversack.budgets.limits import limits_of
 from haversack.budgets.periods import Calendar, Period
 from haversack.forecast.rhythm import DAY
-from haversack.policy import create_policy
+from haversack.policy.create import create_policy
 from haversack.policy.interface import Offers, Rules
 from haversack.simulation.campaign import MIDNIGHT, Campaign
 

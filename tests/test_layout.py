@@ -30,4 +30,4 @@ def test_a_layer_imports_only_those_below_it(layer):
     modules = [node.module for node in nodes if isinstance(node, ast.ImportFrom)]
     modules += [alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names]
     imported = {module.split(".")[1] for module in modules if module.startswith("haversack.")}
-    assert imported - {layer, "arrays"} <= MAY_IMPORT[layer]
+    assert imported - {layer, "arrays", "compiled"} <= MAY_IMPORT[layer]

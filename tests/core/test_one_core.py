@@ -8,7 +8,7 @@ import pytest
 from haversack.budgets.accounts import AccountTerms
 from haversack.budgets.limits import limits_of
 from haversack.budgets.periods import Period
-from haversack.policy import create_policy
+from haversack.policy.create import create_policy
 from haversack.policy.interface import Offers, Plays, Rules
 from haversack.simulation import campaign as simulation
 from haversack.simulation.problems import synthetic

@@ -1,6 +1,6 @@
 import numpy as np
 
-from haversack.policy import create_policy
+from haversack.policy.create import create_policy
 from haversack.policy.interface import Offers, Plays, Progress, Reports, Rules
 from haversack.simulation.runner import Campaign
 

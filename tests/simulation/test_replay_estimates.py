@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from haversack.policy import create_policy
+from haversack.policy.create import create_policy
 from haversack.policy.draw import NO_OP
 from haversack.policy.interface import Rules, Scores
 from haversack.simulation.replay import doubly_robust, fit, rejection, results

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from haversack.arrays import Floats, Indices, Mask, across
+from haversack.arrays import Floats, Indices, Mask
 from haversack.budgets.amounts import Amounts, exact, rounded_down
 from haversack.budgets.periods import Dates
+from haversack.compiled import Floats2, Floats3, Indices3, compiled
 from haversack.core.roster import Named, Roster
 
 Rounds = int | slice
@@ -18,9 +19,13 @@ def less(amounts: Amounts, taken: Amounts) -> Amounts:
     return tuple([max(amount - part, 0) for amount, part in zip(amounts, taken, strict=True)])
 
 
-def within(holds: Floats, amounts: Floats, places: Indices) -> Mask:
-    """Whether each arm's hold is within the amounts of all its accounts."""
-    fitting: Mask = np.all(holds <= across(np.minimum, amounts, places), axis=-1)
+@compiled
+def within(holds: Floats3, amounts: Floats2, places: Indices3) -> Mask:
+    """(n, K) whether each arm's hold is within the amounts of all its accounts."""
+    fitting = np.ones(places.shape[:2], np.bool_)
+    for t, arm, slot in np.ndindex(places.shape):
+        for j in range(holds.shape[2]):
+            fitting[t, arm] &= holds[t, arm, j] <= amounts[places[t, arm, slot], j]
     return fitting
 
 
@@ -63,10 +68,10 @@ class AccountsRoom:
         self.drained: set[int] = set()  # by this batch, so far that some arm may no longer fit
 
     def fitting(self, rounds: Rounds, holds: Floats) -> Mask:
-        return within(holds, self.room, self._places[rounds])
+        return self._within(rounds, holds, self.room)
 
     def could_fit(self, rounds: Rounds, holds: Floats) -> Mask:
-        return within(holds, self._named.unspent, self._places[rounds])
+        return self._within(rounds, holds, self._named.unspent)
 
     def disturbs(self, place: int) -> bool:
         """Whether earlier rounds may have changed what fits in this one."""
@@ -82,3 +87,9 @@ class AccountsRoom:
             if (self.room[row] < self._largest).any():
                 self.drained.add(row)
         return rows
+
+    def _within(self, rounds: Rounds, holds: Floats, amounts: Floats) -> Mask:
+        if isinstance(rounds, slice):
+            return within(holds, amounts, self._places[rounds])
+        fitting: Mask = within(holds[None], amounts, self._places[rounds, None])[0]
+        return fitting

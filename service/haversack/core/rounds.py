@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from msgspec import Struct
 
-from haversack.arrays import Mask, State, across
+from haversack.arrays import Mask, State
 from haversack.budgets.amounts import Amounts
 from haversack.budgets.limits import Purse
 from haversack.core.choice import Board, Choice, Chooser
@@ -49,7 +49,7 @@ class Rounds:
         if batch.accounts:
             self.named = named = table.roster.gather(*batch.accounts, table.moment)
             places = named.payers.places
-            eligible: Mask = across(np.logical_and, named.active, places)
+            eligible: Mask = np.logical_and.reduce(named.active.take(places.transpose(2, 0, 1)))
             self.eligible = eligible = eligible if self.eligible is None else eligible & self.eligible
             # Plans must not count on arms whose money is gone.
             funded = within(self.offers.caps, named.unspent, places)

@@ -48,7 +48,7 @@ class Moment:
         return self._traffic.expected(self.now, self.now + DAY, self.schedule.guess_rate)
 
     def rounds_until_each(self, times: Floats) -> Floats:
-        rounds = np.full(times.shape, self.rounds_until(math.inf))
+        rounds = np.full(times.shape, self.rounds_until(math.inf), float)
         if (soon := times < self.schedule.ends_at).any():
             ahead = np.maximum(times[soon] - self.now, 1e-3)
             if len(grid := np.unique(ahead)) > FORECASTS:

@@ -1,10 +1,1 @@
 """The mathematics: what to play, and what to learn from it. No I/O, and nothing else of the package."""
-
-from haversack.policy.adaptive.policy import AdaptivePolicy
-from haversack.policy.interface import Policy, Rules
-from haversack.policy.paper import PaperPolicy
-
-
-def create_policy(rules: Rules) -> Policy:
-    """A policy that has seen no events."""
-    return PaperPolicy(rules) if rules.name == "paper" else AdaptivePolicy(rules)

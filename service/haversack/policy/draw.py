@@ -8,8 +8,10 @@ from functools import cached_property
 import numpy as np
 
 from haversack.arrays import Floats, Indices, Mask
+from haversack.compiled import Floats2, compiled
 
 NO_OP = -1
+_TIED = -2
 
 # BLAS may round identical rows differently, and that must not favour a place in the list.
 TIE_TOLERANCE = 1e-10
@@ -27,12 +29,8 @@ class Dice:
 
     def draw(self, scores: Floats) -> list[tuple[int, float]]:
         """Each row's arm and its chance."""
-        if len(scores) == 1 and not self._epsilon:
-            # For one round with a clear answer, plain Python takes a fraction of numpy's time.
-            [row], lowest = scores.tolist(), 0.0 if self._allow_skip else -sys.float_info.max
-            *_, second, first = [-math.inf, *sorted(row)]
-            if first < lowest or second < first - TIE_TOLERANCE * abs(first):
-                return [(row.index(first) if first >= lowest else NO_OP, 1.0)]
+        if not self._epsilon and _TIED not in (winners := _winners(scores, _lowest(self._allow_skip)).tolist()):
+            return [(arm, 1.0) for arm in winners]
         arms, chances = draw(scores, lambda: self.generator, epsilon=self._epsilon, allow_skip=self._allow_skip)
         return list(zip(arms.tolist(), chances.tolist(), strict=True))
 
@@ -45,9 +43,29 @@ class Dice:
         return (1 - random_share) * bool(leaders[arm]) / max(int(leaders.sum()), 1) + random_share / choices
 
 
+def _lowest(allow_skip: bool) -> float:
+    """The least score that is played."""
+    return 0.0 if allow_skip else -sys.float_info.max
+
+
+@compiled
+def _winners(scores: Floats2, lowest: float) -> Indices:
+    """Each row's best arm, NO_OP, or _TIED."""
+    winners = np.empty(len(scores), np.intp)
+    for t in range(len(scores)):
+        first, second, best = -math.inf, -math.inf, NO_OP
+        for arm, score in enumerate(scores[t]):
+            if score > first:
+                first, second, best = score, first, arm
+            elif score > second:
+                second = score
+        winners[t] = NO_OP if first < lowest else best if second < first - TIE_TOLERANCE * abs(first) else _TIED
+    return winners
+
+
 def _leaders(scores: Floats, allow_skip: bool) -> Mask:
     best = scores.max(axis=1, keepdims=True)
-    leaders: Mask = scores >= np.maximum(best - TIE_TOLERANCE * np.abs(best), 0 if allow_skip else -sys.float_info.max)
+    leaders: Mask = scores >= np.maximum(best - TIE_TOLERANCE * np.abs(best), _lowest(allow_skip))
     return leaders
 
 
@@ -59,11 +77,11 @@ def draw(
     The best arms share the choice evenly. With chance `epsilon`, all arms that are not out do.
     `generator` is called only when chance has a say, since seeding one costs more than the rest.
     """
+    if not epsilon and (arms := _winners(scores, _lowest(allow_skip))).min(initial=0) > _TIED:
+        return arms, np.ones(len(scores))
+
     leaders = _leaders(scores, allow_skip)
     ties = leaders.sum(axis=1)
-    if not epsilon and ties.max() <= 1:
-        return np.where(ties, scores.argmax(axis=1), NO_OP), np.ones(len(scores))
-
     available = scores > -np.inf
     choices = available.sum(axis=1)
     random_share = np.where(choices, epsilon, 0.0)

@@ -21,7 +21,7 @@ class UntilBroke(AdaptivePolicy):
 
     def score(self, offers: Offers, progress: Progress) -> Scores:
         outcomes, variances = self._learner.model().predict(offers)
-        bonus = np.broadcast_to(WIDTH * np.sqrt(variances[..., 0]), outcomes.shape[:2])
+        bonus = WIDTH * np.sqrt(variances[..., 0])
         return Scores(outcomes[..., 0] + bonus, outcomes, bonus)
 
     def outlook(self, progress: Progress) -> Outlook:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from haversack.policy import create_policy
+from haversack.policy.create import create_policy
 from haversack.policy.interface import Policy, Rules
 from haversack.simulation.baselines import UntilBroke
 from haversack.simulation.problems import Problem, optimum

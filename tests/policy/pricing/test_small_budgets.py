@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from haversack.policy import create_policy
+from haversack.policy.create import create_policy
 from haversack.policy.interface import Offers, Plays, Progress, Reports, Rules
 
 

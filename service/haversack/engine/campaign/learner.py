@@ -9,7 +9,7 @@ from haversack.arrays import Floats
 from haversack.engine.campaign.arm_history import ArmHistory
 from haversack.engine.campaign.setup import Setup
 from haversack.forecast.traffic import Traffic
-from haversack.policy import create_policy
+from haversack.policy.create import create_policy
 from haversack.policy.interface import Offers, Plays, Reports
 from haversack.store.ledger.events import Event, News, Planned, Played, Reported, Settled, Warmed
 from haversack.store.ledger.packing import pack_state, unpack_state

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from haversack.arrays import Floats, weighed
+from haversack.arrays import Floats
+from haversack.compiled import Floats1, Floats3, compiled
 from haversack.policy.estimation import tuning
 from haversack.policy.estimation.regression import Model
 from haversack.policy.pricing.sampling import GOLDEN_RATIO
@@ -21,22 +22,46 @@ def bonus(
     model: Model, outcomes: Floats, variances: Floats, caps: Floats, prices: Floats, plays_left: float, first_round: int
 ) -> Floats:
     """(n, K) some standard errors of each arm's priced reward: more, the more plays are left to profit from it."""
-    first = first_round % len(_BOLDNESS)
-    places = first if len(caps) == 1 else np.arange(first, first + len(caps))[:, None] % len(_BOLDNESS)
     # Plays to come in each direction of the model, over the plays that an estimate of variance 1 rests on.
-    prospects, boldness = plays_left / model.directions / model.reward_noise, _BOLDNESS[places]
-    reward_variances = variances[..., 0]
-    reach = np.square(boldness * np.log1p(reward_variances * prospects))
-    doubts = variances[..., 1:] * reach[..., None] * np.square(caps * model.independence)
-    discounts = np.minimum(doubts, np.square(outcomes[..., 1:] * tuning.MOST_DISCOUNT))
-    result: Floats = np.sqrt(reward_variances * reach + weighed(discounts, prices * prices))
-    if (crowding := len(model.projection) / tuning.SHARING_ARMS) > 1:
-        # The doubt that even the best known arm has is about the context, which one bad start could close for good.
-        least = reward_variances.min(axis=1, keepdims=True)
-        errors = boldness * (np.log1p(crowding * (least * prospects)) - np.log1p(least * prospects))
-        result += errors * np.sqrt(least)
+    prospects = plays_left / model.directions / model.reward_noise
+    manner = _BOLDNESS, first_round, len(model.projection) / tuning.SHARING_ARMS, tuning.MOST_DISCOUNT
+    result = _errors(outcomes, variances, caps, prices, model.independence, prospects, *manner)
     if first_round:
         _give_second_chances(result, model, plays_left, first_round)
+    return result
+
+
+@compiled
+def _errors(
+    outcomes: Floats3,
+    variances: Floats3,
+    caps: Floats3,
+    prices: Floats1,
+    independence: Floats1,
+    prospects: float,
+    boldness: Floats1,
+    first_round: int,
+    crowding: float,
+    most_discount: float,
+) -> Floats:
+    rounds, arms, resources = caps.shape
+    result = np.empty((rounds, arms))
+    for t in range(rounds):
+        bold, shared = boldness[(first_round + t) % len(boldness)], 0.0
+        if crowding > 1:
+            # The doubt that even the best known arm has is about the context, which one bad start could close for good.
+            least = math.inf
+            for arm in range(arms):
+                least = min(least, variances[t, arm, 0])
+            errors = bold * (math.log1p(crowding * least * prospects) - math.log1p(least * prospects))
+            shared = errors * math.sqrt(least)
+        for arm in range(arms):
+            reach = (bold * math.log1p(variances[t, arm, 0] * prospects)) ** 2
+            square = variances[t, arm, 0] * reach
+            for j in range(resources):
+                doubt = variances[t, arm, 1 + j] * reach * (caps[t, arm, j] * independence[j]) ** 2
+                square += min(doubt, (most_discount * outcomes[t, arm, 1 + j]) ** 2) * prices[j] ** 2
+            result[t, arm] = math.sqrt(square) + shared
     return result
 
 

@@ -10,7 +10,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from haversack.arrays import Floats, State, weighed
+from haversack.arrays import Floats, State
+from haversack.compiled import Floats1, Floats2, Floats3, compiled
 from haversack.policy.adaptive import optimism
 from haversack.policy.estimation.learner import Learner
 from haversack.policy.estimation.regression import Model
@@ -96,11 +97,11 @@ class AdaptivePolicy:
             prices = np.array(self._prices(model, purses, progress))
             plays_left = limits.future(progress) * (plan.play_rate if plan else 1)
             bonus = optimism.bonus(model, outcomes, variances, offers.caps, prices, plays_left, progress.round)
-            score = outcomes[..., 0] - weighed(costs, prices) + bonus
+            score = _net_rewards(outcomes, bonus, prices)
             if plan and plan.idle_weights:
                 score -= (offers.caps - costs) @ (np.maximum(prices, 0) * plan.idle_weights)
             if payers and quote:
-                score -= (costs * accounts.surcharges(quote.prices, payers)).sum(axis=2)
+                score -= np.vecdot(costs, accounts.surcharges(quote.prices, payers.places))
 
         holds, dangers = None, []
         if plan and not self.rules.allow_skip:
@@ -121,7 +122,7 @@ class AdaptivePolicy:
 
         def surcharges() -> Floats | None:
             prices = scored().account_prices if offers.payers else None
-            return None if prices is None or not offers.payers else accounts.surcharges(prices, offers.payers)
+            return None if prices is None or not offers.payers else accounts.surcharges(prices, offers.payers.places)
 
         window = min(progress.round + 1, self._plan.span if self._plan else math.inf)
         wanted = self._sample_size(progress)
@@ -212,6 +213,17 @@ class AdaptivePolicy:
         if self._plan:
             return pacing.prices(self._plan, purses, progress.round)
         return pacing.unplanned_prices(purses, progress, model.reward_scale)
+
+
+@compiled
+def _net_rewards(outcomes: Floats3, bonus: Floats2, prices: Floats1) -> Floats:
+    """(n, K) optimistic reward, less priced consumption."""
+    net = np.empty(bonus.shape)
+    for t, arm in np.ndindex(net.shape):
+        net[t, arm] = outcomes[t, arm, 0] + bonus[t, arm]
+        for j in range(len(prices)):
+            net[t, arm] -= outcomes[t, arm, 1 + j] * prices[j]
+    return net
 
 
 def _allowances(purses: list[Purse], progress: Progress) -> Floats:

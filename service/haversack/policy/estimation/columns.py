@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from haversack.arrays import Floats, Indices, Mask
+from haversack.compiled import Dense2, Floats2, Indices1, compiled
 from haversack.features.layout import Layout
 from haversack.policy.estimation import tuning
 from haversack.policy.estimation.ranges import KNOTS, Ranges
@@ -99,28 +100,20 @@ class Columns:
 
     def __init__(self, terms: Terms, ranges: Ranges) -> None:
         self.terms, self.ranges = terms, ranges
-        knots = ranges.knots[terms.numbers]
-        self._feet, self._slopes = knots[:, :-1, None], 1 / np.maximum(np.diff(knots), 1e-200)[..., None]
-        heights = np.cos(np.pi * np.linspace(0, 1, KNOTS)[:, None] * np.arange(1, terms.waves + 1))
-        self._rises = np.diff(heights, axis=0).T.copy()
         self._measured = bool(terms.measures.any())
         self._placeholders = [
             (column, terms.missing[column]) for column in np.flatnonzero(~np.isnan(ranges.placeholder)).tolist()
         ]
+        self._bounds = np.array([ranges.low, ranges.high, ranges.centre])
+        self._knots = ranges.knots[terms.numbers]
+        self._heights = np.cos(np.pi * np.linspace(0, 1, KNOTS)[:, None] * np.arange(1, terms.waves + 1))
 
     def encode(self, rows: Floats) -> Floats:
         """(n, terms) from (n, m) raw rows. What is missing is 0, which is ordinary."""
         if not self._measured:
             return rows
-        terms, ranges, rows = self.terms, self.ranges, self._without_placeholders(rows)
-        values = ranges.tamed(rows)
-        if not terms.layout:
-            return np.concatenate([np.ones((len(rows), 1)), values], axis=1)
-        if self._feet.size and terms.waves:
-            waves = self._waves(rows.T[terms.numbers]).reshape(len(terms.numbers) * terms.waves, len(rows))
-            values = np.concatenate([values, waves.T], axis=1)
-        values[np.isnan(values)] = 0
-        return values
+        rows = np.ascontiguousarray(self._without_placeholders(rows), float)
+        return _terms(rows, self.terms.first, self._bounds, self.terms.numbers, self._knots, self._heights)
 
     def wildness(self, rows: Floats) -> Floats:
         """(n, m) how many times further out than its fence each value is; 1 for those within."""
@@ -175,9 +168,26 @@ class Columns:
     def _bends(self, column: int) -> bool:
         return not np.isnan(self.ranges.knots[column, 0])
 
-    def _waves(self, numbers: Floats) -> Floats:
-        """(numbers, waves, n) from (numbers, n). The long axis is last, where numpy is quick."""
-        ramps = (numbers[:, None] - self._feet) * self._slopes
-        np.minimum(np.maximum(ramps, 0.0, out=ramps), 1.0, out=ramps)
-        waves: Floats = self._rises @ ramps + 1
-        return waves
+
+@compiled
+def _terms(rows: Dense2, first: int, bounds: Dense2, numbers: Indices1, knots: Floats2, heights: Dense2) -> Floats:
+    """`bounds` has the low fences, the high ones and the centres. `heights` has each wave's at each knot."""
+    width, waves = rows.shape[1], heights.shape[1]
+    terms = np.empty((len(rows), first + width + len(numbers) * waves))
+    for row in range(len(rows)):
+        if first:
+            terms[row, 0] = 1
+        for column in range(width):
+            value, low, high = rows[row, column], bounds[0, column], bounds[1, column]
+            value = (low if value < low else high if value > high else value) - bounds[2, column]
+            terms[row, first + column] = value if value == value else 0
+        for number in range(len(numbers)):
+            value, knot = rows[row, numbers[number]], 0
+            while knot < knots.shape[1] - 2 and value > knots[number, knot + 1]:
+                knot += 1
+            share = (value - knots[number, knot]) / max(knots[number, knot + 1] - knots[number, knot], 1e-200)
+            share = 0 if share < 0 else 1 if share > 1 else share
+            for wave in range(waves):
+                height = heights[knot, wave] + share * (heights[knot + 1, wave] - heights[knot, wave])
+                terms[row, first + width + number * waves + wave] = height if height == height else 0
+    return terms

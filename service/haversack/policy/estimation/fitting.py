@@ -59,8 +59,6 @@ def fit(evidence: Evidence, rules: Rules, spreads: Floats, losses: Floats, sizes
     projection = np.concatenate([part.weights for part in parts] + [part.root for part in parts], axis=2)
     projection[:, ~seen] = 0
     rewards, costs = parts[0], parts[-1]
-    variances, first = np.zeros((projection.shape[2] - len(level), len(level))), rewards.root.shape[2]
-    variances[:first, 0], variances[first:, 1:] = noise[0], noise[1:]
     played = memory.moments(PLAYED, slice(1, None))
     plays, telling = max(float(played.counts.sum()), 0), spreads[:, 0, terms.telling].sum(axis=1)
     caps = np.sqrt(np.maximum(played.totals[:, 0].sum(axis=0), 0) / max(plays, 1))
@@ -69,7 +67,8 @@ def fit(evidence: Evidence, rules: Rules, spreads: Floats, losses: Floats, sizes
     model = Model(
         columns=evidence.columns,
         projection=projection,
-        variances=variances,
+        reward_axes=rewards.root.shape[2],
+        noise=noise,
         unseen=np.flatnonzero(~seen),
         unseen_variance=noise * telling[np.minimum(np.arange(len(noise)), 1)],
         level=level,

@@ -32,13 +32,6 @@ class Ranges(NamedTuple):
         fence, knots = np.full(width, np.inf), np.full((width, KNOTS), np.nan)
         return cls(np.where(left_out, np.nan, 0.0), -fence, fence, knots, np.full(width, np.nan), np.zeros(width))
 
-    def tamed(self, rows: Floats) -> Floats:
-        """Within their fences, and centred."""
-        values = np.maximum(rows, self.low)
-        np.minimum(values, self.high, out=values)
-        values -= self.centre
-        return values
-
     def revised(self, sample: Floats, measures: Mask, numbers: Indices, *, named: bool, afresh: bool) -> Self | None:
         """With the columns that the sample knows much better, or shows to have moved. None if there are none."""
         placeholder = self.placeholder.copy()

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from haversack.arrays import Floats, Indices
+from haversack.compiled import Dense3, Floats1, Floats3, compiled
 from haversack.policy.estimation.blocks import project
 from haversack.policy.estimation.columns import Columns
 from haversack.policy.interface import Offers
@@ -22,7 +23,8 @@ class Model:
 
     columns: Columns
     projection: Floats  # (blocks, p, C + r) the weights, then the axes of uncertainty
-    variances: Floats  # (r, C) of the estimate along each axis, at an anchor of 1
+    reward_axes: int  # the first of those axes are the reward's, and the rest the consumption's
+    noise: Floats  # (C,) the variance of an estimate along each of its axes, at an anchor of 1
     unseen: Indices  # plain columns that were always 0, so that their size is unknown
     unseen_variance: Floats  # (C,) that each of those adds
     level: Floats  # (C,)
@@ -48,7 +50,7 @@ class Model:
         return sizes
 
     def predict(self, offers: Offers) -> tuple[Floats, Floats]:
-        """Expected outcomes (n, K, C), and the variances of those estimates at an anchor of 1 (n, K or 1, C)."""
+        """Expected outcomes (n, K, C), and the variances of those estimates at an anchor of 1 (n, K, C)."""
         features, caps, blocks = offers.features, offers.caps, offers.blocks
         step = CELLS_AT_ONCE // (caps.shape[1] * self.projection.shape[2])
         # A large projection is better read once than kept out of the cache by turns.
@@ -60,23 +62,11 @@ class Model:
         return outcomes, variances
 
     def _predict(self, features: Floats, caps: Floats, blocks: Indices | None) -> tuple[Floats, Floats]:
-        (rounds, contexts, width), columns = features.shape, len(self.level)
-        rows = features.reshape(-1, width)
-        if self.columns.terms.layout or blocks is not None or len(self.unseen):
-            terms = self.columns.encode(rows)
-            terms = terms.reshape(rounds, contexts, terms.shape[1])
-            projected = self._project(terms, blocks)
-        else:
-            projected = self._project_plain(rows).reshape(rounds, contexts, self.projection.shape[2])
-        outcomes, consumption = np.empty((*caps.shape[:2], columns)), self.level[1:] * caps
-        np.add(projected[..., 0], self.level[0], out=outcomes[..., 0])
-        consumption += projected[..., 1:columns]
-        np.minimum(np.maximum(consumption, 0.0), caps, out=outcomes[..., 1:])
-
-        # The first column is free by now, and carries the level's variance through the product.
-        np.square(projected, out=projected)[..., 0] = 1.0
-        variances = projected.reshape(-1, projected.shape[2]).dot(self._variances_by_column)
-        variances = variances.reshape(*projected.shape[:2], columns)
+        rounds, contexts, width = features.shape
+        terms = self.columns.encode(features.reshape(-1, width))
+        terms = terms.reshape(rounds, contexts, terms.shape[1])
+        projected = np.ascontiguousarray(self._project(terms, blocks))
+        outcomes, variances = _estimates(projected, caps, self.level, self.level_variance, self.reward_axes, self.noise)
         if len(self.unseen):
             variances += np.count_nonzero(terms[..., self.unseen], axis=2)[..., None] * self.unseen_variance
         return outcomes, variances
@@ -95,18 +85,29 @@ class Model:
         every: Floats = terms[:, 0].dot(self._side_by_side).reshape(-1, width)
         return every.take(blocks if len(terms) == 1 else blocks + count * np.arange(len(terms))[:, None], axis=0)
 
-    def _project_plain(self, rows: Floats) -> Floats:
-        """The same for plain vectors, with no copy for their constant column."""
-        matrix = self.projection[0]
-        product: Floats = self.columns.ranges.tamed(rows).dot(matrix[1:])
-        product += matrix[0]
-        return product
-
-    @cached_property
-    def _variances_by_column(self) -> Floats:
-        """With rows for the weights too, since squaring whole rows is quicker than slicing them."""
-        return np.vstack([self.level_variance, np.zeros((len(self.level) - 1, len(self.level))), self.variances])
-
     @cached_property
     def _side_by_side(self) -> Floats:
         return self.projection.swapaxes(0, 1).reshape(self.projection.shape[1], -1)
+
+
+@compiled
+def _estimates(
+    projected: Dense3, caps: Floats3, level: Floats1, level_variance: Floats1, reward_axes: int, noise: Floats1
+) -> tuple[Floats, Floats]:
+    """From (n, K or 1, C + r) products of the columns with the projection."""
+    rounds, arms, columns = len(caps), caps.shape[1], len(level)
+    outcomes, variances = np.empty((rounds, arms, columns)), np.empty((rounds, arms, columns))
+    for t in range(rounds):
+        for arm in range(arms):
+            row, reward_doubt, cost_doubt = projected[t, arm if projected.shape[1] > 1 else 0], 0.0, 0.0
+            for along in row[columns : columns + reward_axes]:
+                reward_doubt += along * along
+            for along in row[columns + reward_axes :]:
+                cost_doubt += along * along
+            outcomes[t, arm, 0] = row[0] + level[0]
+            variances[t, arm, 0] = level_variance[0] + noise[0] * reward_doubt
+            for c in range(1, columns):
+                cap = caps[t, arm, c - 1]
+                outcomes[t, arm, c] = min(max(row[c] + level[c] * cap, 0.0), cap)
+                variances[t, arm, c] = level_variance[c] + noise[c] * cost_doubt
+    return outcomes, variances

@@ -1,0 +1,10 @@
+"""The policies, by name."""
+
+from haversack.policy.adaptive.policy import AdaptivePolicy
+from haversack.policy.interface import Policy, Rules
+from haversack.policy.paper import PaperPolicy
+
+
+def create_policy(rules: Rules) -> Policy:
+    """A policy that has seen no events."""
+    return PaperPolicy(rules) if rules.name == "paper" else AdaptivePolicy(rules)
