@@ -8,8 +8,7 @@ import pytest
 from haversack.engine import worker as engine_module
 from haversack.engine.background import chores
 from haversack.engine.worker import Engine
-from haversack.errors import UnavailableError
-from haversack.policy import AdaptivePolicy, PaperPolicy
+from haversack.policy.adaptive.policy import AdaptivePolicy, PaperPolicy
 from haversack.schema.decisions import DecideRequest
 from haversack.settings import CACHE_MIB
 from haversack.store.ledger.keys import keys_of
@@ -100,7 +99,9 @@ def overrun(url, scenario):
 
 def ask(engine, campaign, count):
     requests = msgspec.convert([{"campaign": campaign.id, "arms": ARMS}] * count, list[DecideRequest])
-    return asyncio.create_task(engine.answer(requests))
+    answers = asyncio.get_running_loop().create_future()
+    engine.submit(requests, answers.set_result)
+    return answers
 
 
 def test_past_the_bound_on_waiting_requests_calls_are_refused_before_any_is_served(worker, own_redis, monkeypatch):
@@ -110,9 +111,9 @@ def test_past_the_bound_on_waiting_requests_calls_are_refused_before_any_is_serv
     async def scenario(engine):
         async with engine.queue(campaign.id).current():  # as a long computation would
             calls = [ask(engine, campaign, 10) for _ in range(50)]
-            refusals = await asyncio.gather(*calls[10:], return_exceptions=True)
+            refusals = await asyncio.gather(*calls[10:])
 
-        assert {refusal.code for refusal in refusals} == {"overloaded"}
+        assert {refusal.code for call in refusals for refusal in call} == {"overloaded"}
         await asyncio.gather(*calls[:10])
         assert (await ask(engine, campaign, 1))[0].round == 101
 
@@ -127,8 +128,7 @@ def test_a_campaign_that_has_fallen_behind_refuses_new_calls_while_others_are_se
         async with engine.queue(slow.id).current():  # as a long computation would
             waiting = ask(engine, slow, 1)
             await asyncio.sleep(0.05)
-            with pytest.raises(UnavailableError, match="more requests waiting"):
-                await ask(engine, slow, 1)
+            assert "more requests waiting" in (await ask(engine, slow, 1))[0].message
             assert (await ask(engine, other, 1))[0].round == 1
 
         assert (await waiting)[0].round == 1

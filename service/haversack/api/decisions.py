@@ -1,16 +1,19 @@
 """/decide, /feedback and their batch forms, from bytes to bytes."""
 
-from collections.abc import Awaitable, Callable
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from haversack.api.metrics import Metrics
 from haversack.api.parsing import Parser
-from haversack.api.responses import encode
-from haversack.engine.worker import Engine
+from haversack.api.responses import encode, unexpected
+from haversack.engine.worker import Engine, turn_away
 from haversack.errors import HaversackError, UnavailableError
 from haversack.schema.decisions import DecideRequest, FeedbackRequest
 
-Handler = Callable[[bytes], Awaitable[bytes]]
+Respond = Callable[[bytes | HaversackError], None]
+# It either raises or, at once or later, responds.
+Handler = Callable[[bytes, Respond], None]
 
 
 def decision_handlers(engine: Engine, metrics: Metrics) -> dict[str, Handler]:
@@ -31,17 +34,25 @@ class _Route:
         self._parser = parser
         self._count = count
 
-    async def one(self, body: bytes) -> bytes:
-        answers = await self._engine.answer([self._parser.one(body)])
-        self._count(answers)
-        if isinstance(answers[0], HaversackError):
-            raise answers[0].with_traceback(None)  # many requests may share it, and each raise would lengthen it
-        return encode(answers[0])
+    def one(self, body: bytes, respond: Respond) -> None:
+        self._engine.submit([self._parser.one(body)], partial(self._respond, respond, False))
 
-    async def batch(self, body: bytes) -> bytes:
-        await self._engine.check_room()
-        answers = await self._engine.answer(self._parser.batch(body))
-        self._count(answers)
-        if answers and all(isinstance(answer, UnavailableError) for answer in answers):
-            raise answers[0].with_traceback(None)
-        return encode({"results": answers})
+    def batch(self, body: bytes, respond: Respond) -> None:
+        if self._engine.has_room:
+            self._engine.submit(self._parser.batch(body), partial(self._respond, respond, True))
+        else:
+            turn_away(1, partial(self._respond, respond, True))
+
+    def _respond(self, respond: Respond, is_batch: bool, answers: list[Any]) -> None:
+        result: bytes | HaversackError
+        try:
+            self._count(answers)
+            if not is_batch:
+                result = answers[0] if isinstance(answers[0], HaversackError) else encode(answers[0])
+            elif answers and all(isinstance(answer, UnavailableError) for answer in answers):
+                result = answers[0]
+            else:
+                result = encode({"results": answers})
+        except Exception:
+            result = unexpected()
+        respond(result)

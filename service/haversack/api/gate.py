@@ -2,10 +2,11 @@
 
 import asyncio
 import time
+from collections.abc import Callable
 from contextlib import AbstractAsyncContextManager
-from typing import NamedTuple
 
 from fastapi import FastAPI
+from msgspec import Struct
 from starlette.types import Message, Receive, Scope, Send
 
 from haversack.api.access import Access
@@ -29,10 +30,13 @@ JSON_HEADERS = [(b"content-type", b"application/json")]
 _NOT_PASSED_ON = (b"content-type", b"content-length", b"content-encoding", b"transfer-encoding")
 
 
-class Answer(NamedTuple):
+class Answer(Struct, gc=False):
     status: int
     headers: list[tuple[bytes, bytes]]  # with no length if they are JSON_HEADERS
     body: bytes
+
+
+Outcome = bytes | Answer | HaversackError  # bytes are JSON, with status 200
 
 
 class Call:
@@ -59,6 +63,7 @@ class Gate:
         self._access = access
         self._metrics = metrics
         self._in_flight = 0
+        self._passing: set[asyncio.Task[None]] = set()  # the loop itself keeps no task alive
 
     def lifespan(self) -> AbstractAsyncContextManager[object]:
         return self._app.router.lifespan_context(self._app)
@@ -91,22 +96,23 @@ class Gate:
         elif self._in_flight > MAX_BYTES_IN_FLIGHT:
             call.refusal = UnavailableError("overloaded", "the service holds as many requests as it has memory for")
 
-    async def answer(self, call: Call) -> Answer:
+    def answer(self, call: Call, respond: Callable[[Outcome], None]) -> None:
+        """`respond` is called once, at once or later."""
         try:
             if b"content-encoding" in call.headers and call.size and not call.refusal:
                 packed, call.chunks, call.size = b"".join(call.chunks), [], 0
                 self.take(call, decompress(packed, call.headers[b"content-encoding"], call.most))
-            if not call.refusal:
+            if not (refusal := call.refusal):
                 body, call.chunks = as_utf8(b"".join(call.chunks)), []
                 if handler := self._handlers.get(call.path):
-                    return Answer(200, JSON_HEADERS, await handler(body))
+                    return handler(body, respond)
                 if call.most == MAX_SETTINGS_BYTES:
                     check_settings_body(body)
-                return await self._pass_on(call, body)
-            response = error_response(call.refusal)
+                self._passing.add(task := asyncio.create_task(self._pass_on(call, body, respond)))
+                return task.add_done_callback(self._passing.discard)
         except Exception as error:
-            response = error_response(error if isinstance(error, HaversackError) else unexpected())
-        return Answer(response.status_code, response.raw_headers, bytes(response.body))
+            return respond(error if isinstance(error, HaversackError) else unexpected())
+        return respond(refusal)
 
     def close(self, call: Call, status: int) -> None:
         self._in_flight -= call.counted
@@ -122,7 +128,10 @@ class Gate:
         call, status = self.open(scope["method"], path, scope["query_string"], dict(scope["headers"])), 400
         try:
             await self._receive(call, receive)
-            status, headers, body = await self.answer(call)
+            outcomes: asyncio.Queue[Outcome] = asyncio.Queue()
+            self.answer(call, outcomes.put_nowait)
+            answer = answer_of(await outcomes.get())
+            status, headers, body = answer.status, answer.headers, answer.body
             if headers is JSON_HEADERS:
                 headers = [*headers, (b"content-length", b"%d" % len(body))]
             await send({"type": "http.response.start", "status": status, "headers": headers})
@@ -143,7 +152,7 @@ class Gate:
             if not message.get("more_body"):
                 return
 
-    async def _pass_on(self, call: Call, body: bytes) -> Answer:
+    async def _pass_on(self, call: Call, body: bytes, respond: Callable[[Outcome], None]) -> None:
         """Let FastAPI answer. It builds every answer whole, so nothing is lost by gathering it."""
         headers = [header for header in call.headers.items() if header[0] not in _NOT_PASSED_ON] + JSON_HEADERS
         scope = {"type": "http", "asgi": {"version": "3.0", "spec_version": "2.4"}, "http_version": "1.1"}
@@ -159,8 +168,18 @@ class Gate:
             await self._app({**scope, "query_string": call.query, "headers": headers}, unread.get, gather)
         except Exception:
             if not sent or sent[0]["status"] != 500:  # otherwise FastAPI has answered and logged it
-                raise
-        return Answer(sent[0]["status"], sent[0]["headers"], b"".join(part.get("body", b"") for part in sent[1:]))
+                respond(unexpected())
+                return
+        respond(Answer(sent[0]["status"], sent[0]["headers"], b"".join(part.get("body", b"") for part in sent[1:])))
+
+
+def answer_of(outcome: Outcome) -> Answer:
+    if isinstance(outcome, bytes):
+        return Answer(200, JSON_HEADERS, outcome)
+    if isinstance(outcome, Answer):
+        return outcome
+    response = error_response(outcome)
+    return Answer(response.status_code, response.raw_headers, bytes(response.body))
 
 
 def unfinished() -> UnreadableError:

@@ -2,12 +2,14 @@
 
 import asyncio
 import re
-from collections import OrderedDict, defaultdict
+import time
+from collections import OrderedDict
 from collections.abc import Sequence
-from typing import Any, NoReturn
+from functools import partial
+from typing import Any
 
 from haversack.engine.requests.queue import CampaignQueue
-from haversack.engine.requests.tickets import Ticket, Waiting
+from haversack.engine.requests.tickets import Hear, Ticket, Waiting
 from haversack.errors import HaversackError, NotFoundError, UnavailableError
 from haversack.schema.decisions import DecideRequest, FeedbackRequest
 from haversack.schema.fields import CAMPAIGN_ID
@@ -30,40 +32,41 @@ class Engine:
         self._size = 0
         self._waiting = 0
 
-    async def answer(self, requests: Sequence[DecideRequest | FeedbackRequest | HaversackError]) -> list[Any]:
-        """An answer or a HaversackError for each request, in order. Errors given in a request's place stay."""
-        if not requests:
-            return []
-        if self._waiting + len(requests) > MAX_WAITING:
-            await _turn_away()
-        ticket = Ticket(len(requests))
-        by_campaign: defaultdict[str, list[Waiting[Any]]] = defaultdict(list)
+    @property
+    def has_room(self) -> bool:
+        """For the largest batch. If not, one is turned away before it is parsed."""
+        return self._waiting + MAX_BATCH <= MAX_WAITING
+
+    def submit(self, requests: Sequence[DecideRequest | FeedbackRequest | HaversackError], hear: Hear) -> None:
+        """Errors given in a request's place stay. A callback spares each call a task and two turns of the loop."""
+        if not (count := len(requests)):
+            return hear([])
+        if self._waiting + count > MAX_WAITING:
+            return turn_away(count, hear)
+        ticket = Ticket([None] * count, count, time.monotonic(), partial(self._answered, hear))
+        by_campaign: dict[str, list[Waiting[Any]]] = {}
         for place, request in enumerate(requests):
             if isinstance(request, HaversackError):
-                Waiting(request, ticket, place).answer(request)
+                ticket.answers[place], ticket.open = request, ticket.open - 1
             else:
-                by_campaign[str(request.campaign)].append(Waiting(request, ticket, place))
+                by_campaign.setdefault(str(request.campaign), []).append(Waiting(request, ticket, place))
+        if not by_campaign:
+            return hear(ticket.answers)
         # All are judged first, so that a batch is not refused for the queue that it makes itself.
-        queues = [self._admit(campaign, ticket.issued_at) for campaign in by_campaign]
-        if set(map(type, queues)) == {UnavailableError}:
-            await _turn_away()
-        for queue, some in zip(queues, by_campaign.values(), strict=True):
+        judged, is_overrun = [], True
+        for campaign, some in by_campaign.items():
+            judged.append((queue := self._admit(campaign, ticket.issued_at), some))
+            is_overrun &= type(queue) is UnavailableError
+        if is_overrun:
+            return turn_away(count, hear)
+        self._waiting += count
+        for queue, some in judged:
             if isinstance(queue, CampaignQueue):
                 queue.submit(some)
             else:
                 for waiting in some:
                     waiting.answer(queue)
-        self._waiting += len(requests)
-        try:
-            await ticket.done
-        finally:
-            self._waiting -= len(requests)
-        return ticket.answers
-
-    async def check_room(self) -> None:
-        """Turn a batch away before it is parsed, if the largest would not fit."""
-        if self._waiting + MAX_BATCH > MAX_WAITING:
-            await _turn_away()
+        return None
 
     def ledger(self, campaign: str) -> Ledger:
         if not re.fullmatch(CAMPAIGN_ID, campaign):
@@ -94,6 +97,10 @@ class Engine:
         await self.finish_work()
         await self.store.close()
 
+    def _answered(self, hear: Hear, answers: list[Any]) -> None:
+        self._waiting -= len(answers)
+        hear(answers)
+
     def _admit(self, campaign: str, now: float) -> CampaignQueue | HaversackError:
         try:
             queue = self.queue(campaign)
@@ -114,9 +121,8 @@ class Engine:
             self.drop(idle.campaign)
 
 
-async def _turn_away() -> NoReturn:
-    await asyncio.sleep(REFUSAL_PAUSE_S)
-    raise _overloaded()
+def turn_away(count: int, hear: Hear) -> None:
+    asyncio.get_running_loop().call_later(REFUSAL_PAUSE_S, hear, [_overloaded()] * count)
 
 
 def _overloaded() -> UnavailableError:

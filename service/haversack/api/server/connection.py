@@ -12,7 +12,7 @@ from urllib.parse import unquote
 
 import httptools
 
-from haversack.api.gate import JSON_HEADERS, STALL_S, Answer, Call, Gate, unfinished
+from haversack.api.gate import JSON_HEADERS, STALL_S, Answer, Call, Gate, Outcome, answer_of, unfinished
 from haversack.errors import HaversackError, UnreadableError
 
 # Longer than clients and load balancers keep an idle connection, so that they close first and lose no request.
@@ -40,7 +40,6 @@ class Connection(asyncio.Protocol):
 
     def __init__(self, site: Site) -> None:
         self._site, self._gate = site, site.gate
-        self._loop = asyncio.get_running_loop()
         self._parser = httptools.HttpRequestParser(self)
         self._url = b""
         self._headers: dict[bytes, bytes] = {}
@@ -48,20 +47,22 @@ class Connection(asyncio.Protocol):
         self._arriving = False  # a request has begun, and is not complete
         self._reading: Call | None = None  # the call that takes the body, unless that was refused
         self._ready: deque[Call] = deque()  # to be answered, in order
-        self._answering: asyncio.Task[None] | None = None
-        self._writable: asyncio.Future[None] | None = None  # while the caller is behind with its reading
+        self._answering: Call | None = None
+        self._is_going_on = False
+        self._is_clogged = False  # the caller is behind with its reading
+        self._is_paused = False
         self._last = False  # no further request is taken
         self._lost = False
         self._patience: float = KEEP_ALIVE_S  # seconds left in which the caller must go on
 
     def pass_time(self, seconds: float) -> None:
         """The server calls this now and then, which spares each request a timer."""
-        if self._answering and not self._writable:
+        if self._answering and not self._is_clogged:
             return
         self._patience -= seconds
         if self._patience > 0:
             return
-        if self._reading and not self._writable:
+        if self._reading and not self._is_clogged:
             self._refuse(unfinished())
         else:
             self._transport.abort()
@@ -69,7 +70,7 @@ class Connection(asyncio.Protocol):
     def finish(self) -> None:
         """Answer what has begun to arrive, and close."""
         self._last = True
-        if not (self._answering or self._arriving):
+        if not (self._answering or self._ready or self._arriving):
             self._transport.close()
 
     def abort(self) -> None:
@@ -98,17 +99,17 @@ class Connection(asyncio.Protocol):
             if self._arriving or not self._last:  # else it is only something after the last request
                 cause = "use http://, or put TLS in front" if data.startswith(_TLS_HELLO) else error
                 self._refuse(UnreadableError("unreadable_body", f"the request is not HTTP/1.1: {cause}"))
+        self._go_on()
 
     def eof_received(self) -> bool:
         """A caller may close its side once it has sent its request."""
         if self._reading:
             self._refuse(unfinished())
         self._last, self._arriving = True, False
-        return self._answering is not None
+        return bool(self._answering or self._ready)
 
     def connection_lost(self, exc: Exception | None) -> None:
         self._lost = True
-        self.resume_writing()
         for call in filter(None, (*self._ready, self._reading)):
             self._gate.close(call, 400)
         self._ready.clear()
@@ -118,12 +119,11 @@ class Connection(asyncio.Protocol):
             self._site.connections.discard(self)
 
     def pause_writing(self) -> None:
-        self._writable, self._patience = self._loop.create_future(), KEEP_ALIVE_S
+        self._is_clogged, self._patience = True, KEEP_ALIVE_S
 
     def resume_writing(self) -> None:
-        if self._writable and not self._writable.done():
-            self._writable.set_result(None)
-        self._writable = None
+        self._is_clogged = False
+        self._go_on()
 
     # What the parser calls
 
@@ -148,7 +148,7 @@ class Connection(asyncio.Protocol):
             self._last = True
         if call.refusal:
             self._enqueue(call)
-        elif b"expect" in headers and not self._answering and headers[b"expect"].lower() == b"100-continue":
+        elif headers.get(b"expect", b"").lower() == b"100-continue" and not (self._answering or self._ready):
             self._transport.write(b"HTTP/1.1 100 Continue\r\n\r\n")
 
     def on_body(self, chunk: bytes) -> None:
@@ -163,8 +163,6 @@ class Connection(asyncio.Protocol):
         self._arriving = False
         if self._reading:
             self._enqueue(self._reading)
-        elif self._last and not self._answering:
-            self._transport.close()
 
     def _without_upgrade(self) -> bytes:
         """The head again, to be parsed afresh. Java's client offers HTTP/2, and the parser would skip the body."""
@@ -179,40 +177,41 @@ class Connection(asyncio.Protocol):
         call = self._reading or Call("GET", "", b"", {})
         call.refusal, self._last, self._arriving = error, True, False
         self._enqueue(call)
+        self._go_on()
 
     def _enqueue(self, call: Call) -> None:
         self._reading = None
         self._ready.append(call)
-        if self._answering:
-            self._transport.pause_reading()  # or a caller could queue requests without end
-        else:
-            self._answering = self._loop.create_task(self._answer_all())
 
-    async def _answer_all(self) -> None:
-        try:
-            while self._ready:
-                call, status = self._ready.popleft(), 500
-                try:
-                    answer = await self._gate.answer(call)
-                    status = answer.status
-                    if not self._transport.is_closing():
-                        self._write(call, answer)
-                finally:
-                    self._gate.close(call, status)
-                if self._writable:
-                    await self._writable
-        finally:
-            self._answering = None
-            self._patience = STALL_S if self._arriving else KEEP_ALIVE_S
-            if self._lost:
+    def _go_on(self) -> None:
+        """Start the next answer, if it is time. Never from within the parser, which may have more of a refused body."""
+        if self._is_going_on:  # an answer came at once, and the loop below is still running
+            return
+        self._is_going_on = True
+        while self._ready and not (self._answering or self._is_clogged):
+            self._answering = call = self._ready.popleft()
+            self._gate.answer(call, self._respond)
+        self._is_going_on = False
+        if self._lost:
+            if not self._answering:
                 self._site.connections.discard(self)
-            elif self._last and not self._arriving:
-                self._transport.close()
-            elif not self._transport.is_reading() and not self._transport.is_closing():
-                self._transport.resume_reading()
+        elif self._last and not (self._answering or self._ready or self._arriving):
+            self._transport.close()
+        elif self._is_paused != bool(self._ready) and not self._transport.is_closing():
+            self._is_paused = not self._is_paused  # or a caller could queue requests without end
+            (self._transport.pause_reading if self._is_paused else self._transport.resume_reading)()
+
+    def _respond(self, outcome: Outcome) -> None:
+        call, answer, self._answering = self._answering, answer_of(outcome), None
+        assert call
+        self._patience = STALL_S if self._arriving else KEEP_ALIVE_S
+        if not self._transport.is_closing():
+            self._write(call, answer)
+        self._gate.close(call, answer.status)
+        self._go_on()
 
     def _write(self, call: Call, answer: Answer) -> None:
-        status, headers, body = answer
+        status, headers, body = answer.status, answer.headers, answer.body
         # The rest of a refused body is read before closing, or a reset could overtake the answer.
         if self._arriving and call.refusal and not (self._ready or self._reading):
             self._last = True

@@ -126,7 +126,6 @@ class CampaignQueue:
                     can_wait = is_deciding and (queue[0].ticket.is_lone or replica.books.round >= YOUNG_ROUNDS)
                     batch = DecideBatch(replica, self._reception) if is_deciding else FeedbackBatch(replica, queue)
                     reply = await self._run(batch, queue)
-                    await asyncio.sleep(0)  # the answers leave before the learning starts
                     is_busy = bool(self._decisions or self._feedback)
                     if not await replica.absorb(reply, at_leisure=can_wait, busy=is_busy):
                         return

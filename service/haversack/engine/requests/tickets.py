@@ -1,24 +1,23 @@
 """Requests that wait for their campaign's next batch."""
 
-import asyncio
-import time
-from typing import Any, Generic, TypeVar
+from collections.abc import Callable
+from typing import Any, Generic, TypeAlias, TypeVar
 
 from msgspec import Struct
 
 Request = TypeVar("Request")
 
+# Hears a result or a HaversackError for each request of a call, in order. It must not raise.
+Hear: TypeAlias = Callable[[list[Any]], None]
 
-class Ticket:
-    """The answers to one call, which may have many requests. An answer is a result or a HaversackError."""
 
-    __slots__ = ("answers", "done", "issued_at", "open")
+class Ticket(Struct):
+    """The answers to one call, which may have many requests."""
 
-    def __init__(self, size: int) -> None:
-        self.answers: list[Any] = [None] * size
-        self.open = size
-        self.issued_at = time.monotonic()
-        self.done: asyncio.Future[None] = asyncio.get_running_loop().create_future()
+    answers: list[Any]
+    open: int
+    issued_at: float  # by the monotonic clock
+    hear: Hear
 
     @property
     def is_lone(self) -> bool:
@@ -36,5 +35,5 @@ class Waiting(Struct, Generic[Request], eq=False):
         ticket, self.answered = self.ticket, True
         ticket.answers[self.place] = answer
         ticket.open -= 1
-        if not ticket.open and not ticket.done.cancelled():
-            ticket.done.set_result(None)
+        if not ticket.open:
+            ticket.hear(ticket.answers)
