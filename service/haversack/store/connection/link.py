@@ -1,4 +1,4 @@
-"""The link to one Redis server, which sends all waiting commands in one write."""
+"""The link to one Redis server, which sends waiting commands together, in one write."""
 
 import asyncio
 import itertools
@@ -6,8 +6,9 @@ import ssl
 import time
 from collections.abc import Awaitable, Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
+from msgspec import Struct
 from redis.exceptions import AuthenticationError, MasterDownError, ReadOnlyError, ResponseError
 
 from haversack.errors import SetupError, UnavailableError
@@ -18,12 +19,14 @@ from haversack.store.connection.wire import SILENCE_S, Command, Wire
 REPLICA_WAIT_MS = 500
 # While an address leads to a replica, each new connection is kept this long, so that reads can finish.
 RECONNECT_EVERY_S = 0.5
+# Commands wait for the last exchange to end, unless they are this many. Then Redis can work while more are made.
+GROUP = 6
 
 _DEMOTED = (ReadOnlyError, MasterDownError)
 _connections = itertools.count(1)
 
 
-class _Waiting(NamedTuple):
+class _Waiting(Struct):
     commands: list[Command]
     replicas: int
     answer: asyncio.Future[Any]
@@ -41,6 +44,7 @@ class Link:
         on_connect: Callable[[Wire], Awaitable[None]] | None = None,
     ) -> None:
         self.connection = 0  # a number that no other connection of this process has had
+        self._loop = asyncio.get_running_loop()
         self._node = node
         self._tls = tls
         self._options = options
@@ -50,7 +54,8 @@ class Link:
         self._retired = False
         self._waiting: list[_Waiting] = []
         self._connecting: asyncio.Task[None] | None = None
-        self._exchanging = False
+        self._exchanging = 0
+        self._has_waited = False  # for replicas, which stops the connection, so that exchanges would only queue up
 
     @property
     def is_idle(self) -> bool:
@@ -58,7 +63,7 @@ class Link:
 
     def send(self, commands: list[Command], replicas: int = 0) -> asyncio.Future[Any]:
         """Send commands back to back. Gives the last one's reply, once this many replicas have its writes."""
-        answer = asyncio.get_running_loop().create_future()
+        answer = self._loop.create_future()
         self._waiting.append(_Waiting(commands, replicas, answer))
         self._send_waiting()
         return answer
@@ -75,9 +80,13 @@ class Link:
             await asyncio.sleep(0)  # the socket closes in the loop's next turn
 
     def _send_waiting(self) -> None:
-        if not self._waiting or self._exchanging or self._connecting:
+        if not self._waiting or self._connecting:
+            return
+        if self._exchanging and (len(self._waiting) < GROUP or self._has_waited):
             return
         if self._retired or not (self._wire and self._wire.is_open):
+            if self._exchanging:
+                return
             self._connecting = asyncio.create_task(self._connect())
             return
         # A caller that has given up has been told so, and its command should not run behind its back.
@@ -87,12 +96,13 @@ class Link:
         commands = [command for waiting in batch for command in waiting.commands]
         if replicas := max([waiting.replicas for waiting in batch]):
             commands.append(("WAIT", replicas, REPLICA_WAIT_MS))
+            self._has_waited = True
         try:
             self._wire.exchange(commands, partial(self._answer, batch))
         except Exception as error:
             self._fail(batch, error)
         else:
-            self._exchanging = True
+            self._exchanging += 1
 
     async def _connect(self) -> None:
         if self._wire:
@@ -118,7 +128,7 @@ class Link:
             await self._on_connect(wire)
 
     def _answer(self, batch: list[_Waiting], replies: list[Any] | Exception) -> None:
-        self._exchanging = False
+        self._exchanging -= 1
         if isinstance(replies, Exception):
             self._fail(batch, replies)
             return

@@ -6,10 +6,12 @@ decision's time. Its errors and its TLS settings are used as they are.
 
 import asyncio
 import time
+from collections import deque
 from collections.abc import Callable, Sequence
 from typing import Any, Self, cast
 
 import hiredis
+from msgspec import Struct
 from redis import exceptions
 from redis.asyncio import SSLConnection
 from redis.connection import DefaultParser
@@ -27,19 +29,23 @@ Command = tuple[Any, ...]
 Listener = Callable[[list[Any] | Exception], None]
 
 
+class _Exchange(Struct, gc=False):
+    listener: Listener
+    commands: int
+    size: int  # in bytes
+
+
 class Wire(asyncio.Protocol):
-    """One exchange at a time."""
+    """Exchanges are answered in the order in which they were sent."""
 
     _transport: asyncio.Transport
 
     def __init__(self) -> None:
         self._reader = hiredis.Reader(protocolError=exceptions.InvalidResponse, replyError=DefaultParser.parse_error)
-        self._listener: Listener | None = None
+        self._open: deque[_Exchange] = deque()
         self._replies: list[Any] = []
-        self._expected = 0
         self._watch: asyncio.TimerHandle | None = None
         self._moved = False  # since the watch last looked
-        self._sent = 0
 
     @classmethod
     async def open(cls, node: Node, tls: bool, options: dict[str, Any]) -> Self:
@@ -56,8 +62,8 @@ class Wire(asyncio.Protocol):
     def exchange(self, commands: Sequence[Command], listener: Listener) -> None:
         packed = b"".join(map(hiredis.pack_command, commands))
         self._transport.write(packed)
-        self._listener, self._replies, self._expected = listener, [], len(commands)
-        self._moved, self._sent = True, len(packed)
+        self._moved |= not self._open  # further commands are no sign of life
+        self._open.append(_Exchange(listener, len(commands), len(packed)))
         if not self._watch:
             self._look(0, 0)
 
@@ -74,13 +80,13 @@ class Wire(asyncio.Protocol):
 
     def close(self, cause: Exception | None = None) -> None:
         self._transport.abort()
-        self._tell(cause or exceptions.ConnectionError("the connection was closed"))
+        self._end(cause or exceptions.ConnectionError("the connection was closed"))
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self._transport = cast(asyncio.Transport, transport)
 
     def connection_lost(self, exc: Exception | None) -> None:
-        self._tell(exc or exceptions.ConnectionError("Redis closed the connection"))
+        self._end(exc or exceptions.ConnectionError("Redis closed the connection"))
 
     def data_received(self, data: bytes) -> None:
         self._moved = True
@@ -89,23 +95,24 @@ class Wire(asyncio.Protocol):
             while (reply := self._reader.gets()) is not False:
                 if isinstance(reply, exceptions.ConnectionError):  # such as a wrong password, or a server still loading
                     raise reply
+                if not self._open:
+                    raise exceptions.InvalidResponse("Redis sent more replies than it was sent commands")
                 self._replies.append(reply)
-            if len(self._replies) > (self._expected if self._listener else 0):
-                raise exceptions.InvalidResponse("Redis sent more replies than it was sent commands")
+                if len(self._replies) == self._open[0].commands:
+                    replies, self._replies = self._replies, []
+                    self._open.popleft().listener(replies)
         except exceptions.RedisError as error:
             self.close(error)
-        if len(self._replies) == self._expected:
-            self._tell(self._replies)
 
     def _look(self, unsent_before: int, moved_at: float) -> None:
         """One timer for all exchanges, since a timer for each costs more than packing its command."""
         self._watch = None
-        if not self._listener or not self.is_open:
+        if not self._open or not self.is_open:
             return
         now, unsent = time.monotonic(), self._transport.get_write_buffer_size()
-        if self._moved or unsent != unsent_before:
+        if self._moved or unsent < unsent_before:
             self._moved, moved_at = False, now
-        elif now - moved_at > SILENCE_S + (0 if unsent else self._sent / STORED_BYTES_PER_S):
+        elif now - moved_at > SILENCE_S + (0 if unsent else sum(each.size for each in self._open) / STORED_BYTES_PER_S):
             # A loop that was itself held up may have the reply waiting, so let it poll once more.
             self._watch = asyncio.get_running_loop().call_later(0.002, self._give_up)
             return
@@ -117,7 +124,6 @@ class Wire(asyncio.Protocol):
         else:
             self.close(TimeoutError())
 
-    def _tell(self, outcome: list[Any] | Exception) -> None:
-        listener, self._listener, self._replies = self._listener, None, []
-        if listener:
-            listener(outcome)
+    def _end(self, cause: Exception) -> None:
+        while self._open:
+            self._open.popleft().listener(cause)
