@@ -70,7 +70,8 @@ def test_extreme_campaigns_get_finite_answers(name, allow_skip, horizon, budget,
     campaign = Campaign(policy, np.array([budget, 20.0]), horizon)
     for _ in range(min(horizon, 60)):
         offers = Offers(feature * generator.random((1, 2, 3)), np.array([[[cap, 1.0], [cap / 2, 0.0]]]))
-        assert all(np.isfinite(array).all() for array in policy.score(offers, campaign.progress())[:3])
+        scores = policy.score(offers, campaign.progress())
+        assert all(np.isfinite(array).all() for array in (scores.score, scores.outcomes, scores.bonus))
         _, plays, serials = campaign.decide(offers)
         if len(serials):
             campaign.feedback(plays, generator.random(3) * np.c_[[reward], plays.caps], serials)

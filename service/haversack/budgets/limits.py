@@ -76,6 +76,12 @@ class Purse:
         self.room: Amounts = tuple(room)  # neither spent nor held, under every limit
         self.unspent: Amounts = tuple(unspent)  # the room if every hold came back
 
+    @property
+    def renewing(self) -> list[int]:
+        """The periods, other than the total, that have a limit."""
+        periods = [limit.period for limit in self.limits if limit.period]
+        return periods and sorted(set(periods))
+
     def tally(self, period: int) -> Tally:
         """Periods renew by themselves: a tally of an earlier one counts as empty."""
         tally, first = self._tallies[period], self._dates.firsts[period]

@@ -59,8 +59,8 @@ class Moment:
     def progress(self, purse: Purse) -> Progress:
         """The campaign's books as a policy takes them."""
         tally, renewing = purse.tally(Period.TOTAL), []
-        for period in sorted({limit.period for limit in purse.limits if limit.period}):
-            budget, spent = np.array(purse.budget(period)), np.array(roughly(purse.tally(period).spent))
-            renewing.append(Limit(budget, spent, self.rounds_until(self.dates.ends[period]), period == Period.DAY))
-        budget, spent, held = map(np.array, (purse.budget(Period.TOTAL), roughly(tally.spent), roughly(tally.held)))
-        return Progress(self.round, self.rounds_until(math.inf), budget, spent, held, tuple(renewing))
+        for period in purse.renewing:
+            spent, left = roughly(purse.tally(period).spent), self.rounds_until(self.dates.ends[period])
+            renewing.append(Limit(purse.budget(period), spent, left, period == Period.DAY))
+        books = purse.budget(Period.TOTAL), roughly(tally.spent), roughly(tally.held)
+        return Progress(self.round, self.rounds_until(math.inf), *books, tuple(renewing))

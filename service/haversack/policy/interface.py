@@ -46,8 +46,8 @@ class Rules:
 class Limit(NamedTuple):
     """A cap on what one period may spend: the whole campaign, a month, a week or a day."""
 
-    budget: Floats  # (d,) inf for a resource that has none
-    spent: Floats  # (d,) in the period
+    budget: Sequence[float]  # (d,) inf for a resource that has none
+    spent: Sequence[float]  # (d,) in the period
     rounds_left: float  # in the period; inf for a campaign with no end
     is_day: bool = False  # spend may stray further from even within a day, whose waves are the largest
 
@@ -57,9 +57,9 @@ class Progress(Struct, frozen=True):
 
     round: int  # rounds decided so far, skips included
     rounds_left: float  # exact with a horizon, a forecast in a flight, inf with no end
-    budget: Floats  # (d,) inf for a resource that has none
-    spent: Floats  # (d,) reported or timed out
-    held: Floats  # (d,) holds of the plays whose consumption is still unknown
+    budget: Sequence[float]  # (d,) inf for a resource that has none
+    spent: Sequence[float]  # (d,) reported or timed out
+    held: Sequence[float]  # (d,) holds of the plays whose consumption is still unknown
     renewing: tuple[Limit, ...] = ()  # those of the day, the week and the month that cap any resource
 
     @property
@@ -118,7 +118,7 @@ class Reports(NamedTuple):
     assumed: Mask  # (n,) False only for a caller's first report of a part, whose delay tells of other reports'
 
 
-class Scores(NamedTuple):
+class Scores(Struct):
     """The policy's view of each arm. The highest score is played; the no-op scores 0."""
 
     score: Floats  # (n, K) finite; entries for padding mean nothing
@@ -222,6 +222,9 @@ class Policy(Protocol):
 
     def sample(self, offers: Offers, progress: Progress, scores: Scores | None = None) -> list[State]:
         """What planning wants kept of these rounds, one entry a round; mostly none. Their `scores` save work."""
+
+    def sample_size(self, progress: Progress) -> int:
+        """How many of the newest entries a plan takes, at most."""
 
     def plan_due(self, progress: Progress) -> bool:
         """Whether to plan now. Asked after every batch, so it must be cheap."""

@@ -133,6 +133,9 @@ class PaperPolicy:
         most = sampling.ENTRY_BYTES // (8 * outcomes.shape[2])
         return [{"outcomes": outcomes[row, sampling.best_arms(offers, row, outcomes[..., 0], most)]} for row in rows]
 
+    def sample_size(self, progress: Progress) -> int:
+        return SAMPLE_ROUNDS
+
     def plan_due(self, progress: Progress) -> bool:
         if not self.exploring(progress) or progress.round < (rounds := self._exploration_rounds(progress)):
             return False
@@ -142,7 +145,7 @@ class PaperPolicy:
     def planner(self, sample: Sequence[State], progress: Progress) -> Callable[[], State]:
         rules, dimension, explored = self.rules, self._dimension, self._exploration_rounds(progress)
         horizon, resources = max(progress.round + progress.rounds_left, 1), len(progress.budget)
-        budget, units = _common_budget(rules, progress.budget)
+        budget, units = _common_budget(rules, np.array(progress.budget))
         start = {"exploration_rounds": explored, "round": progress.round, "spent": self._spend(progress)}
         entries = [entry["outcomes"] for entry in sample if len(entry.get("outcomes", ()))]
 
@@ -177,7 +180,7 @@ class PaperPolicy:
         if self.exploring(progress):
             return Outlook(True, explored, None, np.full(resources, 1 / (resources + 1)), np.zeros(resources))
         plan = self._plan or {"z": self.rules.z, "round": 0, "spent": 0.0}
-        budget, units = _common_budget(self.rules, progress.budget)
+        budget, units = _common_budget(self.rules, np.array(progress.budget))
         # Algorithm 2 runs Algorithm 1 on B − T0 for T − T0 rounds.
         rounds = max(progress.round + progress.rounds_left - explored, 1)
         rate = max(budget - explored, 0) / rounds

@@ -3,6 +3,7 @@
 import asyncio
 import time
 from collections.abc import Awaitable, Callable
+from functools import partial
 
 from haversack.engine.campaign.replica import Replica, compute
 from haversack.engine.campaign.turn import Turn
@@ -73,7 +74,8 @@ class Chores:
     def start_what_is_due(self) -> None:
         """Call this during a turn."""
         if self._planning.is_ready and self._plan_due():
-            self._planning.start(self._plan)
+            sample_size = self._replica.learner.policy.sample_size(self._replica.table().progress)
+            self._planning.start(partial(self._plan, sample_size))
         if self._saving.is_ready and self._checkpoint_due():
             self._saving.start(self._save)
 
@@ -90,10 +92,10 @@ class Chores:
             return False
         return is_checkpoint_due(self._replica.books, self._replica.learner.cursor)
 
-    async def _plan(self) -> None:
+    async def _plan(self, sample_size: int) -> None:
         replica = self._replica
         learner = replica.learner
-        sample = unpack_states(await replica.ledger.sample())
+        sample = unpack_states(await replica.ledger.sample(sample_size))
         async with self._turn:
             if replica.learner is not learner or not self._plan_due():
                 return

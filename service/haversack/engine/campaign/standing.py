@@ -34,8 +34,7 @@ unpack_standing = msgspec.msgpack.Decoder(Standing).decode
 def standing_of(table: Table, books: Books) -> Standing:
     outlook, moment, purse = table.policy.outlook(table.progress), table.moment, table.purse
     rounds_left = [math.inf] * len(Period)
-    periods = sorted({Period.TOTAL, *(limit.period for limit in purse.limits)})
-    for period, limit in zip(periods, table.progress.limits, strict=True):
+    for period, limit in zip((Period.TOTAL, *purse.renewing), table.progress.limits, strict=True):
         rounds_left[period] = float(limit.rounds_left)
     courses = (
         course_of(purse, j, books.start, books.period_rounds, books.round, rounds_left) for j in range(len(purse.room))

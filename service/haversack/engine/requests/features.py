@@ -8,6 +8,7 @@ from typing import Any, cast
 import numpy as np
 
 from haversack.arrays import Floats, Mask
+from haversack.compiled import Floats1, compiled
 from haversack.engine.campaign.setup import Setup
 from haversack.errors import InvalidError
 from haversack.features.compact import ByName, Compact, Vectors
@@ -56,7 +57,7 @@ def _join_vectors(setup: Setup, arms: Sequence[Compact], field: str) -> Floats:
         joined: list[Any] = [some.joined for some in cast(Sequence[Vectors], arms)]
         if kind == (bytes, 8 * setup.width):
             numbers = np.frombuffer(b"".join(joined))
-            if np.abs(numbers).max() <= MAX_MAGNITUDE:
+            if _are_within(numbers, MAX_MAGNITUDE):
                 return numbers.reshape(-1, setup.width)
         elif (
             kind[0] is str and (rows := unpack_joined("".join(joined), kind[1], setup.width, MAX_MAGNITUDE)) is not None
@@ -64,6 +65,14 @@ def _join_vectors(setup: Setup, arms: Sequence[Compact], field: str) -> Floats:
             return rows
     vectors = [vector for some in arms for vector in some]
     return np.array([_vector(setup, vector, f"{field.format(place)}.features") for place, vector in enumerate(vectors)])
+
+
+@compiled
+def _are_within(numbers: Floats1, most: float) -> bool:
+    within = True
+    for place in range(len(numbers)):
+        within &= abs(numbers[place]) <= most
+    return within
 
 
 def _vector(setup: Setup, given: object, path: str) -> Floats:

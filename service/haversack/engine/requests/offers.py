@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from functools import lru_cache
 from itertools import chain
 from operator import attrgetter
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from msgspec import UNSET
+from msgspec import UNSET, Struct
 
 from haversack.arrays import Floats
 from haversack.budgets.amounts import ONE, exact
@@ -29,7 +29,7 @@ ARM = "arms[{}]"
 _accounts_of, _caps_of = attrgetter("accounts"), attrgetter("caps")
 
 
-class Asked(NamedTuple):
+class Asked(Struct):
     batch: Batch
     ids: list[list[str]]  # of each round's arms
     notes: list[Note]
@@ -49,6 +49,7 @@ class OfferReader:
         self.setup = setup
         self._listed = setup.settings.arms or []
         self._checked_ids: list[str] = []
+        self._usual_caps = np.empty((0, 0, len(setup.cap)))
         self._listed_lineup = Lineup(self._listed, [None] * len(self._listed))
         self._listed_blocks = np.array([[setup.blocks[arm] for arm in self._listed]], np.intp)
 
@@ -76,8 +77,7 @@ class OfferReader:
         if any(map(_caps_of, lineups)):
             own_caps = read_caps(setup, [lineup.caps or [None] * len(lineup.ids) for lineup in lineups], ARM)
         if own_caps is None:
-            caps = np.empty((rounds, width, len(setup.cap)))
-            caps[:] = setup.cap
+            caps = self._caps_for(rounds, width)
         else:
             caps = spread(own_caps, rounds, present)
             if present is not None:
@@ -98,6 +98,16 @@ class OfferReader:
             naming = name_accounts(by_arm, np.ones((rounds, width), bool) if present is None else present)
         batch = Batch(offers, common_hold, naming, removed, self._baselines(requests, ids))
         return Asked(batch, ids, notes)
+
+    def _caps_for(self, rounds: int, width: int) -> Floats:
+        """The campaign's, for every arm. Those of a lone round are kept, since the next is likely to be as wide."""
+        if self._usual_caps.shape[:2] == (rounds, width):
+            return self._usual_caps
+        caps = np.empty((rounds, width, len(self.setup.cap)))
+        caps[:] = self.setup.cap
+        if rounds == 1:
+            self._usual_caps = caps
+        return caps
 
     def _ids(self, ids: list[Any]) -> list[str]:
         if ids is not self._checked_ids and ids != self._checked_ids:  # many callers offer the same arms each time

@@ -125,8 +125,15 @@ class AdaptivePolicy:
             return None if prices is None or not offers.payers else accounts.surcharges(prices, offers.payers.places)
 
         window = min(progress.round + 1, self._plan.span if self._plan else math.inf)
-        wanted = self._sample_size(progress)
+        wanted = self.sample_size(progress)
         return sampling.entries(offers, progress.round, window, lambda: scored().score, surcharges, wanted)
+
+    def sample_size(self, progress: Progress) -> int:
+        if (plan := self._plan) is None:
+            return SAMPLE_ROUNDS
+        stake = min(max(progress.round / (tuning.FULL_STAKE * max(plan.span, 1)), tuning.LEAST_STAKE), 1)
+        least = stake * tuning.SAMPLE_PLAYS / max(plan.play_rate, 1e-3)
+        return int(min(max(tuning.SAMPLE_SHARE * progress.round, least), SAMPLE_ROUNDS))
 
     def plan_due(self, progress: Progress) -> bool:
         if (plan := self._plan) is None:
@@ -148,7 +155,7 @@ class AdaptivePolicy:
         if self.rules.exploration_rounds is None:
             explored = min(explored, progress.round)
         purses = self._purses(model, progress)
-        prices, sample = self._prices(model, purses, progress), sample[-self._sample_size(progress) :]
+        prices, sample = self._prices(model, purses, progress), sample[-self.sample_size(progress) :]
         return planner.Planner(self.rules, model, progress, purses, sample, self._plan, prices, explored, self._plays)
 
     def frontier(self, sample: Sequence[State], progress: Progress, resource: int) -> Callable[[], list[Point]]:
@@ -198,10 +205,6 @@ class AdaptivePolicy:
         horizon = progress.round + limits.future(progress)
         wanted = max(min(self._learner.weights, math.ceil(math.sqrt(horizon))), tuning.FEWEST_EXPLORATION_ROUNDS)
         return int(max(wanted - self._learner.warm_plays, 0))
-
-    def _sample_size(self, progress: Progress) -> int:
-        least = tuning.SAMPLE_PLAYS / max(self._plan.play_rate, 1e-3) if self._plan else SAMPLE_ROUNDS
-        return int(min(max(tuning.SAMPLE_SHARE * progress.round, least), SAMPLE_ROUNDS))
 
     def _purses(self, model: Model, progress: Progress) -> list[Purse]:
         return limits.purses(self.rules, progress, model.pending_share)

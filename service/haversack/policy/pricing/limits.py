@@ -60,10 +60,10 @@ class Purse(Struct, frozen=True, gc=False):
 
 def purses(rules: Rules, progress: Progress, pending_share: Floats) -> list[Purse]:
     """`pending_share` is the model's, which takes every hold for a cap. Expected holds need no such estimate."""
-    spent, held, shares, result = progress.spent.tolist(), progress.held.tolist(), pending_share.tolist(), []
-    limits = [(progress.budget.tolist(), spent, progress.rounds_left, False, False)]
+    spent, held, shares, result = progress.spent, progress.held, pending_share.tolist(), []
+    limits = [(progress.budget, spent, progress.rounds_left, False, False)]
     for limit in progress.renewing:
-        limits.append((limit.budget.tolist(), limit.spent.tolist(), limit.rounds_left, True, limit.is_day))
+        limits.append((limit.budget, limit.spent, limit.rounds_left, True, limit.is_day))
     for j, hold in enumerate(rules.max_consumption.tolist()):
         share = shares[j] if rules.expected_holds is None or not rules.expected_holds[j] else 1.0
         caps = [

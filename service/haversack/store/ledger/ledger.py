@@ -8,6 +8,7 @@ from typing import Generic, Literal, NamedTuple, TypeVar, cast
 import msgspec
 
 from haversack.errors import NotFoundError
+from haversack.policy.interface import SAMPLE_ROUNDS
 from haversack.store.ledger import calls, scripts
 from haversack.store.ledger.calls import Checkpoint, Decided, Edited, Expired, Stopped, Verdict, View
 from haversack.store.ledger.keys import keys_of
@@ -122,19 +123,20 @@ class Ledger:
         following, flat = await self.store.client.call(key, ("HSCAN", key, cursor, "COUNT", ACCOUNTS_PER_PAGE))
         return int(following), list(zip(map(bytes.decode, flat[::2]), flat[1::2], strict=True))
 
-    async def sample(self) -> list[bytes]:
-        return await self._whole_list(self.keys.sample)
+    async def sample(self, most: int = SAMPLE_ROUNDS) -> list[bytes]:
+        """The newest entries."""
+        return await self._list_from(self.keys.sample, -most)
 
     async def history(self) -> list[Point]:
-        return [Point(*unpack_from_lua(point)) for point in await self._whole_list(self.keys.history)]
+        return [Point(*unpack_from_lua(point)) for point in await self._list_from(self.keys.history, 0)]
 
     async def log(self, start: int, count: int, most_bytes: int) -> Reply[list[Logged]]:
         call = calls.LogCall(start=start, count=count, bytes=most_bytes)
         books, events, result = await self._run(scripts.READ_LOG, call)
         return Reply(books, events, [Logged(*unpack_from_lua(entry)) for entry in unpack_from_lua(result)])
 
-    async def _whole_list(self, key: str) -> list[bytes]:
-        entries: list[bytes] = await self.store.client.call(key, ("LRANGE", key, 0, -1))
+    async def _list_from(self, key: str, start: int) -> list[bytes]:
+        entries: list[bytes] = await self.store.client.call(key, ("LRANGE", key, start, -1))
         return entries
 
     async def _run(self, script: Script, call: View, state: bytes = b"", *, durable: bool = False) -> Reply[bytes]:
