@@ -13,7 +13,7 @@ import numpy as np
 from haversack.arrays import Floats, Indices, State
 from haversack.policy.estimation import drift, fitting, format1, lasting, tuning
 from haversack.policy.estimation.backlog import Backlog
-from haversack.policy.estimation.blocks import padded
+from haversack.policy.estimation.blocks import block_sums, padded
 from haversack.policy.estimation.columns import Terms
 from haversack.policy.estimation.events import CONSUMPTION, PLAYED, REWARD, Events
 from haversack.policy.estimation.evidence import Evidence
@@ -172,8 +172,8 @@ class Learner:
         """Flush if the backlog is full, or says much about some weight."""
         if self._backlog.rows < self._most_rows and self._backlog.reports < self._most_reports:
             news, rarity = self._backlog.news(), (self._fitted or self._fit()).parts[0].rarity
-            self._novelty = np.zeros(rarity.shape) if self._novelty is None else self._novelty
-            np.add.at(self._novelty, news.blocks, np.square(self._evidence.encode(news)))
+            novelty = block_sums(np.square(self._evidence.encode(news)), news.blocks, len(rarity))
+            self._novelty = novelty if self._novelty is None else self._novelty + novelty
             if (self._novelty * rarity).max() < tuning.BACKLOG_NOVELTY:
                 self._next_look = min(self._backlog.rows + self._look_every, self._most_rows)
                 return
