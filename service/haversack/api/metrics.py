@@ -67,14 +67,10 @@ class Metrics:
             self._errors(status).inc()
 
     def count_decisions(self, answers: list[Any]) -> None:
-        outcomes = ["error" if isinstance(a, HaversackError) else a.reason or "played" for a in answers]
-        for outcome in set(outcomes):
-            self._decisions(outcome).inc(outcomes.count(outcome))
+        _count(self._decisions, ["error" if isinstance(a, HaversackError) else a.reason or "played" for a in answers])
 
     def count_feedback(self, answers: list[Any]) -> None:
-        statuses = ["error" if isinstance(answer, HaversackError) else answer.status for answer in answers]
-        for status in set(statuses):
-            self._feedback(status).inc(statuses.count(status))
+        _count(self._feedback, ["error" if isinstance(answer, HaversackError) else answer.status for answer in answers])
 
     def render(self, campaigns: list[Status] | None, *, truncated: bool) -> bytes:
         """`campaigns` is None when Redis is away."""
@@ -82,6 +78,14 @@ class Metrics:
         if "PROMETHEUS_MULTIPROC_DIR" in os.environ:
             traffic = MultiProcessCollector(None)  # type: ignore[no-untyped-call]
         return generate_latest(_Families([*traffic.collect(), *_campaign_gauges(campaigns, truncated)]))
+
+
+def _count(series: Callable[[str], Counter], labels: list[str]) -> None:
+    if len(labels) == 1:
+        series(labels[0]).inc()
+        return
+    for label in set(labels):
+        series(label).inc(labels.count(label))
 
 
 class _Families(Collector):

@@ -1,5 +1,7 @@
 """What still fits during one batch, as each round's holds count against the next round's room."""
 
+from operator import le
+
 import numpy as np
 
 from haversack.arrays import Floats, Indices, Mask
@@ -36,7 +38,7 @@ class CampaignRoom:
         self.throttled = False  # whether holds, not spend, kept an arm out
 
     def has_room(self, hold: Amounts, times: int) -> bool:
-        return all(times * part <= room for part, room in zip(hold, self.room, strict=True))
+        return all(map(le, [times * part for part in hold], self.room))
 
     def fitting(self, holds: Floats, candidates: Mask | None) -> Mask:
         within = holds <= rounded_down(self.room)

@@ -24,7 +24,7 @@ Result = TypeVar("Result")
 
 # The outlook is stored this often under load, and less often where single events would each pay for it.
 OUTLOOK_EVERY_S = 0.05
-OUTLOOK_EVENTS = 16
+OUTLOOK_EVENTS = 64
 QUIET_OUTLOOK_EVERY_S = 2.0
 # Noting many plays at once costs far less than each alone. Past its first rounds, a campaign can wait for this many,
 # or for this share of its rounds if that is less, and for this long.

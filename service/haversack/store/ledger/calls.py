@@ -29,8 +29,8 @@ class Today(NamedTuple):
     firsts: tuple[int, ...]  # by period
 
 
-class Draw(Struct, array_like=True, omit_defaults=True, gc=False):
-    """A round as the worker drew it, or a later slot of one. Most end after a few fields, and are sent that short."""
+class Draw(Struct, array_like=True, gc=False):
+    """A round as the worker drew it, or a later slot of one."""
 
     id: str
     arm: Maybe[str]  # False for a skip
