@@ -102,3 +102,13 @@ def test_plans_and_samples_become_rare():
     assert len(policy.sample(offers, progress_at(10**6, 10**7, 1e6))) <= 2
     problem = synthetic(0, rounds=100_000, arms=2, dimension=2)
     assert compare(problem, ["adaptive"], batch=1_000).runs["adaptive"].plans < 150
+
+
+def test_a_plan_that_steers_a_sliver_of_the_budget_takes_a_smaller_sample():
+    problem, sizes = synthetic(0, rounds=500), []
+    for scale in (20, 20_000):
+        campaign = Campaign(new_policy(10, 2), scale * problem.budgets, scale * problem.rounds)
+        advance(campaign, problem, 500)
+        sizes.append(campaign.policy.sample_size(campaign.progress()))
+    assert sizes[0] >= 300
+    assert 60 <= sizes[1] < sizes[0] / 3

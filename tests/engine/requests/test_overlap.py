@@ -43,3 +43,10 @@ def test_every_play_and_report_is_learnt_once_while_settings_change(grown):
     plays, model = YOUNG_ROUNDS + 1_000, grown.model()
     assert (grown.books()["spent"], grown.books()["held"]) == (plays / 2, 0)
     assert model["gram"][0][0] + model["gram"][1][1] - sum(model["ridge"]) == pytest.approx(plays)
+
+
+def test_an_account_that_one_batch_drains_is_out_of_the_next_though_that_was_read_before(grown):
+    account = {"id": "small", "resources": {"usd": {"budget": 150}}}
+    grown.api.post(f"{grown.path}/accounts", json={"accounts": [account]}).raise_for_status()
+    answers = grown.decide_many([{"arms": [ARMS[0] | {"accounts": ["small"]}]}] * 700)
+    assert [answer["reason"] for answer in answers] == [None] * 150 + ["budget_held"] * 550

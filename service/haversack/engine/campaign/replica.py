@@ -2,16 +2,16 @@
 
 import asyncio
 from collections.abc import Callable
-from typing import TypeVar
 
 import msgspec
 
 from haversack.core.roster import Roster
-from haversack.core.rounds import Table
+from haversack.core.rounds import Batch, Table
 from haversack.core.schedule import Moment
 from haversack.engine.campaign.learner import Learner
 from haversack.engine.campaign.setup import Setup
 from haversack.engine.campaign.standing import Standing, standing_of
+from haversack.engine.threads import INLINE_WORK
 from haversack.policy.estimation.learner import learner_bytes
 from haversack.policy.interface import YOUNG_ROUNDS
 from haversack.store.ledger.calls import View
@@ -19,8 +19,6 @@ from haversack.store.ledger.events import Accounted, Event, Played, Settled, unp
 from haversack.store.ledger.ledger import ChangedError, Ledger, Reply
 from haversack.store.ledger.records import Books
 from haversack.store.schedule import LEASE_S
-
-Result = TypeVar("Result")
 
 # The outlook is stored this often under load, and less often where single events would each pay for it.
 OUTLOOK_EVERY_S = 0.05
@@ -32,17 +30,10 @@ EAGER_ROUNDS = 250
 LEARN_EVERY_ROUNDS = 32
 LEARN_EVERY_SHARE = 1 / 25
 LEARN_EVERY_S = 2.0
-# Past about this many multiplications, numpy works in a thread and the loop serves others. A thread costs about a
-# millisecond of fighting for the interpreter, and this is some ten.
-INLINE_WORK = 10**8
 REFIT_WORK = 20  # times m³ a block: a factor and its inverse for each memory and each part of the outcome
 # Loading starts again when the campaign changes under it. This many times in a row means damage.
 MAX_LOADS = 20
 SETUP_BYTES = 70_000  # all that a copy takes beside its model's arrays; measured
-
-
-async def compute(work: float, function: Callable[[], Result]) -> Result:
-    return function() if work < INLINE_WORK else await asyncio.to_thread(function)
 
 
 class Replica:
@@ -151,6 +142,13 @@ class Replica:
         """Call this right before waiting for Redis: what was put off is learnt while Redis works."""
         if self._put_off:
             asyncio.get_running_loop().call_soon(self._fold_at_once)
+
+    def foresee(self, batch: Batch) -> None:
+        """While Redis works, do what the next batch needs and no reply can change much."""
+        if self.is_loaded and self.setup.scoring_work(batch.offers) < INLINE_WORK:
+            self.learner.policy.foresee(batch.offers)
+            if batch.accounts:
+                self.roster.foresee(batch.accounts.ids)
 
     async def lease(self) -> None:
         """Make sure that expiry will come for whatever is decided now, even if this worker dies."""

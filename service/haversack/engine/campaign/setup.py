@@ -13,7 +13,7 @@ from haversack.budgets.limits import Purse, limits_of
 from haversack.budgets.periods import Calendar, Period
 from haversack.core.schedule import Schedule
 from haversack.errors import InvalidError
-from haversack.policy.interface import Rules
+from haversack.policy.interface import Offers, Rules
 from haversack.schema.campaign import CampaignSettings, Features
 from haversack.schema.limits import MAX_AMOUNT
 from haversack.store.ledger.records import Books, Definition, Terms
@@ -67,6 +67,11 @@ class Setup:
 
     def purse(self, books: Books, now: float) -> Purse:
         return Purse(self.limits, books.tallies, self.schedule.calendar.at(now))
+
+    def scoring_work(self, offers: Offers) -> int:
+        """Roughly, in multiplications."""
+        rounds, rows, _ = (offers.caps if self.blocks else offers.features).shape
+        return int(rounds * rows * self.rules.plain_dimension**2)
 
     def is_spent_out(self, books: Books) -> bool:
         """Whether no arm yet seen could be played again, even if every hold came back."""

@@ -1,7 +1,7 @@
 """A campaign's model, in the caller's units and names."""
 
 from haversack.arrays import Floats
-from haversack.engine.campaign.replica import compute
+from haversack.engine.threads import compute
 from haversack.engine.worker import Engine
 from haversack.schema.status import Model, ModelByArm
 

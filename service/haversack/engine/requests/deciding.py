@@ -1,7 +1,5 @@
 """One batch of decisions: score in one pass, then take the holds in one script call."""
 
-import math
-
 import msgspec
 import numpy as np
 
@@ -11,9 +9,10 @@ from haversack.budgets.periods import Period
 from haversack.core.choice import Choice, Comparison
 from haversack.core.rounds import Rounds
 from haversack.engine.campaign.learner import pack_plays
-from haversack.engine.campaign.replica import Replica, compute
+from haversack.engine.campaign.replica import Replica
 from haversack.engine.requests.answers import FINISHED, decision_instead, decision_of, explain
 from haversack.engine.requests.intake import Reception, new_id
+from haversack.engine.threads import compute
 from haversack.policy.draw import NO_OP
 from haversack.policy.interface import Scores
 from haversack.schema.decisions import DecideRequest
@@ -43,10 +42,7 @@ class DecideBatch:
         replica, table, attempts = self._replica, self._table, self.accepted[0].attempts
         await replica.lease()
         rounds = Rounds(table, self._intake.asked.batch)
-        arms, contexts = math.prod(rounds.offers.caps.shape[:2]), math.prod(rounds.offers.features.shape[:2])
-        scores = await compute(
-            (arms if self._setup.blocks else contexts) * table.policy.rules.plain_dimension**2, rounds.score
-        )
+        scores = await compute(self._setup.scoring_work(rounds.offers), rounds.score)
         choices = rounds.choose(scores, out_of_room=attempts >= MAX_ATTEMPTS)
 
         draws, plays = self._draws(rounds, choices)

@@ -118,6 +118,8 @@ class Reception:
             return
         if taken := self._first(islice(self._queue, self._in_redis, None)):
             self._ahead = Intake(self._reader, taken)
+            if self._ahead.accepted:
+                self._replica.foresee(self._ahead.asked.batch)
 
     def _first(self, queue: Iterable[Waiting[DecideRequest]]) -> Requests:
         """As many as one pass takes."""

@@ -126,7 +126,9 @@ class CampaignQueue:
                     can_wait = is_deciding and (queue[0].ticket.is_lone or replica.books.round >= YOUNG_ROUNDS)
                     batch = DecideBatch(replica, self._reception) if is_deciding else FeedbackBatch(replica, queue)
                     reply = await self._run(batch, queue)
-                    is_busy = bool(self._decisions or self._feedback)
+                    if is_busy := bool(self._decisions or self._feedback):
+                        # Freeing a batch takes a while, which can pass once the next is in Redis.
+                        asyncio.get_running_loop().call_soon([batch, reply].clear)
                     if not await replica.absorb(reply, at_leisure=can_wait, busy=is_busy):
                         return
                 else:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from haversack.arrays import Floats
-from haversack.compiled import Floats1, Floats3, compiled
+from haversack.compiled import Floats1, Floats2, Floats3, compiled
 from haversack.policy.estimation import tuning
 from haversack.policy.estimation.regression import Model
 from haversack.policy.pricing.sampling import GOLDEN_RATIO
@@ -63,6 +63,17 @@ def _errors(
                 square += min(doubt, (most_discount * outcomes[t, arm, 1 + j]) ** 2) * prices[j] ** 2
             result[t, arm] = math.sqrt(square) + shared
     return result
+
+
+@compiled
+def net_rewards(outcomes: Floats3, bonus: Floats2, prices: Floats1) -> Floats:
+    """(n, K) optimistic reward, less priced consumption."""
+    net = np.empty(bonus.shape)
+    for t, arm in np.ndindex(net.shape):
+        net[t, arm] = outcomes[t, arm, 0] + bonus[t, arm]
+        for j in range(len(prices)):
+            net[t, arm] -= outcomes[t, arm, 1 + j] * prices[j]
+    return net
 
 
 def _give_second_chances(bonuses: Floats, model: Model, plays_left: float, first_round: int) -> None:

@@ -7,11 +7,11 @@ plans in pacing.py.
 
 import math
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from haversack.arrays import Floats, State
-from haversack.compiled import Floats1, Floats2, Floats3, compiled
 from haversack.policy.adaptive import optimism
 from haversack.policy.estimation.learner import Learner
 from haversack.policy.estimation.regression import Model
@@ -34,6 +34,12 @@ from haversack.policy.pricing.limits import BUDGET, Purse
 from haversack.policy.pricing.pacing import Plan
 
 
+class _Foreseen(NamedTuple):
+    model: Model
+    features: Floats
+    prediction: tuple[Floats, Floats]
+
+
 class AdaptivePolicy:
     def __init__(self, rules: Rules) -> None:
         self.rules = rules
@@ -41,6 +47,7 @@ class AdaptivePolicy:
         self._plays = 0
         self._plan: Plan | None = None
         self._learner = Learner(rules)
+        self._foreseen: _Foreseen | None = None
 
     def grow(self, blocks: int) -> None:
         self._learner.grow(blocks)
@@ -84,9 +91,13 @@ class AdaptivePolicy:
         purses = self._purses(self._learner.model(), progress)
         return all(purse.used <= tuning.EXPLORATION_SPEND * cap.budget for purse in purses for cap in purse.caps)
 
+    def foresee(self, offers: Offers) -> None:
+        model = self._learner.model()
+        self._foreseen = _Foreseen(model, offers.features, model.predict(offers))
+
     def score(self, offers: Offers, progress: Progress) -> Scores:
         model, plan, expected = self._learner.model(), self._plan, self.rules.expected_holds
-        purses, (outcomes, variances) = self._purses(model, progress), model.predict(offers)
+        purses, (outcomes, variances) = self._purses(model, progress), self._predict(model, offers)
         costs, payers = outcomes[..., 1:], offers.payers
         quote = self._quote(model, payers, progress) if payers else None
         if self.exploring(progress):
@@ -97,7 +108,7 @@ class AdaptivePolicy:
             prices = np.array(self._prices(model, purses, progress))
             plays_left = limits.future(progress) * (plan.play_rate if plan else 1)
             bonus = optimism.bonus(model, outcomes, variances, offers.caps, prices, plays_left, progress.round)
-            score = _net_rewards(outcomes, bonus, prices)
+            score = optimism.net_rewards(outcomes, bonus, prices)
             if plan and plan.idle_weights:
                 score -= (offers.caps - costs) @ (np.maximum(prices, 0) * plan.idle_weights)
             if payers and quote:
@@ -206,6 +217,12 @@ class AdaptivePolicy:
         wanted = max(min(self._learner.weights, math.ceil(math.sqrt(horizon))), tuning.FEWEST_EXPLORATION_ROUNDS)
         return int(max(wanted - self._learner.warm_plays, 0))
 
+    def _predict(self, model: Model, offers: Offers) -> tuple[Floats, Floats]:
+        foreseen, self._foreseen = self._foreseen, None
+        if foreseen and foreseen.model is model and foreseen.features is offers.features:
+            return foreseen.prediction
+        return model.predict(offers)
+
     def _purses(self, model: Model, progress: Progress) -> list[Purse]:
         return limits.purses(self.rules, progress, model.pending_share)
 
@@ -216,17 +233,6 @@ class AdaptivePolicy:
         if self._plan:
             return pacing.prices(self._plan, purses, progress.round)
         return pacing.unplanned_prices(purses, progress, model.reward_scale)
-
-
-@compiled
-def _net_rewards(outcomes: Floats3, bonus: Floats2, prices: Floats1) -> Floats:
-    """(n, K) optimistic reward, less priced consumption."""
-    net = np.empty(bonus.shape)
-    for t, arm in np.ndindex(net.shape):
-        net[t, arm] = outcomes[t, arm, 0] + bonus[t, arm]
-        for j in range(len(prices)):
-            net[t, arm] -= outcomes[t, arm, 1 + j] * prices[j]
-    return net
 
 
 def _allowances(purses: list[Purse], progress: Progress) -> Floats:

@@ -74,16 +74,16 @@ local calls, arms, plays, comparisons, unsound = 0, {}, {}, {}, false
 
 local function remember(draw, slot, slate, hold, play)
   local id = draw.id
-  local packed = cmsgpack.pack(Record{arm = draw.arm, probability = draw.probability, reason = draw.reason or false,
-    phase = draw.phase or call.phase, slot = slot, slate = slate, hold = hold, play = play, offer = draw.offer or false,
+  local packed = cmsgpack.pack(Record{arm = draw.arm, probability = draw.probability, reason = draw.reason,
+    phase = draw.phase or call.phase, slot = slot, slate = slate, hold = hold, play = play, offer = draw.offer,
     round = books.round, time = now, day = books.day, serial = books.plays, timeout = terms.timeout,
-    accounts = draw.accounts or false, side = draw.side or false, suggested = draw.suggested or false})
+    accounts = draw.accounts, side = draw.side, suggested = draw.suggested})
   local n = #due + 1
   fresh[id], due[n], writes[2 * n - 1], writes[2 * n] = packed, id, id, packed
 end
 
 local function play(draw, slot, slate)
-  local hold, payers, first = draw.hold or call.hold, draw.accounts or NONE, (draw.row or 0) * call.play_bytes
+  local hold, payers, first = draw.hold or call.hold, draw.accounts or NONE, draw.row * call.play_bytes
   book(books.tallies, books.day, false, hold, 1)
   for n = 1, #payers do
     local account_id = payers[n]
@@ -116,7 +116,7 @@ local function count(draw)
   for n = 1, #notes do books.notes[notes[n]] = (books.notes[notes[n]] or 0) + 1 end
   if draw.side then
     comparisons[#comparisons + 1] = Compared{share = call.holdout, held_out = draw.side == Side.HOLDOUT,
-      agrees = draw.agrees or false, serial = books.plays + 1, plays = draw.arm and 1 + #(draw.later or NONE) or 0}
+      agrees = draw.agrees, serial = books.plays + 1, plays = draw.arm and 1 + #(draw.later or NONE) or 0}
   end
   if not draw.arm then
     skip(draw)
