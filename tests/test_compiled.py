@@ -76,7 +76,5 @@ def test_a_wrong_index_or_type_raises_and_compiles_nothing():
 def test_loops_are_compiled_where_no_folder_can_keep_them(tmp_path):
     (tmp_path / "file").touch()
     nowhere = {"NUMBA_CACHE_LOCATOR_CLASSES": "UserProvidedCacheLocator", "NUMBA_CACHE_DIR": str(tmp_path / "file/in")}
-    code = (
-        "from haversack.policy.estimation.blocks import block_sums as f; print(f.stats.cache_path, len(f.overloads))"
-    )
+    code = "from haversack.policy.estimation.blocks import block_sums as f; print(f.stats.cache_path, len(f.overloads))"
     assert subprocess.check_output([sys.executable, "-c", code], env=os.environ | nowhere).split() == [b"None", b"1"]

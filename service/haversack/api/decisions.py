@@ -5,11 +5,11 @@ from functools import partial
 from typing import Any
 
 from haversack.api.metrics import Metrics
-from haversack.api.parsing import Parser
+from haversack.api.parsing import DecideParser, Parser
 from haversack.api.responses import encode, unexpected
 from haversack.engine.worker import Engine, turn_away
 from haversack.errors import HaversackError, UnavailableError
-from haversack.schema.decisions import DecideRequest, FeedbackRequest
+from haversack.schema.decisions import FeedbackRequest
 
 Respond = Callable[[bytes | HaversackError], None]
 # It either raises or, at once or later, responds.
@@ -19,11 +19,11 @@ Handler = Callable[[bytes, Respond], None]
 def decision_handlers(engine: Engine, metrics: Metrics) -> dict[str, Handler]:
     """By path."""
     handlers: dict[str, Handler] = {}
-    for path, kind, count in (
-        ("/decide", DecideRequest, metrics.count_decisions),
-        ("/feedback", FeedbackRequest, metrics.count_feedback),
+    for path, parser, count in (
+        ("/decide", DecideParser(), metrics.count_decisions),
+        ("/feedback", Parser(FeedbackRequest), metrics.count_feedback),
     ):
-        route = _Route(engine, Parser(kind), count)
+        route = _Route(engine, parser, count)
         handlers[path], handlers[f"{path}/batch"] = route.one, route.batch
     return handlers
 

@@ -40,9 +40,24 @@ def name_accounts(by_arm: Sequence[Sequence[str]], present: Mask) -> Naming:
         every_count, places = np.zeros(present.shape, np.intp), np.zeros((*present.shape, most), np.intp)
         every_count[present] = counts
         places[np.arange(most) < every_count[..., None]] = flat
-    for later in range(1, most):  # an account named twice is charged once
+    return Naming(list(rows), _each_once(places))
+
+
+def with_common(own: Naming | None, by_round: Sequence[Sequence[str]], present: Mask) -> Naming:
+    """With the accounts that pay whichever arm of a round is played."""
+    common = name_accounts(by_round, np.ones((len(by_round), 1), bool))
+    if own is None:
+        return Naming(common.ids, common.places * present[..., None])
+    rows = defaultdict(count(len(own.ids)).__next__, zip(own.ids, count()))
+    places = np.array(list(map(rows.__getitem__, common.ids)))[common.places] * present[..., None]
+    return Naming(list(rows), _each_once(np.concatenate([places, own.places], axis=2)))
+
+
+def _each_once(places: Indices) -> Indices:
+    """An account named twice is charged once."""
+    for later in range(1, places.shape[2]):
         places[..., later] *= (places[..., :later] != places[..., later, None]).all(axis=2)
-    return Naming(list(rows), places)
+    return places
 
 
 class Named(NamedTuple):

@@ -70,24 +70,29 @@ class Encoder:
         pairs = ((names[first], names[second]) for first in self.layout.context for second in self.layout.arm)
         return ["*".join(filter(None, pair)) or "intercept" for pair in pairs]
 
+    def encode_contexts(self, contexts: Sequence[Values | None]) -> Encoded:
+        """(n, 1, width) with zeros for the arm."""
+        rows = np.zeros((len(contexts), self._width))
+        rows[:, 0] = 1
+        notes = self._context.write([contexts], rows)
+        return Encoded(rows[:, None], notes)
+
     def encode(self, contexts: Sequence[Values | None], arms: Sequence[Compact]) -> Encoded:
         """Rounds, each a context and its arms' values. An error's arm is counted from the first round's first."""
-        shared = np.zeros((len(contexts), self._width))
-        shared[:, 0] = 1
-        notes = self._context.write([contexts], shared)
+        shared, notes = self.encode_contexts(contexts)
         if not self._arm.readers:
             self._arm.check_names(arms)
-            return Encoded(shared[:, None], notes)
+            return Encoded(shared, notes)
 
         widths = np.fromiter(map(len, arms), np.intp, len(arms))
-        rows = shared.repeat(widths, axis=0)
+        rows = shared[:, 0].repeat(widths, axis=0)
         if troubles := self._arm.write(arms, rows):
             rounds = np.arange(len(arms)).repeat(widths).tolist()
             notes += dict.fromkeys(note._replace(round=rounds[note.round]) for note in troubles)
         widest = int(widths.max())
         if len(rows) == len(arms) * widest:
             return Encoded(rows.reshape(len(arms), widest, self._width), notes)
-        padded = shared[:, None].repeat(widest, axis=1)
+        padded = shared.repeat(widest, axis=1)
         padded[np.arange(widest) < widths[:, None]] = rows
         return Encoded(padded, notes)
 

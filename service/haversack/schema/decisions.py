@@ -79,6 +79,10 @@ class Lineup(Struct, gc=False):
                 break
         return lineup
 
+    @property
+    def width(self) -> int:
+        return len(self.ids)
+
     def arm(self, place: int) -> Arm:
         """As it was sent."""
         caps: Any = self.caps and self.caps[place]
@@ -107,6 +111,7 @@ class DecideRequest(Request):
 
     @property
     def lineup(self) -> Lineup | None:
+        """Or a `Recalled`, which has the same `width` and `arm`."""
         return self.arms  # type: ignore[return-value]
 
 

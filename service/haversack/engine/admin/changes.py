@@ -11,7 +11,7 @@ from haversack.budgets.amounts import inexact
 from haversack.engine.admin.campaigns import describe, replan
 from haversack.engine.campaign.replica import Replica
 from haversack.engine.campaign.setup import Setup
-from haversack.engine.requests.offers import read_blocks
+from haversack.engine.requests.arms import read_blocks
 from haversack.engine.threads import compute
 from haversack.engine.worker import Engine
 from haversack.errors import InvalidError

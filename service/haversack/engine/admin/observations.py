@@ -10,8 +10,8 @@ from haversack.budgets.amounts import inexact
 from haversack.engine.admin.campaigns import replan
 from haversack.engine.campaign.learner import pack_plays
 from haversack.engine.campaign.replica import Replica
+from haversack.engine.requests.arms import read_blocks, read_caps, text_of
 from haversack.engine.requests.features import read_features
-from haversack.engine.requests.offers import read_blocks, read_caps, text_of
 from haversack.engine.threads import compute
 from haversack.engine.worker import Engine
 from haversack.errors import ConflictError, InvalidError

@@ -159,7 +159,7 @@ class DecideBatch:
         keep_all = setup.rules.epsilon and not slot
         if not (keep_all or setup.encoder or request.count) or not setup.settings.log_size:
             return False
-        kept = range(len(lineup.ids)) if lineup and keep_all else [] if arm is None else [arm]
+        kept = range(lineup.width) if lineup and keep_all else [] if arm is None else [arm]
         return msgspec.json.encode(
             (request.count or 1, request.context, lineup and list(map(lineup.arm, kept)))
         ).decode()

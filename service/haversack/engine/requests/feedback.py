@@ -8,7 +8,7 @@ from msgspec import UNSET
 
 from haversack.budgets.amounts import ONE, join, split
 from haversack.engine.campaign.replica import Replica
-from haversack.engine.requests.offers import text_of
+from haversack.engine.requests.arms import text_of
 from haversack.engine.requests.tickets import Waiting
 from haversack.errors import ConflictError, HaversackError, InvalidError, NotFoundError
 from haversack.schema.decisions import FeedbackRequest, Receipt

@@ -7,7 +7,8 @@ from collections.abc import Iterable
 from itertools import islice
 
 from haversack.engine.campaign.replica import Replica
-from haversack.engine.requests.offers import Asked, OfferReader, text_of
+from haversack.engine.requests.arms import text_of
+from haversack.engine.requests.offers import Asked, OfferReader
 from haversack.engine.requests.tickets import Waiting
 from haversack.errors import InvalidError
 from haversack.policy.interface import YOUNG_ROUNDS
@@ -132,7 +133,7 @@ class Reception:
         for place, waiting in enumerate(taken):
             request = waiting.request
             slots += request.count or 1
-            if (arms := len(lineup.ids) if (lineup := request.lineup) else listed) > width:
+            if (arms := lineup.width if (lineup := request.lineup) else listed) > width:
                 width = arms
             if place and (waiting.attempts != attempts or slots > most_slots or (place + 1) * width > most_arms):
                 return taken[:place]

@@ -64,7 +64,7 @@ class CampaignQueue:
 
     def submit(self, some: list[Waiting[Any]]) -> None:
         """All are decisions, or all are feedback."""
-        (self._decisions if type(some[0].request) is DecideRequest else self._feedback).extend(some)
+        (self._decisions if isinstance(some[0].request, DecideRequest) else self._feedback).extend(some)
         if self._draining is None:
             self._draining = asyncio.create_task(self._drain())
         else:
