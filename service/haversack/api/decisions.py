@@ -4,10 +4,11 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+from haversack.api.guessing import DecideParser
 from haversack.api.metrics import Metrics
-from haversack.api.parsing import DecideParser, Parser
+from haversack.api.parsing import Parser
 from haversack.api.responses import encode, unexpected
-from haversack.engine.worker import Engine, turn_away
+from haversack.engine.worker import TURNED_AWAY, Engine, turn_away
 from haversack.errors import HaversackError, UnavailableError
 from haversack.schema.decisions import FeedbackRequest
 
@@ -44,6 +45,8 @@ class _Route:
             turn_away(1, partial(self._respond, respond, True))
 
     def _respond(self, respond: Respond, is_batch: bool, answers: list[Any]) -> None:
+        if answers and answers[0] is TURNED_AWAY:  # which counts only as a 503
+            return respond(TURNED_AWAY)
         result: bytes | HaversackError
         try:
             self._count(answers)
@@ -55,4 +58,4 @@ class _Route:
                 result = encode({"results": answers})
         except Exception:
             result = unexpected()
-        respond(result)
+        return respond(result)

@@ -11,8 +11,7 @@ from typing import Any, Generic, TypeVar
 import msgspec
 
 from haversack.errors import HaversackError, InvalidError, UnreadableError
-from haversack.schema.catalogue import Catalogues, Unread
-from haversack.schema.decisions import Batch, DecideRequest
+from haversack.schema.decisions import Batch
 
 Parsed = TypeVar("Parsed")
 
@@ -22,8 +21,7 @@ MAX_MESSAGE = 500
 _STRING = rb'"[^"\\]*+(?:\\.[^"\\]*+)*+"?'
 _NOT_A_NUMBER = re.compile(_STRING + rb"|(NaN|Infinity)", re.DOTALL)
 _BRACKET = re.compile(_STRING + rb"|([\[\]{}])", re.DOTALL)
-_NAMED_FEATURES = re.compile(rb'"features"\s*:\s*\{')
-_FAILURES = (msgspec.DecodeError, ValueError, RecursionError)
+FAILURES = (msgspec.DecodeError, ValueError, RecursionError)
 _GZIP_MARK = b"\x1f\x8b"
 _MARKS = (b"\xef\xbb\xbf", b"\xff\xfe", b"\xfe\xff", _GZIP_MARK)
 
@@ -38,7 +36,7 @@ class Parser(Generic[Parsed]):
     def one(self, body: bytes) -> Parsed:
         try:
             return self._decode(body)
-        except _FAILURES:
+        except FAILURES:
             parsed: Parsed = _parse(self._decode_slowly, body)
             return parsed
 
@@ -46,7 +44,7 @@ class Parser(Generic[Parsed]):
         """A bad item gives an error in its place."""
         try:
             return self._decode_batch(body).requests
-        except _FAILURES:
+        except FAILURES:
             return [self._item(item) for item in _parse(_split_batch, body).requests]
 
     def _item(self, item: msgspec.Raw) -> Parsed | HaversackError:
@@ -56,40 +54,6 @@ class Parser(Generic[Parsed]):
             return error
 
 
-class DecideParser(Parser[DecideRequest]):
-    """Knows arms again that it has seen. Whatever fails on that way is parsed in full, which words the error."""
-
-    def __init__(self) -> None:
-        super().__init__(DecideRequest)
-        self._catalogues = Catalogues()
-
-    def one(self, body: bytes) -> DecideRequest:
-        if self._may_repeat(body):
-            try:
-                self._catalogues.recall(request := _decode_unread(body))
-                return request
-            except _FAILURES:
-                pass
-        return super().one(body)
-
-    def batch(self, body: bytes) -> Sequence[DecideRequest | HaversackError]:
-        if self._may_repeat(body):
-            try:
-                for request in (requests := _decode_unread_batch(body).requests):
-                    self._catalogues.recall(request)
-                return requests
-            except _FAILURES:
-                pass
-        return super().batch(body)
-
-    def _may_repeat(self, body: bytes) -> bool:
-        """Vectors seldom do. A wrong guess only costs time."""
-        start = body.find(b'"features"')
-        return (start < 0 or bool(_NAMED_FEATURES.match(body, start))) and not self._catalogues.are_resting()
-
-
-_decode_unread = msgspec.json.Decoder(Unread).decode
-_decode_unread_batch = msgspec.json.Decoder(Batch[Unread]).decode
 _split_batch = msgspec.json.Decoder(Batch[msgspec.Raw]).decode
 
 

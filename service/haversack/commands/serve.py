@@ -9,6 +9,7 @@ import sys
 import tempfile
 from contextlib import ExitStack, suppress
 from functools import partial
+from importlib import import_module
 from ipaddress import ip_address
 from pathlib import Path
 
@@ -95,6 +96,8 @@ def serve(
         listener = stack.enter_context(_listen(family, address))
         if workers > 1:
             os.environ["PROMETHEUS_MULTIPROC_DIR"] = stack.enter_context(tempfile.TemporaryDirectory())
+        else:
+            import_module("haversack.api.worker")  # which may take seconds to compile, so before saying that we serve
         origin = f"http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}"
         log.info("serving on %s, with the dashboard at %s/dashboard", origin, origin)
         _run_workers(Settings(url, wait_replicas, keys, no_auth, log_json, cache_mib), listener, workers)

@@ -22,6 +22,8 @@ MAX_WAITING = 20_000
 MAX_DELAY_S = 1.5
 # Callers that send again the moment they are refused would keep a worker parsing, with no time for those it took.
 REFUSAL_PAUSE_S = 0.2
+# The answer to every request of a call that was not let in. It is never raised.
+TURNED_AWAY = UnavailableError("overloaded", "the service has more requests waiting than it can answer soon")
 
 
 class Engine:
@@ -106,7 +108,7 @@ class Engine:
             queue = self.queue(campaign)
         except NotFoundError as error:
             return error
-        return _overloaded() if queue.delay(now) > MAX_DELAY_S else queue
+        return UnavailableError(TURNED_AWAY.code, TURNED_AWAY.message) if queue.delay(now) > MAX_DELAY_S else queue
 
     def _resize(self, queue: CampaignQueue) -> None:
         campaign, size = queue.campaign, queue.size
@@ -122,8 +124,4 @@ class Engine:
 
 
 def turn_away(count: int, hear: Hear) -> None:
-    asyncio.get_running_loop().call_later(REFUSAL_PAUSE_S, hear, [_overloaded()] * count)
-
-
-def _overloaded() -> UnavailableError:
-    return UnavailableError("overloaded", "the service has more requests waiting than it can answer soon")
+    asyncio.get_running_loop().call_later(REFUSAL_PAUSE_S, hear, [TURNED_AWAY] * count)

@@ -6,7 +6,8 @@ import random
 import numpy as np
 import pytest
 
-from haversack.api.parsing import DecideParser, Parser
+from haversack.api.guessing import DecideParser
+from haversack.api.parsing import Parser
 from haversack.engine.campaign.setup import Setup
 from haversack.engine.requests.offers import OfferReader
 from haversack.errors import HaversackError
