@@ -9,6 +9,7 @@ run: .venv/service.stamp
 
 test: .venv/development.stamp
 	$(BIN)/python -m compileall -q service  # or each process that the tests start may compile it again
+	$(BIN)/python -c 'import haversack.api.worker'  # and the same for numba's loops
 	$(BIN)/pytest --numprocesses 3 --dist loadfile  # many tests wait on servers, so more than the cores
 
 # LiteLLM has an environment of its own, since its pins need not agree with ours. The service runs from .venv.
