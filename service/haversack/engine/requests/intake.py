@@ -117,6 +117,8 @@ class Reception:
         self._is_called = False
         if self._in_redis is None or not self._reader or not self._is_mature:
             return
+        if self._reader.setup is not self._replica.setup:  # its rows would not fit the model
+            return
         if taken := self._first(islice(self._queue, self._in_redis, None)):
             self._ahead = Intake(self._reader, taken)
             if self._ahead.accepted:
