@@ -10,7 +10,7 @@ from typing import Annotated, Any, TypeVar, get_type_hints
 import numba
 from numba import types
 
-from haversack.arrays import Floats, Indices, Mask
+from haversack.arrays import Floats, Indices
 
 # Arrays with their number of axes, for a compiled function's arguments. It may only read them, in any layout.
 Floats1 = Annotated[Floats, types.Array(types.float64, 1, "A", readonly=True)]
@@ -18,12 +18,11 @@ Floats2 = Annotated[Floats, types.Array(types.float64, 2, "A", readonly=True)]
 Floats3 = Annotated[Floats, types.Array(types.float64, 3, "A", readonly=True)]
 Indices1 = Annotated[Indices, types.Array(types.intp, 1, "A", readonly=True)]
 Indices3 = Annotated[Indices, types.Array(types.intp, 3, "A", readonly=True)]
-Mask1 = Annotated[Mask, types.Array(types.boolean, 1, "A", readonly=True)]
 # These must be contiguous, which lets a long loop take several numbers at a step.
 Dense2 = Annotated[Floats, types.Array(types.float64, 2, "C", readonly=True)]
 Dense3 = Annotated[Floats, types.Array(types.float64, 3, "C", readonly=True)]
 
-_SCALARS = {float: types.float64, int: types.intp, bool: types.boolean}
+_SCALARS = {float: types.float64, int: types.intp}
 # Division and sums are as numpy's: by 0 without an error, and in any order. A wrong index raises.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"reassoc"}, "boundscheck": True}
 
