@@ -9,7 +9,6 @@ from typing import Any
 import httpx
 import numpy as np
 
-from haversack.policy.pricing.tuning import LIFETIME
 from haversack.simulation.problems import synthetic
 from tests.support.campaigns import Campaign
 
@@ -42,8 +41,8 @@ class Case:
                     f"{campaign.path}/accounts", json={"accounts": self.accounts[first : first + 1000]}
                 ).raise_for_status()
             step = max(min(BATCH, 20_000 // len(self.outcomes[0])), 1)
-            # Ages differ by up to a plan's life, or a short load would meet all campaigns' next plans or none.
-            age = round(self.warm_rounds * (1 + LIFETIME) ** ((place + 0.5) / len(campaigns) - 0.5))
+            # Ages differ by up to a plan's longest life, or a short load would meet all campaigns' next plans or none.
+            age = round(self.warm_rounds * 2 ** ((place + 0.5) / len(campaigns) - 0.5))
             for first in range(0, age, step):
                 numbers = [number % len(self.requests) for number in range(first, min(first + step, age))]
                 decisions = zip(numbers, campaign.decide_many([self.requests[n] for n in numbers]), strict=True)

@@ -12,6 +12,9 @@ ARMS_COUNTED = 1_000
 ARMS_FOLLOWED = 12
 STRETCHES = 32
 FIRST_STEP_S = 1.0
+# Shares of fewer plays than this are mostly noise, so a stretch waits for them, but for no longer than this.
+FEWEST_PLAYS = 100
+LONGEST_WAIT_S = 10.0
 # Adding up many reports at once costs far less than each alone.
 BACKLOG_EVENTS = 64
 
@@ -33,7 +36,7 @@ class ArmHistory:
         self._reported: list[tuple[list[bytes], Floats, Floats, Floats]] = []
 
     def played(self, time: float, arms: list[bytes]) -> None:
-        if not self._stretches or time >= self._stretches[-1].time + self._step:
+        if not self._stretches or self._is_over(self._stretches[-1], time):
             self._add_up()
             self._stretches.append(Stretch(time, 0, {}))
             while len(self._stretches) > STRETCHES:
@@ -64,6 +67,10 @@ class ArmHistory:
     def restore(self, state: State) -> None:
         self.plays, self._step = Counter(state["plays"]), state["step"]
         self._stretches = [Stretch(*fields) for fields in state["stretches"]]
+
+    def _is_over(self, stretch: Stretch, time: float) -> bool:
+        age = time - stretch.time
+        return age >= self._step and (age >= LONGEST_WAIT_S or stretch.plays + len(self._played) >= FEWEST_PLAYS)
 
     def _add_up(self) -> None:
         played, reported, self._played, self._reported = Counter(self._played), self._reported, [], []

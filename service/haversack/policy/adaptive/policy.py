@@ -142,8 +142,7 @@ class AdaptivePolicy:
     def sample_size(self, progress: Progress) -> int:
         if (plan := self._plan) is None:
             return SAMPLE_ROUNDS
-        stake = min(max(progress.round / (tuning.FULL_STAKE * max(plan.span, 1)), tuning.LEAST_STAKE), 1)
-        least = stake * tuning.SAMPLE_PLAYS / max(plan.play_rate, 1e-3)
+        least = planner.stake(progress.round, plan.span) * tuning.SAMPLE_PLAYS / max(plan.play_rate, 1e-3)
         return int(min(max(tuning.SAMPLE_SHARE * progress.round, least), SAMPLE_ROUNDS))
 
     def plan_due(self, progress: Progress) -> bool:

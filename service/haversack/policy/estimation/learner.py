@@ -87,6 +87,8 @@ class Learner:
             self._look()
 
     def learn(self, reports: Reports) -> None:
+        if not self._backlog.reports:
+            self._next_look = min(self._next_look, max(self._backlog.rows + self._look_every, self._fewest_rows))
         self._backlog.learn(reports)
         if (
             self._watch.rewards < EAGER_OBSERVATIONS
@@ -175,7 +177,9 @@ class Learner:
             novelty = block_sums(np.square(self._evidence.encode(news)), news.blocks, len(rarity))
             self._novelty = novelty if self._novelty is None else self._novelty + novelty
             if (self._novelty * rarity).max() < tuning.BACKLOG_NOVELTY:
-                self._next_look = min(self._backlog.rows + self._look_every, self._most_rows)
+                # While no report comes, a flush would teach little, so each look waits as long again.
+                wait = self._look_every if self._backlog.reports else self._backlog.rows
+                self._next_look = min(self._backlog.rows + wait, self._most_rows)
                 return
         self._flush()
 

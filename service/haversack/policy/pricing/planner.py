@@ -23,6 +23,11 @@ def settings(rules: Rules, purses: list[Purse], model: Model) -> list[float]:
     return [rules.epsilon, rules.allow_skip, model.changes, *own]
 
 
+def stake(round_: int, span: float) -> float:
+    """How much a plan's error matters at this round, up to 1."""
+    return min(max(round_ / (tuning.FULL_STAKE * max(span, 1)), tuning.LEAST_STAKE), 1)
+
+
 @dataclass(frozen=True)
 class Planner:
     """All that one plan needs. None of it changes, so it may run in a thread."""
@@ -140,4 +145,5 @@ class Planner:
         round_, left = self.progress.round, min((target.cap.rounds_left for target in targets), default=math.inf)
         before_deadline = min(max(tuning.LIFETIME * left, math.sqrt(span) / 5), left)
         longest = tuning.LONGEST_LIFETIME * max(span, min(round_, tuning.UNLIMITED_SPAN))
-        return max(int(min(tuning.LIFETIME * round_, before_deadline, longest)), 4)
+        by_age = min(tuning.LIFETIME / stake(round_, span), 1) * round_
+        return max(int(min(by_age, before_deadline, longest)), 4)

@@ -38,7 +38,7 @@ SAMPLE_SHARE = 1 / 12
 # and at least as many as pay for this many plays.
 SAMPLE_PLAYS = 300
 # Until this share of the budget's span has passed, a plan steers too little of it for its error to matter. So those
-# plays are fewer in proportion, down to the second share.
+# plays are fewer and its life is longer in proportion, down to the second share.
 FULL_STAKE = 0.01
 LEAST_STAKE = 0.2
 
