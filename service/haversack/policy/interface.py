@@ -189,6 +189,9 @@ class Policy(Protocol):
     def expect(self, plays: Plays) -> None:
         """Note plays whose outcome is not known yet."""
 
+    def patience(self) -> float:
+        """While fewer plays than this have come, those of the next call to `expect` may be joined to them."""
+
     def withdraw(self, plays: Plays, serials: Floats) -> None:
         """Stop expecting these plays: they were cancelled, and whatever was learnt of them has been taken back."""
 

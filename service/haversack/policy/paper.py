@@ -75,6 +75,9 @@ class PaperPolicy:
     def expect(self, plays: Plays) -> None:
         self._evidence.expect(plays)
 
+    def patience(self) -> float:
+        return 0
+
     def withdraw(self, plays: Plays, serials: Floats) -> None:
         self._evidence.withdraw(plays, serials)
 

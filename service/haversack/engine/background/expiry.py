@@ -52,7 +52,8 @@ async def _start_visits(engine: Engine) -> list[asyncio.Task[None]]:
 async def _visit(engine: Engine, campaign: str, now: float) -> None:
     try:
         try:
-            books, _, (wake, timeout) = await Ledger(engine.store, campaign).expire()
+            reply = await Ledger(engine.store, campaign).expire()
+            books, (wake, timeout) = reply.books, reply.result
         except NotFoundError:
             books, wake, timeout = None, False, MAX_GAP_S
         if wake and wake > now:

@@ -1,6 +1,5 @@
 """Learning as a pure fold over a campaign's events: every worker that has the same events has the same model."""
 
-from collections.abc import Iterable
 from itertools import groupby
 
 import numpy as np
@@ -11,7 +10,7 @@ from haversack.engine.campaign.setup import Setup
 from haversack.forecast.traffic import Traffic
 from haversack.policy.create import create_policy
 from haversack.policy.interface import Offers, Plays, Reports
-from haversack.store.ledger.events import Event, News, Planned, Played, Reported, Settled, Warmed
+from haversack.store.ledger.events import News, Planned, Played, Reported, Settled, Warmed, unpack_event
 from haversack.store.ledger.packing import pack_state, unpack_state
 from haversack.store.ledger.records import Side
 from haversack.trial import Trial, TrialRound
@@ -41,14 +40,19 @@ class Learner:
         self.traffic = Traffic(setup.schedule.calendar.zone)
         self.arms = ArmHistory(self._resources)
         self.trial = Trial(self._resources)
+        # Within one fold, plays of one width and format go to the policy together, as far as it has patience.
+        self._run: list[bytes] = []
+        self._form, self._patience = (0, False), 0.0
 
     def follow(self, setup: Setup) -> None:
         self._setup = setup
         self.policy.follow(setup.rules)
         self.policy.grow(max(len(setup.blocks), 1))
 
-    def fold(self, events: Iterable[Event]) -> None:
-        for event in events:
+    def fold(self, events: list[bytes]) -> None:
+        for event in map(unpack_event, events):
+            if type(event) is not Played:
+                self._expect()
             match event:
                 case Played():
                     self._fold_played(event)
@@ -68,6 +72,7 @@ class Learner:
                         News(*heads.T, *np.zeros((_NEWS - 4, len(heads)))), outcomes, self._plays(plays, format_1=True)
                     )
             self.cursor, self.cursor_time = self.cursor + 1, event.time
+        self._expect()
 
     def checkpoint(self) -> bytes:
         parts = {"policy": self.policy, "traffic": self.traffic, "arms": self.arms, "trial": self.trial}
@@ -90,9 +95,19 @@ class Learner:
         if event.compared:
             self.trial.decided(event.time, [TrialRound(*compared) for compared in event.compared])
         if event.arms:
-            rows = np.frombuffer(event.plays).reshape(len(event.arms), -1)
-            self.policy.expect(self._plays(rows, format_1=event.compared is False))
             self.arms.played(event.time, event.arms)
+            form = len(event.plays) // (8 * len(event.arms)), event.compared is False
+            if form != self._form or self._patience <= 0:
+                self._expect()
+            if not self._run:
+                self._form, self._patience = form, self.policy.patience()
+            self._run.append(event.plays)
+            self._patience -= len(event.arms)
+
+    def _expect(self) -> None:
+        if self._run:
+            (width, format_1), packed, self._run = self._form, b"".join(self._run), []
+            self.policy.expect(self._plays(np.frombuffer(packed).reshape(-1, width), format_1=format_1))
 
     def _fold_settled(self, event: Settled) -> None:
         heads = np.frombuffer(event.heads).reshape(len(event.plays), -1)

@@ -15,7 +15,7 @@ from haversack.engine.threads import INLINE_WORK
 from haversack.policy.estimation.learner import learner_bytes
 from haversack.policy.interface import YOUNG_ROUNDS
 from haversack.store.ledger.calls import View
-from haversack.store.ledger.events import Accounted, Event, Played, Settled, unpack_event
+from haversack.store.ledger.events import Accounted, Event, Played, Settled, kind_of, unpack_event
 from haversack.store.ledger.ledger import ChangedError, Ledger, Reply
 from haversack.store.ledger.records import Books
 from haversack.store.schedule import LEASE_S
@@ -35,6 +35,8 @@ REFIT_WORK = 20  # times m³ a block: a factor and its inverse for each memory a
 MAX_LOADS = 20
 SETUP_BYTES = 70_000  # all that a copy takes beside its model's arrays; measured
 
+_PLAYS, _ROUTINE = frozenset({Played, Accounted}), frozenset({Played, Accounted, Settled})
+
 
 class Replica:
     """Use it for one thing at a time: the campaign's queue hands out turns."""
@@ -51,8 +53,8 @@ class Replica:
         self._loaded_on: int | None = None  # the connection to Redis on which the learner was loaded
         self._leased_until = 0.0
         self._outlook_at = (0.0, 0)
-        self._unlearnt: list[Event] = []  # the events that follow the learner's last
-        self._learnt_at: tuple[int, float] = (0, 0.0)  # round and time
+        self._unlearnt: list[bytes] = []  # the events that follow the learner's last, still packed
+        self._learn_by = (0.0, 0.0)  # the round and the time
         self._put_off = False  # whether those events are to be learnt during the next call to Redis
 
     @property
@@ -126,9 +128,9 @@ class Replica:
             if cursor < books.event and not reply.events:
                 self.forget()
                 raise RuntimeError("the books count events that are not stored")
-            events = self._receive(reply.events)
-            is_complete = cursor + len(events) >= newest
-            if at_leisure and is_complete and self._can_wait(events):
+            kinds = self._receive(reply.events)
+            is_complete = cursor + len(reply.events) >= newest
+            if at_leisure and is_complete and kinds <= _PLAYS and self._can_wait():
                 return False
             if busy and is_complete and not self._put_off and self._is_routine():
                 self._put_off = True
@@ -157,32 +159,30 @@ class Replica:
             await self.store.schedule.lease(self.setup.id, self.setup.settings.feedback_timeout_s)
             self._leased_until = now + LEASE_S / 2
 
-    def _receive(self, packed: list[bytes]) -> list[Event]:
-        """Accounts are followed at once, since they hold money."""
+    def _receive(self, events: list[bytes]) -> set[type[Event]]:
+        """Gives their kinds. Accounts are followed at once, since they hold money."""
         try:
-            events = list(map(unpack_event, packed))
+            if Accounted in (kinds := set(map(kind_of, events))):
+                for packed in events:
+                    if kind_of(packed) is Accounted and type(event := unpack_event(packed)) is Accounted:
+                        self.roster.update(zip(map(bytes.decode, event.ids), event.accounts, strict=True))
         except BaseException:
             self.forget()
             raise
-        for event in events:
-            if type(event) is Accounted:
-                self.roster.update(zip(map(bytes.decode, event.ids), event.accounts, strict=True))
         self._unlearnt += events
-        return events
+        return kinds
 
-    def _can_wait(self, events: list[Event]) -> bool:
-        (round_, time), books = self._learnt_at, self.books
-        most = round_ + min(LEARN_EVERY_ROUNDS, LEARN_EVERY_SHARE * round_)
-        soon = round_ >= EAGER_ROUNDS and books.round < most and books.now < time + LEARN_EVERY_S
-        return soon and {Played, Accounted}.issuperset(map(type, events))
+    def _can_wait(self) -> bool:
+        return self.books.round < self._learn_by[0] and self.books.now < self._learn_by[1]
 
     def _is_routine(self) -> bool:
-        is_light = self.is_small and self.books.round >= YOUNG_ROUNDS
-        return is_light and {Played, Accounted, Settled}.issuperset(map(type, self._unlearnt))
+        return self.is_small and self.books.round >= YOUNG_ROUNDS and _ROUTINE.issuperset(map(kind_of, self._unlearnt))
 
-    def _take_unlearnt(self) -> list[Event]:
+    def _take_unlearnt(self) -> list[bytes]:
         events, self._unlearnt, self._put_off = self._unlearnt, [], False
-        self._learnt_at = self.books.round, self.books.now
+        round_ = self.books.round
+        patience = min(LEARN_EVERY_ROUNDS, LEARN_EVERY_SHARE * round_) if round_ >= EAGER_ROUNDS else 0
+        self._learn_by = round_ + patience, self.books.now + LEARN_EVERY_S
         return events
 
     def _fold_at_once(self) -> None:

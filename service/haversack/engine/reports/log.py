@@ -23,7 +23,8 @@ _decode_offer = msgspec.json.Decoder(tuple[int, dict[str, Any] | None, list[Arm]
 async def log_page(engine: Engine, campaign: str, start: int, limit: int) -> LogPage:
     ledger = engine.ledger(campaign)
     definition = (await ledger.summary()).definition
-    books, _, entries = await ledger.log(start, limit, PAGE_BYTES)
+    reply = await ledger.log(start, limit, PAGE_BYTES)
+    books, entries = reply.books, reply.result
     if start > books.log.appended:
         raise InvalidError(
             "invalid_cursor", f"cursor {start} is past the end of this campaign's log; start without one"

@@ -15,7 +15,7 @@ from haversack.engine.requests.intake import Reception, new_id
 from haversack.engine.threads import compute
 from haversack.policy.draw import NO_OP
 from haversack.policy.interface import Scores
-from haversack.schema.decisions import DecideRequest
+from haversack.schema.decisions import ArmExplanation, DecideRequest
 from haversack.store.ledger.calls import DecideCall, Draw, Seen, Today
 from haversack.store.ledger.ledger import Reply
 from haversack.store.ledger.packing import pack_state
@@ -39,29 +39,36 @@ class DecideBatch:
 
     async def run(self) -> Reply[object]:
         """Answer the accepted requests, but for those that must be drawn again."""
-        replica, table, attempts = self._replica, self._table, self.accepted[0].attempts
+        replica, rounds = self._replica, Rounds(self._table, self._intake.asked.batch)
         await replica.lease()
-        rounds = Rounds(table, self._intake.asked.batch)
         scores = await compute(self._setup.scoring_work(rounds.offers), rounds.score)
-        choices = rounds.choose(scores, out_of_room=attempts >= MAX_ATTEMPTS)
-
-        draws, plays = self._draws(rounds, choices)
-        call = self._call(rounds, scores, choices, draws, plays)
+        call, draws, explanations = self._decide(rounds, scores)
+        deciding, phase = replica.ledger.decide(call), call["phase"]
+        # Freed now, their memory serves the next batch while it is still in the CPU's cache.
+        del rounds, scores, call, self._table, self._intake
         replica.learn_meanwhile()
-        reply, phase = await replica.ledger.decide(call), call["phase"]
-        results = reply.result or [None] * len(draws)
-        for place, (waiting, draw, result) in enumerate(zip(self.accepted, draws, results, strict=False)):
+        reply = await deciding
+        for place, result in enumerate(reply.result or [None] * len(draws)):
+            waiting = self.accepted[place]
             if result is None:
                 waiting.attempts += 1
             elif isinstance(result, int):
-                decision = decision_of(draw, phase, result)
-                if waiting.request.explain:
-                    ids = self._intake.asked.ids[place]
-                    decision.explain = explain(self._setup, table, rounds, scores, place, ids, choices[place])
+                decision = decision_of(draws[place], phase, result)
+                if place in explanations:
+                    decision.explain = explanations[place]
                 waiting.answer(decision)
             else:
-                waiting.answer(decision_instead(draw, phase, result))
+                waiting.answer(decision_instead(draws[place], phase, result))
         return reply
+
+    def _decide(self, rounds: Rounds, scores: Scores) -> tuple[DecideCall, list[Draw], dict[int, list[ArmExplanation]]]:
+        choices = rounds.choose(scores, out_of_room=self.accepted[0].attempts >= MAX_ATTEMPTS)
+        draws, plays = self._draws(rounds, choices)
+        explanations = {}
+        for place, ids in enumerate(self._intake.asked.ids[: len(draws)]):
+            if self.accepted[place].request.explain:
+                explanations[place] = explain(self._setup, self._table, rounds, scores, place, ids, choices[place])
+        return self._call(rounds, scores, choices, draws, plays), draws, explanations
 
     def _call(
         self, rounds: Rounds, scores: Scores, choices: list[Choice], draws: list[Draw], plays: Floats

@@ -56,6 +56,9 @@ class AdaptivePolicy:
         self._plays += len(plays.blocks)
         self._learner.expect(plays)
 
+    def patience(self) -> float:
+        return self._learner.patience()
+
     def withdraw(self, plays: Plays, serials: Floats) -> None:
         self._learner.withdraw(plays, serials)
 

@@ -81,6 +81,9 @@ class Learner:
         if self._backlog.rows >= self._next_look:
             self._look()
 
+    def patience(self) -> float:
+        return self._next_look - self._backlog.rows
+
     def withdraw(self, plays: Plays, serials: Floats) -> None:
         self._backlog.put(Events.of_plays(plays, serials, -1.0))
         if self._backlog.rows >= self._next_look:

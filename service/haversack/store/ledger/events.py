@@ -90,6 +90,11 @@ _KINDS: dict[bytes, type[Event]] = {
 }
 
 
+def kind_of(packed: bytes) -> type[Event]:
+    """Without unpacking it. A short array's mark is one byte, and so is a short string's, with its length in it."""
+    return _KINDS[packed[2 : 2 + (packed[1] & 31)]]
+
+
 def unpack_event(packed: bytes) -> Event:
     fields = unpack_from_lua(packed)
     return _KINDS[fields[0]](*fields)

@@ -2,10 +2,12 @@
 
 import secrets
 import time
+from collections.abc import Awaitable, Callable
 from hashlib import sha256
-from typing import Generic, Literal, NamedTuple, TypeVar, cast
+from typing import Any, Generic, Literal, NamedTuple, TypeVar, cast
 
 import msgspec
+from msgspec import Struct
 
 from haversack.errors import NotFoundError
 from haversack.policy.interface import SAMPLE_ROUNDS
@@ -21,6 +23,7 @@ Result = TypeVar("Result", covariant=True)
 
 ACCOUNTS_PER_PAGE = 1_000
 
+_COUNTED = frozenset({int})
 _decode_books = msgspec.msgpack.Decoder(Books).decode
 
 
@@ -28,7 +31,7 @@ class ChangedError(Exception):
     """The campaign's settings are not those that the caller read. Nothing was written."""
 
 
-class Reply(NamedTuple, Generic[Result]):
+class Reply(Struct, Generic[Result], frozen=True, gc=False):
     books: Books
     events: list[bytes]  # those after the caller's cursor, or the first of them
     result: Result
@@ -55,12 +58,12 @@ class Ledger:
         self.keys = keys_of(campaign)
 
     async def summary(self) -> Summary:
-        books, _, result = await self._run(scripts.READ, calls.ReadCall(whole=True))
-        definition, outlook = unpack_from_lua(result)
-        return Summary(msgspec.json.decode(definition, type=Definition), books, outlook or None)
+        reply = await self._run(scripts.READ, calls.ReadCall(whole=True), list)
+        definition, outlook = reply.result
+        return Summary(msgspec.json.decode(definition, type=Definition), reply.books, outlook or None)
 
     async def read(self, view: View) -> Reply[object]:
-        return await self._run(scripts.READ, view)
+        return await self._run(scripts.READ, view, _nothing)
 
     async def change(self, revision: str, change: Change) -> None:
         checkpoint, state = change.model or (None, b"")
@@ -72,43 +75,39 @@ class Ledger:
             least_hold=change.least_hold or False,
             checkpoint=checkpoint or False,
         )
-        await self._run(scripts.CHANGE, call, state, durable=True)
+        await self._run(scripts.CHANGE, call, _nothing, state, durable=True)
 
     async def edit_accounts(self, view: View, edits: list[calls.Edit]) -> Reply[Edited]:
         """All of them, or none."""
         call = calls.AccountsCall(**view, edits=edits)
-        books, events, result = await self._run(scripts.EDIT_ACCOUNTS, call, durable=True)
-        return Reply(books, events, Edited(*unpack_from_lua(result)))
+        return await self._run(scripts.EDIT_ACCOUNTS, call, Edited._make, durable=True)
 
-    async def decide(self, call: calls.DecideCall) -> Reply[list[Decided]]:
+    def decide(self, call: calls.DecideCall) -> Awaitable[Reply[list[Decided]]]:
         """No results mean that the draws rested on a belief which no longer holds."""
-        books, events, result = await self._run(scripts.DECIDE, call, durable=True)
-        return Reply(books, events, [each if type(each) is int else _not_now(each) for each in unpack_from_lua(result)])
+        return self._run(scripts.DECIDE, call, _decided, durable=True)
 
     async def feedback(self, view: View, reports: list[calls.Report]) -> Reply[list[Verdict]]:
         """A verdict on each of the first reports: the script stops when it has held Redis up for long enough."""
         call = calls.FeedbackCall(**view, reports=reports, receipt=_receipt())
-        books, events, result = await self._run(scripts.FEEDBACK, call, durable=True)
-        return Reply(books, events, list(map(Verdict._make, unpack_from_lua(result))))
+        return await self._run(scripts.FEEDBACK, call, lambda each: list(map(Verdict._make, each)), durable=True)
 
     async def observe(
         self, view: View, batch_id: str, rows: bytes, count: int
     ) -> Reply[Literal["applied", "duplicate", "conflict"]]:
         digest = sha256(rows).digest()
         call = calls.ObserveCall(**view, id=batch_id, rows=rows, count=count, digest=digest, receipt=_receipt())
-        books, events, result = await self._run(scripts.OBSERVE, call, durable=True)
-        return Reply(books, events, unpack_from_lua(result).decode())
+        return await self._run(scripts.OBSERVE, call, lambda status: status.decode(), durable=True)
 
     async def offer_plan(self, view: View, number: int, plan: bytes | None) -> Reply[object]:
-        return await self._run(scripts.PLAN, calls.PlanCall(**view, number=number, plan=plan or False))
+        return await self._run(scripts.PLAN, calls.PlanCall(**view, number=number, plan=plan or False), _nothing)
 
     async def expire(self) -> Reply[Expired]:
         """Do a bounded step of expiry."""
-        books, events, result = await self._run(scripts.EXPIRE, View())
-        return Reply(books, events, Expired(*unpack_from_lua(result)))
+        return await self._run(scripts.EXPIRE, View(), Expired._make)
 
     async def save_checkpoint(self, revision: str, checkpoint: Checkpoint, state: bytes) -> None:
-        await self._run(scripts.CHECKPOINT, calls.CheckpointCall(revision=revision, checkpoint=checkpoint), state)
+        call = calls.CheckpointCall(revision=revision, checkpoint=checkpoint)
+        await self._run(scripts.CHECKPOINT, call, _nothing, state)
 
     async def checkpoint(self, revision: str) -> bytes:
         key = self.keys.campaign
@@ -132,31 +131,41 @@ class Ledger:
 
     async def log(self, start: int, count: int, most_bytes: int) -> Reply[list[Logged]]:
         call = calls.LogCall(start=start, count=count, bytes=most_bytes)
-        books, events, result = await self._run(scripts.READ_LOG, call)
-        return Reply(books, events, [Logged(*unpack_from_lua(entry)) for entry in unpack_from_lua(result)])
+        return await self._run(scripts.READ_LOG, call, lambda log: [Logged(*unpack_from_lua(entry)) for entry in log])
 
     async def _list_from(self, key: str, start: int) -> list[bytes]:
         entries: list[bytes] = await self.store.client.call(key, ("LRANGE", key, start, -1))
         return entries
 
-    async def _run(self, script: Script, call: View, state: bytes = b"", *, durable: bool = False) -> Reply[bytes]:
+    async def _run(
+        self, script: Script, call: View, read: Callable[[Any], Result], state: bytes = b"", *, durable: bool = False
+    ) -> Reply[Result]:
         """A learner's state may be large, so it is an argument of its own, and goes where it holds up no decision."""
         store = self.store
-        if store.clock:
-            call = call | {"now": store.clock()}
-        client = store.bulk if state else store.client
-        verdict, *reply = await client.run(script, self.keys, pack_for_lua(call), state, durable=durable)
-        if verdict == b"missing":
-            raise NotFoundError("unknown_campaign", f"there is no campaign {self.campaign!r}")
-        if verdict == b"changed":
-            raise ChangedError
-        if verdict == b"format":
-            check_format(self.campaign, reply[0])
-        books, events, result = reply
+        packed = pack_for_lua(call | {"now": store.clock()} if store.clock else call)
+        del call  # see `DecideBatch.run`
+        reply = await (store.bulk if state else store.client).run(script, self.keys, packed, state, durable=durable)
+        if (verdict := reply[0]) != b"ok":
+            if verdict == b"missing":
+                raise NotFoundError("unknown_campaign", f"there is no campaign {self.campaign!r}")
+            if verdict == b"changed":
+                raise ChangedError
+            check_format(self.campaign, reply[1])
+        _, books, events, result = reply
         decoded = _decode_books(books)
         if not state:
             store.clock_offset = decoded.now - time.time()
-        return Reply(decoded, events, result)
+        return Reply(decoded, events, read(unpack_from_lua(result)))
+
+
+def _nothing(_result: object) -> None:
+    return None
+
+
+def _decided(results: list[Any]) -> list[Decided]:
+    if _COUNTED.issuperset(map(type, results)):
+        return results
+    return [each if type(each) is int else _not_now(each) for each in results]
 
 
 def _not_now(result: object) -> Record | Stopped | None:

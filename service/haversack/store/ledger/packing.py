@@ -1,5 +1,7 @@
 """The two dialects of msgpack in Redis: Lua's, and that of what only Python reads."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import msgpack
@@ -10,11 +12,7 @@ from haversack.arrays import State
 
 # Lua's msgpack knows no binary type, so bytes travel as strings and all strings come back as bytes.
 pack_for_lua = msgpack.Packer(use_bin_type=False, default=msgspec.structs.astuple).pack
-
-
-def unpack_from_lua(packed: bytes) -> Any:
-    return msgpack.unpackb(packed, raw=True)
-
+unpack_from_lua: Callable[[bytes], Any] = partial(msgpack.unpackb, raw=True)
 
 _ARRAY = 1
 _ARRAY_32 = b"\xdd"  # msgpack's mark, before a count of four bytes
