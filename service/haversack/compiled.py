@@ -21,6 +21,10 @@ Indices3 = Annotated[Indices, types.Array(types.intp, 3, "A", readonly=True)]
 # These must be contiguous, which lets a long loop take several numbers at a step.
 Dense2 = Annotated[Floats, types.Array(types.float64, 2, "C", readonly=True)]
 Dense3 = Annotated[Floats, types.Array(types.float64, 3, "C", readonly=True)]
+# These it fills. Where a loop runs for every request, that is quicker than returning an array.
+Out2 = Annotated[Floats, types.Array(types.float64, 2, "C")]
+Out3 = Annotated[Floats, types.Array(types.float64, 3, "C")]
+OutIndices = Annotated[Indices, types.Array(types.intp, 1, "C")]
 
 _SCALARS = {float: types.float64, int: types.intp}
 # Division and sums are as numpy's: by 0 without an error, and in any order. A wrong index raises.

@@ -4,11 +4,12 @@ import math
 import sys
 from collections.abc import Callable, Sequence
 from functools import cached_property
+from itertools import repeat
 
 import numpy as np
 
 from haversack.arrays import Floats, Indices, Mask
-from haversack.compiled import Floats2, compiled
+from haversack.compiled import Floats2, OutIndices, compiled
 
 NO_OP = -1
 _TIED = -2
@@ -29,8 +30,10 @@ class Dice:
 
     def draw(self, scores: Floats) -> list[tuple[int, float]]:
         """Each row's arm and its chance."""
-        if not self._epsilon and _TIED not in (winners := _winners(scores, _lowest(self._allow_skip)).tolist()):
-            return [(arm, 1.0) for arm in winners]
+        if not self._epsilon:
+            _find_winners(scores, _lowest(self._allow_skip), arms := np.empty(len(scores), np.intp))
+            if _TIED not in (winners := arms.tolist()):
+                return list(zip(winners, repeat(1.0)))
         arms, chances = draw(scores, lambda: self.generator, epsilon=self._epsilon, allow_skip=self._allow_skip)
         return list(zip(arms.tolist(), chances.tolist(), strict=True))
 
@@ -49,9 +52,8 @@ def _lowest(allow_skip: bool) -> float:
 
 
 @compiled
-def _winners(scores: Floats2, lowest: float) -> Indices:
+def _find_winners(scores: Floats2, lowest: float, winners: OutIndices) -> None:
     """Each row's best arm, NO_OP, or _TIED."""
-    winners = np.empty(len(scores), np.intp)
     for t in range(len(scores)):
         first, second, best = -math.inf, -math.inf, NO_OP
         for arm, score in enumerate(scores[t]):
@@ -60,7 +62,6 @@ def _winners(scores: Floats2, lowest: float) -> Indices:
             elif score > second:
                 second = score
         winners[t] = NO_OP if first < lowest else best if second < first - TIE_TOLERANCE * abs(first) else _TIED
-    return winners
 
 
 def _leaders(scores: Floats, allow_skip: bool) -> Mask:
@@ -77,9 +78,6 @@ def draw(
     The best arms share the choice evenly. With chance `epsilon`, all arms that are not out do.
     `generator` is called only when chance has a say, since seeding one costs more than the rest.
     """
-    if not epsilon and (arms := _winners(scores, _lowest(allow_skip))).min(initial=0) > _TIED:
-        return arms, np.ones(len(scores))
-
     leaders = _leaders(scores, allow_skip)
     ties = leaders.sum(axis=1)
     available = scores > -np.inf

@@ -110,8 +110,7 @@ class AdaptivePolicy:
         else:
             prices = np.array(self._prices(model, purses, progress))
             plays_left = limits.future(progress) * (plan.play_rate if plan else 1)
-            bonus = optimism.bonus(model, outcomes, variances, offers.caps, prices, plays_left, progress.round)
-            score = optimism.net_rewards(outcomes, bonus, prices)
+            score, bonus = optimism.scores(model, outcomes, variances, offers.caps, prices, plays_left, progress.round)
             if plan and plan.idle_weights:
                 score -= (offers.caps - costs) @ (np.maximum(prices, 0) * plan.idle_weights)
             if payers and quote:

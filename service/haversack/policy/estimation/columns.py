@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from haversack.arrays import Floats, Indices, Mask
-from haversack.compiled import Dense2, Floats2, Indices1, compiled
+from haversack.compiled import Dense2, Floats2, Indices1, Out2, compiled
 from haversack.features.layout import Layout
 from haversack.policy.estimation import tuning
 from haversack.policy.estimation.ranges import KNOTS, Ranges
@@ -100,7 +100,7 @@ class Columns:
 
     def __init__(self, terms: Terms, ranges: Ranges) -> None:
         self.terms, self.ranges = terms, ranges
-        self._measured = bool(terms.measures.any())
+        self._measured, self._count = bool(terms.measures.any()), terms.waves_of(len(terms.numbers)).start
         self._placeholders = [
             (column, terms.missing[column]) for column in np.flatnonzero(~np.isnan(ranges.placeholder)).tolist()
         ]
@@ -112,8 +112,10 @@ class Columns:
         """(n, terms) from (n, m) raw rows. What is missing is 0, which is ordinary."""
         if not self._measured:
             return rows
-        rows = np.ascontiguousarray(self._without_placeholders(rows), float)
-        return _terms(rows, self.terms.first, self._bounds, self.terms.numbers, self._knots, self._heights)
+        rows = np.ascontiguousarray(self._without_placeholders(rows) if self._placeholders else rows, float)
+        terms, result = self.terms, np.empty((len(rows), self._count))
+        _terms(rows, terms.first, self._bounds, terms.numbers, self._knots, self._heights, result)
+        return result
 
     def wildness(self, rows: Floats) -> Floats:
         """(n, m) how many times further out than its fence each value is; 1 for those within."""
@@ -170,10 +172,11 @@ class Columns:
 
 
 @compiled
-def _terms(rows: Dense2, first: int, bounds: Dense2, numbers: Indices1, knots: Floats2, heights: Dense2) -> Floats:
+def _terms(
+    rows: Dense2, first: int, bounds: Dense2, numbers: Indices1, knots: Floats2, heights: Dense2, terms: Out2
+) -> None:
     """`bounds` has the low fences, the high ones and the centres. `heights` has each wave's at each knot."""
     width, waves = rows.shape[1], heights.shape[1]
-    terms = np.empty((len(rows), first + width + len(numbers) * waves))
     for row in range(len(rows)):
         if first:
             terms[row, 0] = 1
@@ -190,4 +193,3 @@ def _terms(rows: Dense2, first: int, bounds: Dense2, numbers: Indices1, knots: F
             for wave in range(waves):
                 height = heights[knot, wave] + share * (heights[knot + 1, wave] - heights[knot, wave])
                 terms[row, first + width + number * waves + wave] = height if height == height else 0
-    return terms

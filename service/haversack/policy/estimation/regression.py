@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from haversack.arrays import Floats, Indices
-from haversack.compiled import Dense3, Floats1, Floats3, compiled
+from haversack.compiled import Dense3, Floats1, Floats3, Out3, compiled
 from haversack.policy.estimation.blocks import project
 from haversack.policy.estimation.columns import Columns
 from haversack.policy.interface import Offers
@@ -52,6 +52,8 @@ class Model:
     def predict(self, offers: Offers) -> tuple[Floats, Floats]:
         """Expected outcomes (n, K, C), and the variances of those estimates at an anchor of 1 (n, K, C)."""
         features, caps, blocks = offers.features, offers.caps, offers.blocks
+        if len(caps) == 1:
+            return self._predict(features, caps, blocks)
         step = CELLS_AT_ONCE // (caps.shape[1] * self.projection.shape[2])
         # A large projection is better read once than kept out of the cache by turns.
         if not 0 < step < len(caps) or self.projection.size > CELLS_AT_ONCE:
@@ -66,7 +68,9 @@ class Model:
         terms = self.columns.encode(features.reshape(-1, width))
         terms = terms.reshape(rounds, contexts, terms.shape[1])
         projected = np.ascontiguousarray(self._project(terms, blocks))
-        outcomes, variances = _estimates(projected, caps, self.level, self.level_variance, self.reward_axes, self.noise)
+        shape = rounds, caps.shape[1], len(self.level)
+        outcomes, variances = np.empty(shape), np.empty(shape)
+        _estimate(projected, caps, self.level, self.level_variance, self.reward_axes, self.noise, outcomes, variances)
         if len(self.unseen):
             variances += np.count_nonzero(terms[..., self.unseen], axis=2)[..., None] * self.unseen_variance
         return outcomes, variances
@@ -91,12 +95,18 @@ class Model:
 
 
 @compiled
-def _estimates(
-    projected: Dense3, caps: Floats3, level: Floats1, level_variance: Floats1, reward_axes: int, noise: Floats1
-) -> tuple[Floats, Floats]:
+def _estimate(
+    projected: Dense3,
+    caps: Floats3,
+    level: Floats1,
+    level_variance: Floats1,
+    reward_axes: int,
+    noise: Floats1,
+    outcomes: Out3,
+    variances: Out3,
+) -> None:
     """From (n, K or 1, C + r) products of the columns with the projection."""
-    rounds, arms, columns = len(caps), caps.shape[1], len(level)
-    outcomes, variances = np.empty((rounds, arms, columns)), np.empty((rounds, arms, columns))
+    rounds, arms, columns = outcomes.shape
     for t in range(rounds):
         for arm in range(arms):
             row, reward_doubt, cost_doubt = projected[t, arm if projected.shape[1] > 1 else 0], 0.0, 0.0
@@ -110,4 +120,3 @@ def _estimates(
                 cap = caps[t, arm, c - 1]
                 outcomes[t, arm, c] = min(max(row[c] + level[c] * cap, 0.0), cap)
                 variances[t, arm, c] = level_variance[c] + noise[c] * cost_doubt
-    return outcomes, variances

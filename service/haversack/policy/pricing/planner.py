@@ -106,7 +106,7 @@ class Planner:
         prices = np.minimum(prices, ceiling)
         for _ in range(3):
             in_force = options.prices(bounds, prices)
-            bonus = optimism.bonus(self.model, options.outcomes, variances, options.caps, in_force, plays_left, 0)
+            _, bonus = optimism.scores(self.model, options.outcomes, variances, options.caps, in_force, plays_left, 0)
             gains = options.outcomes[..., 0] + tuning.LASTING_BONUS * bonus
             optimum = options.solve(gains, bounds, prices)
             before, prices = prices, np.minimum(optimum.prices, ceiling)
