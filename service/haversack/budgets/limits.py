@@ -1,6 +1,7 @@
 """One kind of limit, for campaigns and accounts alike. store/ledger/lua/limits.lua enforces it on the same records."""
 
 import math
+from bisect import insort
 from collections.abc import Iterable, Sequence
 
 from msgspec import Struct
@@ -60,27 +61,23 @@ def book(tallies: list[Tally], dates: Dates, day: int, spent: Amounts, held: Amo
 class Purse:
     """A payer's money on one day."""
 
-    __slots__ = ("_dates", "_tallies", "limits", "room", "unspent")
+    __slots__ = ("_dates", "_tallies", "limits", "renewing", "room", "unspent")
 
     def __init__(self, limits: Sequence[Limit], tallies: Sequence[Tally], dates: Dates) -> None:
         self.limits, self._tallies, self._dates = limits, tallies, dates
         room = [UNLIMITED] * (len(tallies[0].spent) // 2)
         unspent = room.copy()
+        self.renewing: list[int] = []  # the periods, other than the total, that have a limit
         for limit in limits:
-            j, left, tally = limit.resource, limit.amount, tallies[limit.period]
-            held = 0
-            if tally.since >= dates.firsts[limit.period]:
+            j, period, left, held = limit.resource, limit.period, limit.amount, 0
+            if period and period not in self.renewing:
+                insort(self.renewing, period)
+            if (tally := tallies[period]).since >= dates.firsts[period]:
                 left -= int(tally.spent[2 * j]) * ONE + int(tally.spent[2 * j + 1])
                 held = int(tally.held[2 * j]) * ONE + int(tally.held[2 * j + 1])
             unspent[j], room[j] = min(unspent[j], max(left, 0)), min(room[j], max(left - held, 0))
         self.room: Amounts = tuple(room)  # neither spent nor held, under every limit
         self.unspent: Amounts = tuple(unspent)  # the room if every hold came back
-
-    @property
-    def renewing(self) -> list[int]:
-        """The periods, other than the total, that have a limit."""
-        periods = [limit.period for limit in self.limits if limit.period]
-        return periods and sorted(set(periods))
 
     def tally(self, period: int) -> Tally:
         """Periods renew by themselves: a tally of an earlier one counts as empty."""

@@ -60,12 +60,13 @@ class Chooser:
 
     def choose(self) -> list[Choice]:
         board, accounts, rounds = self._board, self._accounts, len(self._board.scores)
-        held_out = self._held_out()
+        held_out = self._held_out(board.baselines) if board.baselines and board.holdout else ()
         needs, fitting = board.common_hold, board.eligible
-        if needs is None or accounts or not self._campaign.has_room(needs, rounds):
+        if needs is None or accounts or not (has_room := self._campaign.has_room(needs, rounds)):
             fitting = self._fitting(slice(None), fitting)
             needs = exactly(board.holds[fitting].max(axis=0, initial=0))
-        if max(board.slots) > 1 or not self._campaign.has_room(needs, rounds):
+            has_room = self._campaign.has_room(needs, rounds)
+        if not has_room or max(board.slots) > 1:
             return [self._alone(place, place in held_out) for place in range(rounds)]
 
         # With room for any outcome, the rounds do not depend on each other, and one draw serves all.
@@ -93,11 +94,8 @@ class Chooser:
         fitting = self._campaign.could_fit(holds)
         return fitting & self._accounts.could_fit(place, holds) if self._accounts else fitting
 
-    def _held_out(self) -> set[int]:
-        baselines, share = self._board.baselines, self._board.holdout
-        if not baselines or not share:
-            return set()
-        drawn = np.flatnonzero(self._dice.generator.random(len(baselines)) < share).tolist()
+    def _held_out(self, baselines: Sequence[int | None]) -> set[int]:
+        drawn = np.flatnonzero(self._dice.generator.random(len(baselines)) < self._board.holdout).tolist()
         return {place for place in drawn if baselines[place] is not None}
 
     def _fitting(self, rounds: Rounds, candidates: Mask | None) -> Mask:

@@ -38,7 +38,7 @@ class CampaignRoom:
         self.throttled = False  # whether holds, not spend, kept an arm out
 
     def has_room(self, hold: Amounts, times: int) -> bool:
-        return all(map(le, [times * part for part in hold], self.room))
+        return all(map(le, hold if times == 1 else [times * part for part in hold], self.room))
 
     def fitting(self, holds: Floats, candidates: Mask | None) -> Mask:
         within = holds <= rounded_down(self.room)

@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import msgspec
 
+from haversack.budgets.limits import Purse
 from haversack.core.roster import Roster
 from haversack.core.rounds import Batch, Table
 from haversack.core.schedule import Moment
@@ -23,12 +24,12 @@ from haversack.store.schedule import LEASE_S
 # The outlook is stored this often under load, and less often where single events would each pay for it.
 OUTLOOK_EVERY_S = 0.05
 OUTLOOK_EVENTS = 64
-QUIET_OUTLOOK_EVERY_S = 2.0
+QUIET_OUTLOOK_EVERY_S = 5.0
 # Noting many plays at once costs far less than each alone. Past its first rounds, a campaign can wait for this many,
 # or for this share of its rounds if that is less, and for this long.
 EAGER_ROUNDS = 250
 LEARN_EVERY_ROUNDS = 32
-LEARN_EVERY_SHARE = 1 / 25
+LEARN_EVERY_SHARE = 1 / 16
 LEARN_EVERY_S = 2.0
 REFIT_WORK = 20  # times m³ a block: a factor and its inverse for each memory and each part of the outcome
 # Loading starts again when the campaign changes under it. This many times in a row means damage.
@@ -51,7 +52,7 @@ class Replica:
         self.store = ledger.store
         self.size = 0  # of the settings and the model, roughly, in bytes
         self._loaded_on: int | None = None  # the connection to Redis on which the learner was loaded
-        self._leased_until = 0.0
+        self.leased_until = 0.0
         self._outlook_at = (0.0, 0)
         self._unlearnt: list[bytes] = []  # the events that follow the learner's last, still packed
         self._learn_by = (0.0, 0.0)  # the round and the time
@@ -73,8 +74,9 @@ class Replica:
 
     def table(self) -> Table:
         """The campaign as it stands now."""
-        setup, learner, now = self.setup, self.learner, self.store.now()
-        moment, purse = Moment(setup.schedule, learner.traffic, self.books.round, now), setup.purse(self.books, now)
+        setup, learner = self.setup, self.learner
+        moment = Moment(setup.schedule, learner.traffic, self.books.round, self.store.now())
+        purse = Purse(setup.limits, self.books.tallies, moment.dates)
         seed, holdout = setup.definition.seed, setup.settings.holdout
         return Table(learner.policy, seed, holdout, moment, purse, moment.progress(purse), self.roster)
 
@@ -83,7 +85,7 @@ class Replica:
 
     def view(self, *, outlook: bool = False) -> View:
         """What scripts need to know of this copy. With `outlook`, they get that too, if it has been a while."""
-        view = View(revision=self.setup.definition.revision, cursor=self.learner.cursor + len(self._unlearnt))
+        view: View = {"revision": self.setup.definition.revision, "cursor": self.learner.cursor + len(self._unlearnt)}
         if outlook:
             now, (then, events) = self.store.now(), self._outlook_at
             is_busy = self.books.round + self.books.event >= events + OUTLOOK_EVENTS
@@ -155,9 +157,9 @@ class Replica:
     async def lease(self) -> None:
         """Make sure that expiry will come for whatever is decided now, even if this worker dies."""
         now = self.store.now()
-        if now >= self._leased_until:
+        if now >= self.leased_until:
             await self.store.schedule.lease(self.setup.id, self.setup.settings.feedback_timeout_s)
-            self._leased_until = now + LEASE_S / 2
+            self.leased_until = now + LEASE_S / 2
 
     def _receive(self, events: list[bytes]) -> set[type[Event]]:
         """Gives their kinds. Accounts are followed at once, since they hold money."""
@@ -218,7 +220,7 @@ class Replica:
         self.forget()
         connection = self.store.client.connection_to(self.ledger.keys.campaign)
         self.setup = setup = Setup(definition)
-        self.size, self._leased_until = SETUP_BYTES + learner_bytes(setup.rules, max(len(setup.blocks), 1)), 0.0
+        self.size, self.leased_until = SETUP_BYTES + learner_bytes(setup.rules, max(len(setup.blocks), 1)), 0.0
         if before and (before.instance, before.model) == (definition.instance, definition.model):
             await self._learn(0, lambda: self.learner.follow(setup))
             self._loaded_on = connection

@@ -9,7 +9,7 @@ import numpy as np
 
 from haversack.arrays import Floats
 from haversack.budgets.amounts import ONE, Amounts, exact, inexact, join
-from haversack.budgets.limits import Purse, limits_of
+from haversack.budgets.limits import limits_of
 from haversack.budgets.periods import Calendar, Period
 from haversack.core.schedule import Schedule
 from haversack.errors import InvalidError
@@ -64,9 +64,6 @@ class Setup:
             default_reward=False if settings.default_reward is None else settings.default_reward,
             log_size=settings.log_size,
         )
-
-    def purse(self, books: Books, now: float) -> Purse:
-        return Purse(self.limits, books.tallies, self.schedule.calendar.at(now))
 
     def scoring_work(self, offers: Offers) -> int:
         """Roughly, in multiplications."""

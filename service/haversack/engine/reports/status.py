@@ -3,6 +3,7 @@
 import math
 from typing import get_args
 
+from haversack.budgets.limits import Purse
 from haversack.budgets.periods import Period
 from haversack.budgets.plan import course_of
 from haversack.engine.campaign.setup import Setup
@@ -90,7 +91,8 @@ def _noted(books: Books, kind: str) -> dict[str, int]:
 
 
 def _resources(setup: Setup, books: Books, standing: Standing, rounds_left: float) -> dict[str, ResourceStatus]:
-    purse, dates = setup.purse(books, books.now), setup.schedule.calendar.at(books.now)
+    dates = setup.schedule.calendar.at(books.now)
+    purse = Purse(setup.limits, books.tallies, dates)
     by_period = [rounds_left, *(standing.period_rounds_left or [math.inf] * len(Period))[1:]]
     resources = {}
     for name, j in setup.resources.items():

@@ -23,7 +23,7 @@ from haversack.schema.decisions import Lineup
 from haversack.schema.limits import MAX_AMOUNT, MAX_NAME
 
 ARM = "arms[{}]"
-_accounts_of, _caps_of = attrgetter("accounts"), attrgetter("caps")
+_accounts_of, _caps_of, _features_of = map(attrgetter, ("accounts", "caps", "features"))
 
 
 class Arms(Struct):
@@ -54,20 +54,22 @@ class ArmReader:
         self._listed_lineup = Lineup(self._listed, [None] * len(self._listed))
         self._listed_blocks = np.array([[setup.blocks[arm] for arm in self._listed]], np.intp)
 
-    def read(self, own: list[Lineup | None], contexts: list[Context]) -> Arms:
+    def read(self, own: Sequence[Any], contexts: Sequence[Context]) -> Arms:
         """A request with no lineup offers the listed arms."""
         setup, rounds = self._setup, len(own)
-        given, lineups = any(own), [lineup or self._listed_lineup for lineup in own]
-        if not self._listed and not all(own):
-            raise InvalidError("invalid_request", f"arms is required, since campaign {setup.id!r} lists none")
-        ids = [self._ids(lineup.ids) if lineup else self._listed for lineup in own]
+        given, lineups = any(own), own
+        if not all(own):
+            if not self._listed:
+                raise InvalidError("invalid_request", f"arms is required, since campaign {setup.id!r} lists none")
+            lineups = [lineup or self._listed_lineup for lineup in own]
+        ids = list(map(self._ids, lineups)) if given else [self._listed] * rounds
         widths = list(map(len, ids))
         width = max(widths)
         present = np.arange(width) < np.array(widths)[:, None] if min(widths) < width else None
 
         # What callers say of arms costs nothing where they leave them all out.
         is_featured = given or (setup.encoder and len(setup.encoder.layout.arm) > 1)
-        featured = [lineup.features if is_featured else [] for lineup in lineups]
+        featured = list(map(_features_of, lineups)) if is_featured else [()] * rounds
         features, notes = read_features(setup, contexts, featured, present, ARM)
         caps = blocks = None
         if any(map(_caps_of, lineups)):
@@ -84,7 +86,9 @@ class ArmReader:
             )
         return Arms(ids, present, features, notes, caps, blocks, naming)
 
-    def _ids(self, ids: list[Any]) -> list[str]:
+    def _ids(self, lineup: Lineup) -> list[str]:
+        if (ids := lineup.ids) is self._listed:
+            return ids
         if ids is not self._checked_ids and ids != self._checked_ids:  # many callers offer the same arms each time
             self._checked_ids = _checked(ids)
         return self._checked_ids
@@ -99,7 +103,7 @@ def account_texts(accounts: list[Any]) -> list[Any]:
     return accounts
 
 
-def _accounts_by_arm(lineups: list[Lineup]) -> list[Any]:
+def _accounts_by_arm(lineups: Sequence[Lineup]) -> list[Any]:
     by_arm: list[Any] = []
     for lineup in lineups:
         some = lineup.accounts or [()] * len(lineup.ids)

@@ -1,5 +1,7 @@
 """One batch of decisions: score in one pass, then take the holds in one script call."""
 
+import asyncio
+
 import msgspec
 import numpy as np
 
@@ -12,7 +14,7 @@ from haversack.engine.campaign.learner import pack_plays
 from haversack.engine.campaign.replica import Replica
 from haversack.engine.requests.answers import FINISHED, decision_instead, decision_of, explain
 from haversack.engine.requests.intake import Reception, new_id
-from haversack.engine.threads import compute
+from haversack.engine.threads import INLINE_WORK
 from haversack.policy.draw import NO_OP
 from haversack.policy.interface import Scores
 from haversack.schema.decisions import ArmExplanation, DecideRequest
@@ -40,8 +42,10 @@ class DecideBatch:
     async def run(self) -> Reply[object]:
         """Answer the accepted requests, but for those that must be drawn again."""
         replica, rounds = self._replica, Rounds(self._table, self._intake.asked.batch)
-        await replica.lease()
-        scores = await compute(self._setup.scoring_work(rounds.offers), rounds.score)
+        if self._table.moment.now >= replica.leased_until:
+            await replica.lease()
+        is_light = self._setup.scoring_work(rounds.offers) < INLINE_WORK
+        scores = rounds.score() if is_light else await asyncio.to_thread(rounds.score)
         call, draws, explanations = self._decide(rounds, scores)
         deciding, phase = replica.ledger.decide(call), call["phase"]
         # Freed now, their memory serves the next batch while it is still in the CPU's cache.
@@ -75,37 +79,36 @@ class DecideBatch:
     ) -> DecideCall:
         replica, table, room, named = self._replica, self._table, rounds.campaign, rounds.named
         policy, dates = table.policy, table.moment.dates
-        seen, memories = None, {}
+        batch = self._intake.asked.batch
+        call: DecideCall = {  # type: ignore[typeddict-item]  # mypy wants the optional keys from the view
+            **replica.view(outlook=True),
+            "draws": _pack(draws),
+            "plays": plays.tobytes(),
+            "play_bytes": plays.itemsize * plays.shape[1],
+            "hold": split_hold(self._setup.hold),
+            "needs": split_hold(choices[0].needs),
+            "phase": int(policy.plan_number > 0 or not policy.exploring(table.progress)),
+            "round": table.moment.round,
+            "today": Today(dates.day, dates.start, dates.end, dates.firsts),
+        }
         if not self.accepted[0].attempts:
             # Another worker may have freed an account's money, and only its events would tell.
             is_exacting = named and any(choice.reason in ("budget_held", "budget_exhausted") for choice in choices)
-            total = replica.books.tallies[Period.TOTAL]
-            seen = Seen(
-                0 if is_exacting else replica.books.now + MAX_LAG_S, list(room.short), bool(room.short) and total
-            )
+            fresh_until, short = 0 if is_exacting else replica.books.now + MAX_LAG_S, list(room.short)
+            call["seen"] = Seen(fresh_until, short, replica.books.tallies[Period.TOTAL] if short else False)
+        if batch.baselines:
+            call["holdout"] = table.holdout
+        if room.short or (rounds.accounts and rounds.accounts.drained):
+            call["contended"], call["throttled"] = True, room.throttled
+        if batch.common_hold is None or scores.holds is not None:
+            call["least"] = rounds.holds.min(axis=(0, 1)).tolist()
         if named and scores.memory is not None:
             rows = list({row for choice in choices for pick in choice.picks for row in pick.accounts})
             kept = scores.memory[rows].reshape(len(rows), scores.memory[0].size).tolist()
-            memories = {named.ids[row]: memory for row, memory in zip(rows, kept, strict=True)}
-        is_usual = self._intake.asked.batch.common_hold is not None and scores.holds is None
-        return DecideCall(
-            **replica.view(outlook=True),
-            draws=_pack(draws),
-            plays=plays.tobytes(),
-            play_bytes=plays.itemsize * plays.shape[1],
-            hold=split_hold(self._setup.hold),
-            needs=split_hold(choices[0].needs),
-            phase=int(policy.plan_number > 0 or not policy.exploring(table.progress)),
-            round=table.moment.round,
-            today=Today(dates.day, dates.start, dates.end, dates.firsts),
-            seen=seen or False,
-            holdout=table.holdout,
-            contended=bool(room.short or (rounds.accounts and rounds.accounts.drained)),
-            throttled=room.throttled,
-            least=[] if is_usual else rounds.holds.min(axis=(0, 1)).tolist(),
-            memories=memories,
-            sample=list(map(pack_state, rounds.sample(scores))),
-        )
+            call["memories"] = {named.ids[row]: memory for row, memory in zip(rows, kept, strict=True)}
+        if sample := rounds.sample(scores):
+            call["sample"] = list(map(pack_state, sample))
+        return call
 
     def _draws(self, rounds: Rounds, choices: list[Choice]) -> tuple[list[Draw], Floats]:
         """Of as many of the first rounds as one call takes, with their plays. The others stay in the queue."""
@@ -140,7 +143,7 @@ class DecideBatch:
             size += len(draw.offer) if draw.offer else 0
             if size + len(arms) * play_bytes > MAX_RECORD_BYTES:
                 break
-        for place, note in self._notes(rounds):
+        for place, note in self._notes(rounds) if named or self._intake.asked.notes else ():
             if place < len(draws):
                 draws[place].notes = [*(draws[place].notes or ()), note]
         return draws, pack_plays(rounds.offers, places, arms)

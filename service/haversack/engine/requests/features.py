@@ -22,7 +22,7 @@ _NAMED = frozenset({dict, type(None)})
 
 
 def read_features(
-    setup: Setup, contexts: list[Context], arms: Sequence[Compact], present: Mask | None, field: str
+    setup: Setup, contexts: Sequence[Context], arms: Sequence[Compact], present: Mask | None, field: str
 ) -> Encoded:
     """`field` is an arm's path in the request, with {} for its place. An error's place is right for a lone round."""
     if setup.encoder:
@@ -92,7 +92,7 @@ def _vector(setup: Setup, given: object, path: str) -> Floats:
     return vector
 
 
-def _encode(encoder: Encoder, contexts: list[Context], arms: Sequence[Compact], field: str) -> Encoded:
+def _encode(encoder: Encoder, contexts: Sequence[Context], arms: Sequence[Compact], field: str) -> Encoded:
     if max(map(len, arms)) * encoder.layout.dimension > MAX_OFFER_CELLS:
         raise InvalidError("invalid_request", f"arms times columns is above the limit of {MAX_OFFER_CELLS}")
     unsure = chain.from_iterable([some for some in arms if type(some) is not ByName])

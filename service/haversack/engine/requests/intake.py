@@ -5,6 +5,7 @@ import random
 from collections import deque
 from collections.abc import Iterable
 from itertools import islice
+from operator import attrgetter
 
 from haversack.engine.campaign.replica import Replica
 from haversack.engine.requests.arms import text_of
@@ -23,6 +24,8 @@ MAX_CELLS = 500_000
 FEWEST_AHEAD = 6
 # With all that wait in one batch, the worker and Redis would take turns to be idle. So this many go in two.
 FEWEST_HALVED = 22
+
+_request_of = attrgetter("request")
 
 
 def new_id() -> str:
@@ -43,7 +46,7 @@ class Intake:
             self._sort_out()
 
     def _read(self, waiting: Requests) -> None:
-        requests = [each.request for each in waiting]
+        requests = list(map(_request_of, waiting))
         self.asked = self.reader.read(requests)
         for request in requests:
             # Named once, not per draw: a draw whose reply was lost may have taken its hold.

@@ -12,7 +12,7 @@ from haversack.core.roster import Naming, with_common
 from haversack.core.rounds import Batch
 from haversack.engine.campaign.setup import Setup
 from haversack.engine.requests.arms import ARM, ArmReader, Arms, account_texts, text_of
-from haversack.engine.requests.features import spread
+from haversack.engine.requests.features import Context, spread
 from haversack.engine.requests.shelf import recall
 from haversack.errors import InvalidError
 from haversack.features.encoder import Note
@@ -22,7 +22,7 @@ from haversack.schema.catalogue import Recalled
 from haversack.schema.decisions import DecideRequest
 from haversack.schema.limits import MAX_ACCOUNTS_PER_PLAY
 
-_accounts_of = attrgetter("accounts")
+_columns_of = attrgetter("arms", "context", "count", "accounts", "baseline")
 
 
 class Asked(Struct):
@@ -40,12 +40,15 @@ class OfferReader:
 
     def read(self, requests: Sequence[DecideRequest]) -> Asked:
         setup, rounds = self.setup, len(requests)
-        counts = [request.count or 1 for request in requests]
-        if setup.is_paper and max(counts) > 1:
+        lineups, contexts, slates, accounts, baselines = zip(*map(_columns_of, requests), strict=True)
+        counts = None
+        if any(slates) and max(filter(None, slates)) > 1:
+            counts = np.array([count or 1 for count in slates])
+        if setup.is_paper and counts is not None:
             raise InvalidError(
                 "invalid_request", "count must be 1 under the 'paper' policy, which plays one arm a round"
             )
-        arms = self._read_arms(requests)
+        arms = self._read_arms(lineups, contexts)
         present, width = arms.present, max(map(len, arms.ids))
         if arms.caps is None:
             caps = self._caps_for(rounds, width)
@@ -57,17 +60,14 @@ class OfferReader:
         if self._is_removed is not None and (is_removed := self._is_removed[arms.blocks]).any():
             removed = is_removed
         naming = arms.accounts
-        if any(map(_accounts_of, requests)):
-            naming = self._with_common_accounts(requests, arms, width)
-        offers = Offers(arms.features, caps, arms.blocks, present, np.array(counts) if max(counts) > 1 else None)
+        if any(accounts):
+            naming = self._with_common_accounts(accounts, arms, width)
+        offers = Offers(arms.features, caps, arms.blocks, present, counts)
         common_hold = setup.hold if arms.caps is None else None
-        return Asked(
-            Batch(offers, common_hold, naming, removed, self._baselines(requests, arms.ids)), arms.ids, arms.notes
-        )
+        places = None if baselines.count(UNSET) == rounds else self._baselines(baselines, arms.ids)
+        return Asked(Batch(offers, common_hold, naming, removed, places), arms.ids, arms.notes)
 
-    def _read_arms(self, requests: Sequence[DecideRequest]) -> Arms:
-        lineups: list[Any] = [request.arms for request in requests]
-        contexts = [request.context for request in requests]
+    def _read_arms(self, lineups: Sequence[Any], contexts: Sequence[Context]) -> Arms:
         if Recalled in map(type, lineups):
             if arms := recall(self.setup, lineups, contexts):
                 return arms
@@ -84,10 +84,10 @@ class OfferReader:
             self._usual_caps = caps
         return caps
 
-    def _with_common_accounts(self, requests: Sequence[DecideRequest], arms: Arms, width: int) -> Naming:
+    def _with_common_accounts(self, accounts: Sequence[Any], arms: Arms, width: int) -> Naming:
         self.setup.refuse_under_paper("accounts")
-        present = np.ones((len(requests), width), bool) if arms.present is None else arms.present
-        naming = with_common(arms.accounts, account_texts(list(map(_accounts_of, requests))), present)
+        present = np.ones((len(accounts), width), bool) if arms.present is None else arms.present
+        naming = with_common(arms.accounts, account_texts(list(accounts)), present)
         if naming.places.shape[2] > MAX_ACCOUNTS_PER_PLAY:
             counts = np.count_nonzero(naming.places, axis=2).max(axis=0)
             if counts.max() > MAX_ACCOUNTS_PER_PLAY:
@@ -95,16 +95,14 @@ class OfferReader:
                 raise InvalidError("invalid_request", f"{message}; a play takes {MAX_ACCOUNTS_PER_PLAY}")
         return naming
 
-    def _baselines(self, requests: Sequence[DecideRequest], ids: list[list[str]]) -> list[int | None] | None:
-        if all(request.baseline is UNSET for request in requests):
-            return None
+    def _baselines(self, baselines: Sequence[Any], ids: list[list[str]]) -> list[int | None]:
         self.setup.refuse_under_paper("a baseline")
-        baselines: list[int | None] = []
-        for request, offered in zip(requests, ids, strict=True):
-            if request.baseline is UNSET or request.baseline is None:
-                baselines.append(None if request.baseline is UNSET else NO_OP)
-            elif (arm := text_of(request.baseline, "baseline")) in offered:
-                baselines.append(offered.index(arm))
+        places: list[int | None] = []
+        for baseline, offered in zip(baselines, ids, strict=True):
+            if baseline is UNSET or baseline is None:
+                places.append(None if baseline is UNSET else NO_OP)
+            elif (arm := text_of(baseline, "baseline")) in offered:
+                places.append(offered.index(arm))
             else:
                 raise InvalidError("unknown_arm", f"baseline is {arm!r}, which is not among the arms on offer")
-        return baselines
+        return places

@@ -25,7 +25,7 @@ _FIRST_CAP = _FIRST_ACCOUNT + MAX_ACCOUNTS_PER_PLAY
 _UNREAD, _NOTED, _PLAIN = range(3)
 
 
-def recall(setup: Setup, lineups: Sequence[Any], contexts: list[Context]) -> Arms | None:
+def recall(setup: Setup, lineups: Sequence[Any], contexts: Sequence[Context]) -> Arms | None:
     """None if the batch must be read in full, which is also how any fault in it is found and worded."""
     if not all(type(lineup) is Recalled and lineup.catalogue is lineups[0].catalogue for lineup in lineups):
         return None
@@ -50,7 +50,9 @@ class Shelf:
         self._account_numbers = {"": 0}
         self._account_ids = [""]
 
-    def arms(self, setup: Setup, catalogue: Catalogue, rounds: list[list[int]], contexts: list[Context]) -> Arms | None:
+    def arms(
+        self, setup: Setup, catalogue: Catalogue, rounds: list[list[int]], contexts: Sequence[Context]
+    ) -> Arms | None:
         assert setup.encoder
         widths = list(map(len, rounds))
         if (width := max(widths)) * setup.encoder.layout.dimension > MAX_OFFER_CELLS:

@@ -20,7 +20,7 @@ class View(TypedDict):
     now: NotRequired[float]  # Unix seconds in place of Redis's clock
 
 
-class Today(NamedTuple):
+class Today(Struct, gc=False):
     """The caller's idea of the local day."""
 
     day: int
@@ -49,7 +49,7 @@ class Draw(Struct, array_like=True, gc=False):
     agrees: bool = False  # with its baseline
 
 
-class Seen(NamedTuple):
+class Seen(Struct, gc=False):
     """What the caller's draws took for granted. The script checks it on their first try."""
 
     fresh_until: float  # after this time, a caller that lacks events must catch up first
@@ -66,13 +66,13 @@ class DecideCall(View):
     phase: int
     round: int  # the campaign's, as the caller knew it
     today: Today
-    seen: Maybe[Seen]
-    holdout: float
-    contended: bool  # later rounds were drawn on what earlier ones left
-    throttled: bool  # holds kept an arm out
-    least: list[float]  # the smallest hold on offer, per resource; empty if that is the campaign's
-    memories: dict[str, list[float]]  # the policy's, for each account that is played
-    sample: list[bytes]
+    seen: NotRequired[Seen]
+    holdout: NotRequired[float]  # where rounds have baselines
+    contended: NotRequired[bool]  # later rounds were drawn on what earlier ones left
+    throttled: NotRequired[bool]  # holds kept an arm out
+    least: NotRequired[list[float]]  # the smallest hold on offer, per resource, unless that is the campaign's
+    memories: NotRequired[dict[str, list[float]]]  # the policy's, for each account that is played
+    sample: NotRequired[list[bytes]]
 
 
 class Stopped(NamedTuple):

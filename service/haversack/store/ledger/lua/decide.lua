@@ -89,7 +89,7 @@ local function play(draw, slot, slate)
     local account_id = payers[n]
     local account = accounts[account_id]
     book(account.tallies, books.day, false, hold, 1)
-    account.plays, account.memory = account.plays + 1, call.memories[account_id] or account.memory
+    account.plays, account.memory = account.plays + 1, (call.memories or NONE)[account_id] or account.memory
     account.memory_round, account.memory_time = call.round, now
     touch(account_id)
   end
@@ -149,12 +149,12 @@ if calls > 0 then
   if books.unanswered == 0 then books.unanswered_at = now end
   books.pending, books.unanswered = books.pending + #plays, books.unanswered + #plays
   if call.throttled then books.throttled_round = books.round + 1 end
-  for j, least in ipairs(call.least) do books.least_hold[j] = math.min(books.least_hold[j], least) end
+  for j, least in ipairs(call.least or NONE) do books.least_hold[j] = math.min(books.least_hold[j], least) end
 
   in_chunks('HSET', DECISIONS, writes)
   queue_due(due)
   append_log(skips)
-  append_bounded(SAMPLE, books.sample, call.sample, SAMPLE_ROUNDS, SAMPLE_BYTES)
+  append_bounded(SAMPLE, books.sample, call.sample or NONE, SAMPLE_ROUNDS, SAMPLE_BYTES)
   write_accounts()
   emit(Played{kind = 'played', time = now, calls = calls, arms = arms, plays = table.concat(plays), compared = comparisons})
 end
