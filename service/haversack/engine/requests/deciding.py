@@ -80,8 +80,8 @@ class DecideBatch:
         replica, table, room, named = self._replica, self._table, rounds.campaign, rounds.named
         policy, dates = table.policy, table.moment.dates
         batch = self._intake.asked.batch
-        call: DecideCall = {  # type: ignore[typeddict-item]  # mypy wants the optional keys from the view
-            **replica.view(outlook=True),
+        call: DecideCall = {
+            **replica.view(outlook=True),  # type: ignore[typeddict-item]  # mypy looks there for the optional keys
             "draws": _pack(draws),
             "plays": plays.tobytes(),
             "play_bytes": plays.itemsize * plays.shape[1],

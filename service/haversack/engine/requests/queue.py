@@ -31,7 +31,7 @@ class CampaignQueue:
         """`on_resize` hears when `size` may have changed."""
         self.campaign = ledger.campaign
         self.replica = Replica(ledger)
-        self._on_resize, self._loop = on_resize, asyncio.get_running_loop()
+        self._on_resize = on_resize
         self._turn = Turn()
         self._chores = Chores(self.replica, self._turn)
         self._decisions: deque[Waiting[Any]] = deque()
@@ -66,7 +66,7 @@ class CampaignQueue:
         """All are decisions, or all are feedback."""
         (self._decisions if isinstance(some[0].request, DecideRequest) else self._feedback).extend(some)
         if self._draining is None:
-            self._draining = self._loop.create_task(self._drain())
+            self._draining = asyncio.get_running_loop().create_task(self._drain())
         else:
             self._reception.use_wait()
 
@@ -128,7 +128,7 @@ class CampaignQueue:
                     reply = await self._run(batch, queue)
                     if is_busy := bool(self._decisions or self._feedback):
                         # Freeing a batch takes a while, which can pass once the next is in Redis.
-                        self._loop.call_soon([batch, reply].clear)
+                        asyncio.get_running_loop().call_soon([batch, reply].clear)
                     if not await replica.absorb(reply, at_leisure=can_wait, busy=is_busy):
                         return
                 else:

@@ -44,7 +44,7 @@ class Fitted(NamedTuple):
 
 
 def fit(evidence: Evidence, rules: Rules, spreads: Floats, losses: Floats, sizes: Floats, changes: int) -> Fitted:
-    """For each part, `spreads` are as in `lasting.Fit` and `losses` as in `drift.says`. `sizes` are a survey's."""
+    """For each part, `spreads` are as in priors.py and `losses` as in `drift.says`. `sizes` are a survey's."""
     terms, memory = evidence.columns.terms, evidence.memory
     scales, seen = _scales(evidence, sizes)
     held = None
@@ -124,12 +124,12 @@ def _part(
     if afresh and says[drift.STEADY :].any():
         roots = [root.copy()]
         roots[0][:, moving] *= np.sqrt(says[: drift.STEADY].sum())
-        for rival, say in zip(rivals, says[drift.STEADY :], strict=True):
+        for rival, say, doubt in zip(rivals, says[drift.STEADY :], tuning.RECENT_DOUBTS, strict=False):
             if say:
                 grams = (gram[:, rival.rows][..., moving] for gram in (known.gram, certain))
                 axes, rare = _doubts(rival.posterior, *grams)
                 roots.append(np.zeros((*root.shape[:2], axes.shape[2])))
-                roots[-1][:, moving] = axes * np.sqrt(say * tuning.RECENT_DOUBT)
+                roots[-1][:, moving] = axes * np.sqrt(say * doubt)
                 rarity[:, moving] = np.maximum(rarity[:, moving], say * rare)
         root = np.concatenate(roots, axis=2)
     noises = (fit.block_noise / fit.noise).sum(axis=1) / len(fit.noise)

@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from haversack.arrays import Floats, Indices, State
-from haversack.policy.estimation import drift, fitting, format1, lasting, tuning
+from haversack.policy.estimation import drift, fitting, format1, priors, tuning
 from haversack.policy.estimation.backlog import Backlog
 from haversack.policy.estimation.blocks import block_sums, padded
 from haversack.policy.estimation.columns import Terms
@@ -256,7 +256,7 @@ class Learner:
         self._spreads = np.array([fitted.parts[0].fit.spreads, fitted.parts[-1].fit.spreads])
 
     def _first_spreads(self) -> Floats:
-        return np.array([lasting.first_spreads(self._evidence.columns.terms)] * 2)
+        return np.array([priors.first_spreads(self._evidence.columns.terms)] * 2)
 
 
 _VALUES = (

@@ -8,13 +8,20 @@ SPREAD = 0.5
 ARMS_SHARE = 0.5
 OTHERS_SHARE = 1.1
 WAVES_SHARE = 0.1
-# Features that prove idle lower the others' shares, as if this many more were usual, by at most this power of e.
-KIN_DOUBT = 2
-KIN_DEPTH = 3
-# How firmly a variance is held below and above its share, in weights' worth of evidence for each factor of e.
-# Too little spread between arms ends exploration, so that needs much proof. Any feature may be idle.
+# Listed arms that have a context get this in place of the first. What they differ by anyway is no reason to try one
+# in a new context, and hides the differences there, which are.
+LISTED_SHARE = 0.25
+# How firmly a variance is held below and above its share, in weights' worth of evidence for each factor of e. Too
+# little spread between arms ends exploration, so that needs much proof, and between them in a context some.
 HOLD_ARMS = (5.0, 2.5)
-HOLD_OTHERS = (0.2, 0.7)
+HOLD_OWN = (1.0, 0.7)
+HOLD_COMMON = (0.2, 0.7)
+# Among several features, those that matter share this part of the others' variance,
+ACTIVE_SHARE = 0.5
+# give or take these powers of e, below and above;
+ACTIVE_RANGE = (1.5, 1.0)
+# and even where all seem to matter, this many may be idle.
+IDLE_DOUBT = 0.15
 # An arm's own noise counts once it has this many observations, and is never under this share of all arms'.
 NOISE_OBSERVATIONS = 20
 LEAST_NOISE = 0.7
@@ -26,12 +33,12 @@ TOGETHER = 0.5
 # After t plays, the recent memories reach back about factor · t ** power plays, from the slowest to the fastest.
 WINDOWS = ((0.4, 1.0), (0.7, 0.75), (2.0, 0.5))
 # A fit's record of losses reaches back this many times as far as the middle memory.
-RECORD = 1.2
+RECORD = 1.3
 # A tide moves all rewards by about this share of themselves.
 TIDE = 0.25
 # In natural logarithms of likelihood: the handicaps of the lasting fit, the tide and the recent memories, since change
 # is rare. The tide's is the largest: it looks like a fall of the best arms until a search has found none better;
-HANDICAPS = (0.0, 6.0, 2.0, 3.2, 3.7)
+HANDICAPS = (0.0, 6.0, 2.0, 3.6, 4.6)
 # the loss that cuts a fit's say by a factor of e;
 TEMPER = 0.7
 # and the lead of the fastest at which a slower memory is taken to hold a world that is gone.
@@ -44,11 +51,11 @@ COST_LOSSES = 0.25
 # Where rewards come with their costs, as in auctions, a change in both largely cancels, and counts for this share.
 CANCELLED_LOSSES = 0.15
 # A recent fit lets arms differ by at least this share of the usual spread.
-RECENT_SPREAD = 0.6
+RECENT_SPREAD = 0.5
 # What all arms share has this share of its variance there. More lets the winners' luck pass for a rise in every arm.
-RECENT_SHARED = 0.03
-# Its doubts count for this share, since what it learns by exploring is soon forgotten again.
-RECENT_DOUBT = 0.35
+RECENT_SHARED = 0.1
+# Their doubts count for these shares, since what they learn by exploring is forgotten again, by the fastest soonest.
+RECENT_DOUBTS = (0.5, 0.25, 0.2)
 # Standard errors by which an arm's reward must have moved before operators are told.
 ALARM = 4.0
 
