@@ -87,13 +87,17 @@ def test_given_exploration_rounds_are_honoured(rounds):
 
 
 def test_a_warm_start_skips_exploration_and_earns_more():
-    problem = synthetic(0, rounds=1_000)
-    cold, warm = campaign_for(problem), campaign_for(problem)
-    past = problem.features[:, 0]
-    warm.policy.warm_start(Plays(past, np.ones((1_000, 2)), np.zeros(1_000, np.intp)), problem.expected[:, 0])
-    assert cold.policy.outlook(cold.progress()).exploring
-    assert not warm.policy.outlook(warm.progress()).exploring
-    assert advance(warm, problem, 1_000) > max(advance(cold, problem, 1_000), 0.92 * optimum(problem))
+    shares = []
+    for seed in range(6):  # one short run is a tenth off through luck
+        problem = synthetic(seed, rounds=1_000)
+        cold, warm = campaign_for(problem), campaign_for(problem)
+        past = Plays(problem.features[:, 0], np.ones((1_000, 2)), np.zeros(1_000, np.intp))
+        warm.policy.warm_start(past, problem.expected[:, 0])
+        assert cold.policy.outlook(cold.progress()).exploring
+        assert not warm.policy.outlook(warm.progress()).exploring
+        shares.append(np.divide([advance(each, problem, 1_000) for each in (cold, warm)], optimum(problem)))
+    cold_share, warm_share = np.mean(shares, axis=0)
+    assert warm_share > max(cold_share + 0.05, 0.92)
 
 
 def test_plans_and_samples_become_rare():

@@ -171,3 +171,14 @@ def test_a_router_sets_aside_what_its_random_play_will_cost():
     policy.warm_start(plays_of(np.tile(np.eye(2), (1_000, 1))), np.tile(outcomes, (1_000, 1)))
     offers, progress = offers_of(np.tile(np.eye(2), (100, 1, 1))), progress_at(0, 10_000, 4_000)
     assert policy.planner(policy.sample(offers, progress), progress)()["thrift"] == pytest.approx([0.3], abs=0.01)
+
+
+def test_plans_are_rarer_while_they_steer_almost_none_of_the_money():
+    problem, plans = synthetic(0, rounds=1_500), []
+    for horizon in (15_000, 15_000_000):
+        campaign = Campaign(new_policy(10, 2), problem.budgets * horizon / 1_500, horizon)
+        advance(campaign, problem, 200)
+        before = campaign.policy.plan_number
+        advance(campaign, problem, 1_500)
+        plans.append(campaign.policy.plan_number - before)
+    assert 2 <= plans[1] < plans[0]

@@ -14,7 +14,7 @@ from haversack.arrays import Floats, Indices, Mask
 from haversack.budgets.amounts import ONE, exact
 from haversack.core.roster import Naming, name_accounts
 from haversack.engine.campaign.setup import Setup
-from haversack.engine.requests.features import Context, read_features, spread
+from haversack.engine.requests.features import Context, present_of, read_features, spread
 from haversack.errors import InvalidError
 from haversack.features import compact
 from haversack.features.compact import Compact
@@ -63,9 +63,7 @@ class ArmReader:
                 raise InvalidError("invalid_request", f"arms is required, since campaign {setup.id!r} lists none")
             lineups = [lineup or self._listed_lineup for lineup in own]
         ids = list(map(self._ids, lineups)) if given else [self._listed] * rounds
-        widths = list(map(len, ids))
-        width = max(widths)
-        present = np.arange(width) < np.array(widths)[:, None] if min(widths) < width else None
+        present = present_of(list(map(len, ids)))
 
         # What callers say of arms costs nothing where they leave them all out.
         is_featured = given or (setup.encoder and len(setup.encoder.layout.arm) > 1)
@@ -82,7 +80,7 @@ class ArmReader:
         if any(map(_accounts_of, lineups)) and any(by_arm := _accounts_by_arm(lineups)):
             setup.refuse_under_paper("accounts")
             naming = name_accounts(
-                account_texts(by_arm), np.ones((rounds, width), bool) if present is None else present
+                account_texts(by_arm), np.ones((rounds, len(ids[0])), bool) if present is None else present
             )
         return Arms(ids, present, features, notes, caps, blocks, naming)
 

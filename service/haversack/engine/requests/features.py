@@ -42,6 +42,11 @@ def read_features(
     return encoded
 
 
+def present_of(widths: list[int]) -> Mask | None:
+    """(n, K) which places hold an arm, in rounds of these widths; None when all do."""
+    return np.arange(width) < np.array(widths)[:, None] if min(widths) < (width := max(widths)) else None
+
+
 def spread(rows: Any, rounds: int, present: Mask | None) -> Any:
     """An array with a row for each arm, round after round, as (n, K, ...). Zeros pad the narrower rounds."""
     if present is None:

@@ -10,7 +10,7 @@ from haversack.arrays import Floats, Indices
 from haversack.core.roster import Naming
 from haversack.engine.campaign.setup import Setup
 from haversack.engine.requests.arms import Arms, read_blocks, read_caps, text_of
-from haversack.engine.requests.features import Context, read_features, spread
+from haversack.engine.requests.features import Context, present_of, read_features, spread
 from haversack.errors import InvalidError
 from haversack.features.encoder import FeatureError, Note
 from haversack.schema.catalogue import Catalogue, Recalled
@@ -67,7 +67,7 @@ class Shelf:
             by_round = ((number, place) for number, some in enumerate(rounds) for place in some)
             notes += dict.fromkeys(n._replace(round=at) for at, place in by_round for n in self._notes.get(place, ()))
 
-        present = np.arange(width) < np.array(widths)[:, None] if min(widths) < width else None
+        present = present_of(widths)
         table, ids = spread(rows, len(rounds), present), spread(self._ids.take(places), len(rounds), present).tolist()
         ids = ids if present is None else [some[:count] for some, count in zip(ids, widths, strict=True)]
         if list(map(len, map(set, ids))) != widths:
