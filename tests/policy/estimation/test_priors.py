@@ -40,10 +40,10 @@ def test_likelihoods_are_those_of_the_estimates_whatever_prior_the_fit_had():
     assert plenty == pytest.approx([USUAL * PRECISION] * 2)
 
 
-def test_beside_one_feature_that_matters_the_idle_ones_together_cost_less_than_one_weight():
+def test_beside_one_feature_that_matters_the_idle_ones_fall_silent():
     telling, *idle = settled([0.1] + [0] * 19) * PRECISION
     assert telling == pytest.approx(0.1 * PRECISION, rel=0.5)
-    assert BLOCKS * sum(gain / (1 + gain) for gain in idle) < 1
+    assert np.mean([gain / (1 + gain) for gain in idle]) < 0.02  # the share of their noise that they learn
 
 
 def test_many_features_that_each_matter_a_little_are_kept():

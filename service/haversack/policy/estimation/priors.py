@@ -34,9 +34,8 @@ def usual_shares(terms: Terms) -> Floats:
     """(groups,) how the spread of outcomes is divided before the data say otherwise."""
     if not terms.layout:
         return np.where(terms.telling, 1, 0.01)
-    arms = tuning.ARMS_SHARE if terms.telling.all() or terms.crossed else tuning.LISTED_SHARE
     others = np.where(terms.bent, tuning.WAVES_SHARE, 1) / max(np.count_nonzero(~terms.telling & ~terms.bent), 1)
-    return np.where(terms.telling, arms / max(terms.telling.sum(), 1), tuning.OTHERS_SHARE * others)
+    return np.where(terms.telling, tuning.ARMS_SHARE / max(terms.telling.sum(), 1), tuning.OTHERS_SHARE * others)
 
 
 def first_spreads(terms: Terms) -> Floats:
@@ -66,8 +65,8 @@ def _towards_mode(spreads: Floats, usual: Floats, terms: Terms, found: Floats, e
     wish = np.log((found + 1e-9) / (expected + 1e-9))
     firmness = (found + 1e-9) * np.where(np.abs(wish) > 1e-6, -np.expm1(-wish) / (wish + 1e-300), 1)
     target = distance + wish.clip(-LONGEST_STEP, LONGEST_STEP)
-    kinds = np.array([1 + terms.telling if terms.layout else 2 * terms.telling, 0 * terms.telling])
-    hold = np.array([tuning.HOLD_COMMON, tuning.HOLD_OWN, tuning.HOLD_ARMS])[kinds, (target > 0).astype(int)]
+    firm = terms.telling & np.array([[True], [False]])
+    hold = np.where(firm, np.take(tuning.HOLD_ARMS, target > 0), np.take(tuning.HOLD_OTHERS, target > 0))
     result: Floats = usual * np.exp((target * firmness / (firmness + hold)).clip(-FURTHEST, FURTHEST))
     return result
 

@@ -8,14 +8,10 @@ SPREAD = 0.5
 ARMS_SHARE = 0.5
 OTHERS_SHARE = 1.1
 WAVES_SHARE = 0.1
-# Listed arms that have a context get this in place of the first. What they differ by anyway is no reason to try one
-# in a new context, and hides the differences there, which are.
-LISTED_SHARE = 0.25
-# How firmly a variance is held below and above its share, in weights' worth of evidence for each factor of e. Too
-# little spread between arms ends exploration, so that needs much proof, and between them in a context some.
+# How firmly a variance is held below and above its share, in weights' worth of evidence for each factor of e.
+# Too little spread between arms ends exploration, so that needs much proof. Any feature may be idle.
 HOLD_ARMS = (5.0, 2.5)
-HOLD_OWN = (1.0, 0.7)
-HOLD_COMMON = (0.2, 0.7)
+HOLD_OTHERS = (0.2, 0.7)
 # Among several features, those that matter share this part of the others' variance,
 ACTIVE_SHARE = 0.5
 # give or take these powers of e, below and above;
@@ -51,7 +47,7 @@ COST_LOSSES = 0.25
 # Where rewards come with their costs, as in auctions, a change in both largely cancels, and counts for this share.
 CANCELLED_LOSSES = 0.15
 # A recent fit lets arms differ by at least this share of the usual spread.
-RECENT_SPREAD = 0.5
+RECENT_SPREAD = 0.35
 # What all arms share has this share of its variance there. More lets the winners' luck pass for a rise in every arm.
 RECENT_SHARED = 0.1
 # Their doubts count for these shares, since what they learn by exploring is forgotten again, by the fastest soonest.
