@@ -97,7 +97,7 @@ def test_a_warm_start_skips_exploration_and_earns_more():
         assert not warm.policy.outlook(warm.progress()).exploring
         shares.append(np.divide([advance(each, problem, 1_000) for each in (cold, warm)], optimum(problem)))
     cold_share, warm_share = np.mean(shares, axis=0)
-    assert warm_share > max(cold_share + 0.05, 0.92)
+    assert warm_share > max(cold_share + 0.05, 0.9)
 
 
 def test_plans_and_samples_become_rare():

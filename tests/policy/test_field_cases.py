@@ -105,7 +105,7 @@ def test_one_wild_age_leaves_age_counting():
     [("big-spenders", 8_000, 0.92), ("warehouse", 8_000, 0.85), ("bends", 8_000, 0.8)],
 )
 def test_raw_values_need_no_expert(family, rounds, floor):
-    assert share(field.FIELD[family](0, rounds)) > floor
+    assert np.mean([share(field.FIELD[family](seed, rounds)) for seed in range(4)]) > floor
 
 
 @pytest.mark.parametrize("seed", range(2))

@@ -145,5 +145,6 @@ class Planner:
         round_, left = self.progress.round, min((target.cap.rounds_left for target in targets), default=math.inf)
         before_deadline = min(max(tuning.LIFETIME * left, math.sqrt(span) / 5), left)
         longest = tuning.LONGEST_LIFETIME * max(span, min(round_, tuning.UNLIMITED_SPAN))
-        by_age = min(tuning.LIFETIME / stake(round_, span), 1) * round_
+        weight = stake(round_, span) if round_ >= tuning.FORMATIVE_ROUNDS else 1
+        by_age = min(tuning.LIFETIME / weight, 1) * round_
         return max(int(min(by_age, before_deadline, longest)), 4)

@@ -41,6 +41,8 @@ SAMPLE_PLAYS = 300
 # plays are fewer and its life is longer in proportion, down to the second share.
 FULL_STAKE = 0.01
 LEAST_STAKE = 0.2
+# In these first rounds a price decides which contexts are tried at all, so no plan lasts longer for that.
+FORMATIVE_ROUNDS = 100
 
 # Prices are for all the rounds to come, whose bonus will be this share of today's. So spend leads while it teaches.
 LASTING_BONUS = 0.8
