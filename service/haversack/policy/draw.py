@@ -76,7 +76,6 @@ def draw(
     """Choose an arm, or NO_OP, for each row of (n, K) scores in which -inf marks the arms that are out.
 
     The best arms share the choice evenly. With chance `epsilon`, all arms that are not out do.
-    `generator` is called only when chance has a say, since seeding one costs more than the rest.
     """
     leaders = _leaders(scores, allow_skip)
     ties = leaders.sum(axis=1)
