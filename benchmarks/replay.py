@@ -10,9 +10,9 @@ from threadpoolctl import threadpool_limits
 from benchmarks.lift import clicks, orders
 from haversack.arrays import Floats, Indices
 from haversack.policy.draw import NO_OP
-from haversack.simulation.replay import doubly_robust, fit
-from haversack.simulation.replay.data import Log, Outcomes, Rounds
-from haversack.simulation.replay.replay import play
+from haversack.replay import doubly_robust, fit
+from haversack.replay.data import Log, Outcomes, Rounds
+from haversack.replay.replay import play
 
 TRAITS = 3
 # Of what random play spends.

@@ -20,6 +20,7 @@ MAY_IMPORT = {
     "store": {"budgets", "policy", "schema", "errors"},
     "engine": PURE | {"core", "store", "schema", "errors"},
     "simulation": PURE | {"core", "schema", "errors"},
+    "replay": PURE | {"core", "schema", "errors", "simulation"},
     "api": {"engine", "store", "schema", "errors", "settings", "logs"},
 }
 

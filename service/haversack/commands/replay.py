@@ -104,11 +104,11 @@ def replay(
     """
     from rich.console import Console
 
-    from haversack.simulation.replay import results
-    from haversack.simulation.replay.data import Outcomes
-    from haversack.simulation.replay.reading import load
-    from haversack.simulation.replay.replay import play, policies_for
-    from haversack.simulation.replay.request import ReplayError, Request, quote
+    from haversack.replay import results
+    from haversack.replay.data import Outcomes
+    from haversack.replay.reading import load
+    from haversack.replay.replay import play, policies_for
+    from haversack.replay.request import ReplayError, Request, quote
 
     notes: list[str] = []
     try:

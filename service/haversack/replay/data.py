@@ -8,8 +8,8 @@ from haversack.arrays import Floats, Indices, Mask
 from haversack.features.layout import Layout
 from haversack.policy.draw import NO_OP
 from haversack.policy.interface import Offers
+from haversack.replay.request import ReplayError, quote
 from haversack.simulation.problems import Problem
-from haversack.simulation.replay.request import ReplayError, quote
 
 # How many standard errors a count may be from what the probabilities imply, beside an allowance for their rounding.
 CHANCE = 5

@@ -8,8 +8,8 @@ import numpy as np
 import pyarrow.parquet
 import pytest
 
-from haversack.simulation.replay.reading import load
-from haversack.simulation.replay.request import ReplayError, Request
+from haversack.replay.reading import load
+from haversack.replay.request import ReplayError, Request
 
 CLEAN = """\
 city,size,small:score,small:usd,big:score,big:usd

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from haversack.arrays import Indices
-from haversack.simulation.replay.reading.table import Table, key, matches, text_of
-from haversack.simulation.replay.request import ReplayError, Request, check_size, quote, suggest
+from haversack.replay.reading.table import Table, key, matches, text_of
+from haversack.replay.request import ReplayError, Request, check_size, quote, suggest
 
 # What may stand between an arm and a quantity in a column's name, the least ambiguous first.
 SEPARATORS = (":", "|", ".", "/", "_")

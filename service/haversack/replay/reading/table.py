@@ -11,8 +11,8 @@ from functools import cached_property
 from itertools import islice
 from typing import Any
 
-from haversack.simulation.replay.reading.files import Records
-from haversack.simulation.replay.request import ReplayError, fold, quote, suggest
+from haversack.replay.reading.files import Records
+from haversack.replay.request import ReplayError, fold, quote, suggest
 
 DELIMITERS = ",;\t|"
 # The header and the delimiter are looked for in this many rows.

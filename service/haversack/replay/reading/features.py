@@ -12,11 +12,11 @@ from haversack.arrays import Floats
 from haversack.features.encoder import FeatureError
 from haversack.features.layout import Layout
 from haversack.features.values import Value
-from haversack.simulation.replay.reading.kinds import encoder_for
-from haversack.simulation.replay.reading.numbers import Numbers, is_blank
-from haversack.simulation.replay.reading.shapes import Shape
-from haversack.simulation.replay.reading.table import Cell, key, matches, text_of
-from haversack.simulation.replay.request import ReplayError, Request, check_size, fold, quote, suggest
+from haversack.replay.reading.kinds import encoder_for
+from haversack.replay.reading.numbers import Numbers, is_blank
+from haversack.replay.reading.shapes import Shape
+from haversack.replay.reading.table import Cell, key, matches, text_of
+from haversack.replay.request import ReplayError, Request, check_size, fold, quote, suggest
 
 # A column with a larger share of numbers than this is meant as numbers, and the rest are mistakes.
 MOSTLY = 0.5

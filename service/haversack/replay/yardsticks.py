@@ -7,8 +7,8 @@ import numpy as np
 from haversack.arrays import Floats, Indices
 from haversack.policy.draw import NO_OP
 from haversack.policy.pricing import lp
-from haversack.simulation.replay.data import Rounds
-from haversack.simulation.replay.request import ReplayError, quote
+from haversack.replay.data import Rounds
+from haversack.replay.request import ReplayError, quote
 
 BEST_ARM = "best-arm"
 # Sums of the same costs in another order may differ by this share.

@@ -2,9 +2,9 @@
 
 from itertools import chain
 
-from haversack.simulation.replay.data import Log, Outcomes
-from haversack.simulation.replay.reading import columns, decision_log, dsjson, entries, files, table
-from haversack.simulation.replay.request import ReplayError, Request
+from haversack.replay.data import Log, Outcomes
+from haversack.replay.reading import columns, decision_log, dsjson, entries, files, table
+from haversack.replay.request import ReplayError, Request
 
 
 def load(content: bytes, request: Request, notes: list[str]) -> Outcomes | Log:

@@ -6,8 +6,8 @@ import pytest
 from click.testing import CliRunner
 
 from haversack.commands.replay import replay
-from haversack.simulation.replay.reading import load
-from haversack.simulation.replay.request import ReplayError, Request
+from haversack.replay.reading import load
+from haversack.replay.request import ReplayError, Request
 
 CAMPAIGN = {
     "id": "sale",

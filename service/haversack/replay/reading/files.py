@@ -9,7 +9,7 @@ import zlib
 from collections.abc import Iterator
 from typing import Any
 
-from haversack.simulation.replay.request import ReplayError
+from haversack.replay.request import ReplayError
 
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
 MARKS = [

@@ -8,8 +8,8 @@ import numpy as np
 from haversack.arrays import Floats
 from haversack.features.encoder import Encoder, FeatureError, Values
 from haversack.policy.draw import NO_OP
-from haversack.simulation.replay.data import Log, Rounds
-from haversack.simulation.replay.request import ReplayError, check_size
+from haversack.replay.data import Log, Rounds
+from haversack.replay.request import ReplayError, check_size
 
 
 class Offer(NamedTuple):

@@ -11,11 +11,11 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from haversack.simulation.replay.reading import load
-from haversack.simulation.replay.request import ReplayError, Request
-from tests.simulation.test_replay_decision_log import ENTRIES, page
-from tests.simulation.test_replay_dsjson import event
-from tests.simulation.test_replay_files import CLEAN, LOG, LONG, RECORDS, SAVED
+from haversack.replay.reading import load
+from haversack.replay.request import ReplayError, Request
+from tests.replay.test_decision_log import ENTRIES, page
+from tests.replay.test_dsjson import event
+from tests.replay.test_files import CLEAN, LOG, LONG, RECORDS, SAVED
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=150)
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from haversack.arrays import Floats
 from haversack.features.values import MAX_NUMBER
-from haversack.simulation.replay.reading.table import Cell, Table
-from haversack.simulation.replay.request import fold, quote
+from haversack.replay.reading.table import Cell, Table
+from haversack.replay.request import fold, quote
 
 BLANKS = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "–", "—", "\\n"}
 FLAGS = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0}

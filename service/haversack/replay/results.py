@@ -7,11 +7,11 @@ import numpy as np
 from rich.console import RenderableType
 from rich.text import Text
 
+from haversack.replay import intervals
+from haversack.replay.data import Log
+from haversack.replay.intervals import Interval
+from haversack.replay.replay import Attempt, Result
 from haversack.simulation import report
-from haversack.simulation.replay import intervals
-from haversack.simulation.replay.data import Log
-from haversack.simulation.replay.intervals import Interval
-from haversack.simulation.replay.replay import Attempt, Result
 from haversack.simulation.report import amount, grid, printable
 
 SHOWN_ARMS = 12

@@ -16,10 +16,10 @@ import numpy as np
 from haversack.arrays import Floats, Indices
 from haversack.policy.draw import NO_OP
 from haversack.policy.interface import Plays, Policy, Reports
+from haversack.replay import intervals
+from haversack.replay.data import Log
+from haversack.replay.intervals import Interval
 from haversack.simulation.campaign import Campaign
-from haversack.simulation.replay import intervals
-from haversack.simulation.replay.data import Log
-from haversack.simulation.replay.intervals import Interval
 from haversack.simulation.runner import TRACE_POINTS
 
 # Rounds between feedback: ten, or this share of the rounds so far if that is more.

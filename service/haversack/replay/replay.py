@@ -9,11 +9,11 @@ import numpy as np
 from haversack.arrays import Floats, Indices
 from haversack.policy.draw import NO_OP
 from haversack.policy.interface import Policy
+from haversack.replay import doubly_robust, fit, intervals, rejection, yardsticks
+from haversack.replay.data import Log, Outcomes, Rounds
+from haversack.replay.request import ReplayError, quote
+from haversack.replay.yardsticks import BEST_ARM
 from haversack.simulation.comparison import POLICIES, Comparison, prepare
-from haversack.simulation.replay import doubly_robust, fit, intervals, rejection, yardsticks
-from haversack.simulation.replay.data import Log, Outcomes, Rounds
-from haversack.simulation.replay.request import ReplayError, quote
-from haversack.simulation.replay.yardsticks import BEST_ARM
 from haversack.simulation.runner import TRACE_POINTS, Run, run
 
 # With fewer rewards than this behind it, an estimate says little.

@@ -7,8 +7,8 @@ import msgspec
 from msgspec import Meta, Struct
 
 from haversack.features.values import Value
-from haversack.simulation.replay.reading.files import Records
-from haversack.simulation.replay.request import ReplayError, quote
+from haversack.replay.reading.files import Records
+from haversack.replay.request import ReplayError, quote
 
 # Decisions are logged as they close, so at a log's edges only the quick or only the slow ones are there, and a click
 # is quicker than a timeout. A stretch of this many rounds with none missing is clear of that.

@@ -10,12 +10,12 @@ from pydantic import ValidationError
 from haversack.features.encoder import Encoder
 from haversack.features.values import unpack_vector
 from haversack.policy.draw import NO_OP
+from haversack.replay.data import Log
+from haversack.replay.reading.decisions import Decision, Offer, to_log
+from haversack.replay.reading.entries import Arm, Campaign, Entry, Number, convert, unbroken
+from haversack.replay.reading.kinds import encoder_for
+from haversack.replay.request import ReplayError, Request, quote, suggest
 from haversack.schema.campaign import Features
-from haversack.simulation.replay.data import Log
-from haversack.simulation.replay.reading.decisions import Decision, Offer, to_log
-from haversack.simulation.replay.reading.entries import Arm, Campaign, Entry, Number, convert, unbroken
-from haversack.simulation.replay.reading.kinds import encoder_for
-from haversack.simulation.replay.request import ReplayError, Request, quote, suggest
 
 NOT_RANDOM = (
     "this log was played with policy.epsilon 0 or with holdout 1, so it never shows what another arm would have "

@@ -6,8 +6,8 @@ from typing import Any
 
 from haversack.features.encoder import Encoder
 from haversack.features.values import Kind, Value
+from haversack.replay.request import ReplayError, quote
 from haversack.schema.limits import MAX_FEATURES, MAX_MODEL_CELLS
-from haversack.simulation.replay.request import ReplayError, quote
 
 # Rarer categories than these share the intercept, as a few rows cannot teach a weight for each arm.
 MOST_CATEGORIES = 50

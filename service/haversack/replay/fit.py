@@ -4,7 +4,7 @@ import numpy as np
 
 from haversack.arrays import Floats, Indices, Mask
 from haversack.policy.draw import NO_OP
-from haversack.simulation.replay.data import Log
+from haversack.replay.data import Log
 
 FOLDS = 5
 # Ridge penalties to choose from, for features of variance 1. The last switches the features off.

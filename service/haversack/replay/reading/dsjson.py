@@ -13,14 +13,14 @@ from msgspec import Meta, Struct, field
 
 from haversack.features.encoder import Values
 from haversack.features.values import Value
-from haversack.simulation.replay.data import Log
-from haversack.simulation.replay.reading.columns import given_costs
-from haversack.simulation.replay.reading.decisions import Decision, Offer, to_log
-from haversack.simulation.replay.reading.entries import Amount, Number, Probability, convert
-from haversack.simulation.replay.reading.files import Records
-from haversack.simulation.replay.reading.kinds import encoder_for, is_number
-from haversack.simulation.replay.reading.table import key, matches
-from haversack.simulation.replay.request import ReplayError, Request, quote, suggest
+from haversack.replay.data import Log
+from haversack.replay.reading.columns import given_costs
+from haversack.replay.reading.decisions import Decision, Offer, to_log
+from haversack.replay.reading.entries import Amount, Number, Probability, convert
+from haversack.replay.reading.files import Records
+from haversack.replay.reading.kinds import encoder_for, is_number
+from haversack.replay.reading.table import key, matches
+from haversack.replay.request import ReplayError, Request, quote, suggest
 
 # With more actions than this in the whole log, they share their weights and are known by their features.
 MOST_LISTED = 100

@@ -7,12 +7,12 @@ from fractions import Fraction
 import numpy as np
 
 from haversack.arrays import Floats, Indices
-from haversack.simulation.replay.data import Log, Outcomes, Rounds
-from haversack.simulation.replay.reading import features, shapes
-from haversack.simulation.replay.reading.numbers import Numbers
-from haversack.simulation.replay.reading.shapes import Shape
-from haversack.simulation.replay.reading.table import Table, key
-from haversack.simulation.replay.request import ReplayError, Request, check_size, quote, suggest
+from haversack.replay.data import Log, Outcomes, Rounds
+from haversack.replay.reading import features, shapes
+from haversack.replay.reading.numbers import Numbers
+from haversack.replay.reading.shapes import Shape
+from haversack.replay.reading.table import Table, key
+from haversack.replay.request import ReplayError, Request, check_size, quote, suggest
 
 LOSSES = re.compile(r"(^|[_.:])(cost|loss|latency|error|regret)s?($|[_.:])")
 # Vowpal Wabbit's names, in a log of its own that was flattened to a table.

@@ -15,10 +15,10 @@ import numpy as np
 from haversack.arrays import Floats
 from haversack.policy.draw import NO_OP, draw
 from haversack.policy.interface import Policy
+from haversack.replay import intervals
+from haversack.replay.data import Log
+from haversack.replay.intervals import Interval
 from haversack.simulation.campaign import Campaign
-from haversack.simulation.replay import intervals
-from haversack.simulation.replay.data import Log
-from haversack.simulation.replay.intervals import Interval
 
 # The horizon is set this many standard errors under the rows expected to count, so that the log hardly ever runs out.
 MARGIN = 2.5

@@ -6,10 +6,10 @@ import pytest
 from haversack.policy.create import create_policy
 from haversack.policy.draw import NO_OP
 from haversack.policy.interface import Rules, Scores
-from haversack.simulation.replay import doubly_robust, fit, rejection, results
-from haversack.simulation.replay.data import Log, Rounds
-from haversack.simulation.replay.replay import play
-from haversack.simulation.replay.request import ReplayError
+from haversack.replay import doubly_robust, fit, rejection, results
+from haversack.replay.data import Log, Rounds
+from haversack.replay.replay import play
+from haversack.replay.request import ReplayError
 from haversack.simulation.runner import run
 
 # By kind of visitor, then by arm. The logging policy favours poor arms, so plain matching would be far off.
