@@ -1,9 +1,9 @@
+import gc
 from functools import partial
 
 import pytest
 from threadpoolctl import threadpool_limits
 
-from haversack.api.worker import calm_garbage_collection
 from tests.support.campaigns import Campaign
 from tests.support.clock import ClockedService
 from tests.support.servers import RedisServer, Service
@@ -13,7 +13,7 @@ threadpool_limits(1)
 
 
 def pytest_collection_finish():
-    calm_garbage_collection()
+    gc.freeze()
 
 
 @pytest.fixture(scope="session")

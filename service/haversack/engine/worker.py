@@ -8,7 +8,6 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
-from haversack.engine.requests.lockstep import Lockstep
 from haversack.engine.requests.queue import CampaignQueue
 from haversack.engine.requests.tickets import Hear, Ticket, Waiting
 from haversack.errors import HaversackError, NotFoundError, UnavailableError
@@ -34,7 +33,6 @@ class Engine:
         self._sizes: dict[str, int] = {}
         self._size = 0
         self._waiting = 0
-        self._lockstep = Lockstep()
 
     @property
     def has_room(self) -> bool:
@@ -81,7 +79,7 @@ class Engine:
         if campaign in self._queues:
             self._queues.move_to_end(campaign)
         else:
-            self._queues[campaign] = CampaignQueue(self.ledger(campaign), self._lockstep, self._resize)
+            self._queues[campaign] = CampaignQueue(self.ledger(campaign), self._resize)
         return self._queues[campaign]
 
     def has_loaded(self, campaign: str) -> bool:

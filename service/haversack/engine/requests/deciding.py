@@ -1,8 +1,5 @@
 """One batch of decisions: score in one pass, then take the holds in one script call."""
 
-import asyncio
-from collections.abc import Iterator
-
 import msgspec
 import numpy as np
 
@@ -15,7 +12,7 @@ from haversack.engine.campaign.learner import pack_plays
 from haversack.engine.campaign.replica import Replica
 from haversack.engine.requests.answers import FINISHED, decision_instead, decision_of, explain
 from haversack.engine.requests.intake import Reception, new_id
-from haversack.engine.threads import INLINE_WORK
+from haversack.engine.threads import compute
 from haversack.policy.draw import NO_OP
 from haversack.policy.interface import Scores
 from haversack.schema.decisions import ArmExplanation, DecideRequest
@@ -35,39 +32,23 @@ _pack = msgspec.msgpack.Encoder().encode
 
 
 class DecideBatch:
-    def __init__(self, replica: Replica) -> None:
+    def __init__(self, replica: Replica, reception: Reception) -> None:
         self._replica, self._setup = replica, replica.setup
         self._explanations: dict[int, list[ArmExplanation]] = {}
-        self._decided: tuple[DecideCall, list[Draw]] | None = None
-
-    def prepare(self, reception: Reception) -> Iterator[None]:
-        """Take requests, and decide on them unless that needs a thread. It pauses between steps, for `Lockstep`."""
-        self._table = table = self._replica.table()
-        stride = table.policy.stride(table.progress)
-        yield
-        self._intake = intake = reception.take(stride)
+        self._table = table = replica.table()
+        self._intake = intake = reception.take(table.policy.stride(table.progress))
         self.accepted, self.refused, self.taken = intake.accepted, intake.refused, len(intake.taken)
-        yield
-        if self.accepted and self._setup.scoring_work(intake.asked.batch.offers) < INLINE_WORK:
-            rounds = Rounds(table, intake.asked.batch)
-            scores = rounds.score()
-            yield
-            yield from self._decide(rounds, scores)
 
     async def run(self) -> Reply[object]:
         """Answer the accepted requests, but for those that must be drawn again."""
-        replica = self._replica
-        if not self._decided:
-            await self._decide_in_thread()
+        replica, batch = self._replica, self._intake.asked.batch
+        rounds = Rounds(self._table, batch)
+        call, draws = self._decide(rounds, await compute(self._setup.scoring_work(batch.offers), rounds.score))
         if self._table.moment.now >= replica.leased_until:
             await replica.lease()
-        assert self._decided
-        call, draws = self._decided
-        deciding, phase = replica.ledger.decide(call), call["phase"]
-        # Freed now, their memory serves the next batch while it is still in the CPU's cache.
-        del call, self._decided, self._table, self._intake
+        phase = call["phase"]
         replica.learn_meanwhile()
-        reply = await deciding
+        reply = await replica.ledger.decide(call)
         for place, result in enumerate(reply.result or [None] * len(draws)):
             waiting = self.accepted[place]
             if result is None:
@@ -81,21 +62,15 @@ class DecideBatch:
                 waiting.answer(decision_instead(draws[place], phase, result))
         return reply
 
-    async def _decide_in_thread(self) -> None:
-        rounds = Rounds(self._table, self._intake.asked.batch)
-        list(self._decide(rounds, await asyncio.to_thread(rounds.score)))
-
-    def _decide(self, rounds: Rounds, scores: Scores) -> Iterator[None]:
+    def _decide(self, rounds: Rounds, scores: Scores) -> tuple[DecideCall, list[Draw]]:
         choices = rounds.choose(scores, out_of_room=self.accepted[0].attempts >= MAX_ATTEMPTS)
-        yield
         draws, plays = self._draws(rounds, choices)
         for place, ids in enumerate(self._intake.asked.ids[: len(draws)]):
             if self.accepted[place].request.explain:
                 self._explanations[place] = explain(
                     self._setup, self._table, rounds, scores, place, ids, choices[place]
                 )
-        yield
-        self._decided = self._call(rounds, scores, choices, draws, plays), draws
+        return self._call(rounds, scores, choices, draws, plays), draws
 
     def _call(
         self, rounds: Rounds, scores: Scores, choices: list[Choice], draws: list[Draw], plays: Floats

@@ -12,18 +12,17 @@ from haversack.core.roster import Naming, with_common
 from haversack.core.rounds import Batch
 from haversack.engine.campaign.setup import Setup
 from haversack.engine.requests.arms import ARM, ArmReader, Arms, account_texts, text_of
-from haversack.engine.requests.features import Context, join_vectors, spread
+from haversack.engine.requests.features import Context, spread
 from haversack.engine.requests.shelf import recall
 from haversack.errors import InvalidError
 from haversack.features.encoder import Note
 from haversack.policy.draw import NO_OP
 from haversack.policy.interface import Offers
 from haversack.schema.catalogue import Recalled
-from haversack.schema.decisions import DecideRequest, Lineup
+from haversack.schema.decisions import DecideRequest
 from haversack.schema.limits import MAX_ACCOUNTS_PER_PLAY
 
 _columns_of = attrgetter("arms", "context", "count", "accounts", "baseline")
-_extras_of, _NO_EXTRAS = attrgetter("context", "count", "accounts", "baseline"), (None, None, (), UNSET)
 
 
 class Asked(Struct):
@@ -36,14 +35,11 @@ class OfferReader:
     def __init__(self, setup: Setup) -> None:
         self.setup = setup
         self._arms = ArmReader(setup)
-        self._takes_bare = not (setup.encoder or setup.blocks or setup.is_paper)
         self._usual_caps = np.empty((0, 0, len(setup.cap)))
         self._is_removed = np.array([arm in setup.removed for arm in setup.blocks]) if setup.removed else None
 
     def read(self, requests: Sequence[DecideRequest]) -> Asked:
         setup, rounds = self.setup, len(requests)
-        if rounds == 1 and (asked := self._read_bare(requests[0])):
-            return asked
         lineups, contexts, slates, accounts, baselines = zip(*map(_columns_of, requests), strict=True)
         counts = None
         if any(slates) and max(filter(None, slates)) > 1:
@@ -70,16 +66,6 @@ class OfferReader:
         common_hold = setup.hold if arms.caps is None else None
         places = None if baselines.count(UNSET) == rounds else self._baselines(baselines, arms.ids)
         return Asked(Batch(offers, common_hold, naming, removed, places), arms.ids, arms.notes)
-
-    def _read_bare(self, request: DecideRequest) -> Asked | None:
-        """A request with vectors and nothing else. The general way costs nearly as much for one as for ten."""
-        lineup, setup = request.lineup, self.setup
-        if not self._takes_bare or type(lineup) is not Lineup or lineup.caps or lineup.accounts:
-            return None
-        if _extras_of(request) != _NO_EXTRAS:
-            return None
-        ids, features = self._arms.ids_of(lineup), join_vectors(setup, [lineup.features], ARM)
-        return Asked(Batch(Offers(features[None], self._caps_for(1, len(ids))), setup.hold), [ids], [])
 
     def _read_arms(self, lineups: Sequence[Any], contexts: Sequence[Context]) -> Arms:
         if Recalled in map(type, lineups):

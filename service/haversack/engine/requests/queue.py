@@ -15,7 +15,6 @@ from haversack.engine.failures import log_failure
 from haversack.engine.requests.deciding import DecideBatch
 from haversack.engine.requests.feedback import FeedbackBatch
 from haversack.engine.requests.intake import Reception
-from haversack.engine.requests.lockstep import Lockstep
 from haversack.engine.requests.tickets import Waiting
 from haversack.errors import HaversackError, NotFoundError, UnavailableError
 from haversack.policy.interface import YOUNG_ROUNDS
@@ -28,11 +27,10 @@ BYTES_PER_ACCOUNT_RESOURCE = 250
 
 
 class CampaignQueue:
-    def __init__(self, ledger: Ledger, lockstep: Lockstep, on_resize: Callable[["CampaignQueue"], None]) -> None:
+    def __init__(self, ledger: Ledger, on_resize: Callable[["CampaignQueue"], None]) -> None:
         """`on_resize` hears when `size` may have changed."""
         self.campaign = ledger.campaign
         self.replica = Replica(ledger)
-        self._lockstep = lockstep
         self._on_resize = on_resize
         self._turn = Turn()
         self._chores = Chores(self.replica, self._turn)
@@ -69,7 +67,6 @@ class CampaignQueue:
         (self._decisions if isinstance(some[0].request, DecideRequest) else self._feedback).extend(some)
         if self._draining is None:
             self._draining = asyncio.get_running_loop().create_task(self._drain())
-            self._lockstep.busy += 1
         else:
             self._reception.use_wait()
 
@@ -119,7 +116,6 @@ class CampaignQueue:
             self._refuse_all(self._broken())
         finally:
             self._draining = None
-            self._lockstep.busy -= 1
 
     async def _step(self, queue: deque[Waiting[Any]]) -> None:
         replica, is_deciding = self.replica, queue is self._decisions
@@ -128,13 +124,9 @@ class CampaignQueue:
                 if replica.is_loaded:
                     # A young campaign learns from a batch at once. One request alone would pay too much for that.
                     can_wait = is_deciding and (queue[0].ticket.is_lone or replica.brief.round >= YOUNG_ROUNDS)
-                    batch = DecideBatch(replica) if is_deciding else FeedbackBatch(replica, queue)
-                    if isinstance(batch, DecideBatch):
-                        await self._lockstep.run(batch.prepare(self._reception), len(queue))
+                    batch = DecideBatch(replica, self._reception) if is_deciding else FeedbackBatch(replica, queue)
                     reply = await self._run(batch, queue)
-                    if is_busy := bool(self._decisions or self._feedback):
-                        # Freeing a batch takes a while, which can pass once the next is in Redis.
-                        asyncio.get_running_loop().call_soon([batch, reply].clear)
+                    is_busy = bool(self._decisions or self._feedback)
                     if not await replica.absorb(reply, at_leisure=can_wait, busy=is_busy):
                         return
                 else:

@@ -149,7 +149,6 @@ class Ledger:
         """A learner's state may be large, so it is an argument of its own, and goes where it holds up no decision."""
         store = self.store
         packed = pack_for_lua(call | {"now": store.clock()} if store.clock else call)
-        del call  # see `DecideBatch.run`
         reply = await (store.bulk if state else store.client).run(script, self.keys, packed, state, durable=durable)
         if (verdict := reply[0]) != b"ok":
             if verdict == b"missing":

@@ -1,11 +1,8 @@
-"""Lone requests to many campaigns are read by a short way and prepared in lockstep. Callers must not notice."""
+"""One batch call that names many campaigns."""
 
-import pytest
+from tests.support.campaigns import ARMS, Campaign, body_of
 
-from haversack.engine.requests import lockstep
-from tests.support.campaigns import ARMS, Campaign, body_of, error_of
-
-CAMPAIGNS = 2 * lockstep.FEWEST_BUSY
+CAMPAIGNS = 8
 
 
 def decide_at_once(api, campaigns, requests):
@@ -26,7 +23,7 @@ def without_ids(answer):
     return answer | {"slots": [slot["arm"] for slot in answer.get("slots", [])]}
 
 
-def test_campaigns_in_lockstep_decide_as_each_does_alone(worker):
+def test_campaigns_in_one_call_decide_as_each_does_alone(worker):
     together, alone = ([Campaign.create(worker.api) for _ in range(CAMPAIGNS)] for _ in range(2))
     for round_ in range(8):
         requests = [request_for(place, round_) for place in range(CAMPAIGNS)]
@@ -36,7 +33,7 @@ def test_campaigns_in_lockstep_decide_as_each_does_alone(worker):
     assert [campaign.books()["held"] for campaign in together] == [campaign.books()["held"] for campaign in alone]
 
 
-def test_a_step_that_fails_takes_no_other_campaign_with_it(worker, monkeypatch):
+def test_a_campaign_that_fails_takes_no_other_campaign_with_it(worker, monkeypatch):
     campaigns, requests = [Campaign.create(worker.api) for _ in range(CAMPAIGNS)], [{"arms": ARMS}] * CAMPAIGNS
     decide_at_once(worker.api, campaigns, requests)
     monkeypatch.setattr(worker.engine.queue(campaigns[1].id).replica.learner.policy, "score", None)
@@ -45,18 +42,3 @@ def test_a_step_that_fails_takes_no_other_campaign_with_it(worker, monkeypatch):
     assert answers.pop(1)["error"]["code"] == "campaign_failed"
     assert [answer["round"] for answer in answers] == [2] * (CAMPAIGNS - 1)
     assert campaigns[1].decide()["round"] == 2
-
-
-@pytest.mark.parametrize(
-    "arms",
-    [
-        [ARMS[0], ARMS[0]],
-        [ARMS[0], {"id": "b", "features": [1]}],
-        [ARMS[0], {"id": "b", "features": [1, 1e300]}],
-        [ARMS[0], {"id": "b", "features": "not base64"}],
-        [ARMS[0], {"id": "b"}],
-    ],
-)
-def test_bare_vectors_are_refused_in_the_same_words_as_any(new_campaign, arms):
-    campaign = new_campaign()
-    assert error_of(campaign.try_decide(arms), 422) == error_of(campaign.try_decide(arms, count=1), 422)
