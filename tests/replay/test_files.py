@@ -116,7 +116,7 @@ def test_a_file_as_people_save_it_reads_like_a_clean_one(form):
         ("1:2:0.4 | a c\n3:0.5:0.2 | b d\n", "Vowpal Wabbit's text format"),
         pytest.param(parquet()[:-20], "Parquet file is damaged", id="cut parquet"),
         (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "cut short"),
-        (b"PK\x03\x04", "Excel workbook"),
+        (b"PK\x03\x04\x14\x00", "Excel workbook"),
     ],
 )
 def test_a_bad_file_is_refused_with_place_and_cause(content, message):

@@ -9,7 +9,7 @@ from difflib import get_close_matches
 MOST_NUMBERS = 100_000_000
 LISTED_NAMES = 12
 # What word processors make of typed punctuation.
-PLAIN = str.maketrans("‘’“”‐–—", "''\"\"---")
+PLAIN = str.maketrans("‘’“”‐–—−", "''\"\"----")
 
 
 class ReplayError(Exception):

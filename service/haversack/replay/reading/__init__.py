@@ -3,7 +3,7 @@
 from itertools import chain
 
 from haversack.replay.data import Log, Outcomes
-from haversack.replay.reading import columns, decision_log, dsjson, entries, files, table
+from haversack.replay.reading import columns, decision_log, delimited, dsjson, entries, files, table
 from haversack.replay.request import ReplayError, Request
 
 
@@ -15,7 +15,7 @@ def load(content: bytes, request: Request, notes: list[str]) -> Outcomes | Log:
     elif files.is_json(text := files.decode(content, notes)):
         records = files.json_objects(text)
     else:
-        return columns.interpret(table.from_csv(text, request.reward or "reward", notes), request, notes)
+        return columns.interpret(delimited.read(text, request.reward or "reward", notes), request, notes)
 
     if (first := next(records, None)) is None:
         raise ReplayError("the file has no records")

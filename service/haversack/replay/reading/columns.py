@@ -9,7 +9,7 @@ import numpy as np
 from haversack.arrays import Floats, Indices
 from haversack.replay.data import Log, Outcomes, Rounds
 from haversack.replay.reading import features, shapes
-from haversack.replay.reading.numbers import Numbers
+from haversack.replay.reading.numbers import Numbers, looks_numeric
 from haversack.replay.reading.shapes import Shape
 from haversack.replay.reading.table import Table, key
 from haversack.replay.request import ReplayError, Request, check_size, quote, suggest
@@ -29,7 +29,8 @@ def interpret(table: Table, request: Request, notes: list[str]) -> Outcomes | Lo
     try:
         data = _Reader(table, numbers, request, notes).read()
     except ReplayError:
-        if not numbers.lacks_header():
+        above_numbers = [name for name, cell in zip(table.names, table.rows[0], strict=True) if looks_numeric(cell)]
+        if not (table.delimiter and above_numbers and all(map(looks_numeric, above_numbers))):
             raise
         raise ReplayError(
             "the file has no header: its first row holds numbers, as the others do. Add a row that names the columns"

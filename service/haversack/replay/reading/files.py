@@ -1,6 +1,5 @@
 """From the bytes of a file to its text, or to the records of JSON and Parquet."""
 
-import codecs
 import gzip
 import io
 import json
@@ -11,28 +10,12 @@ from typing import Any
 
 from haversack.replay.request import ReplayError
 
-# UTF-32's little-endian mark begins with UTF-16's, so it comes first.
-MARKS = [
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
-]
-OTHER_FORMATS = {
-    b"PK\x03\x04": "a zip archive or an Excel workbook",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook",
-    b"\x28\xb5\x2f\xfd": "compressed with zstd",
-    b"\xfd7zXZ": "compressed with xz",
-    b"BZh9": "compressed with bzip2",
-}
-# From the stand-ins for bytes that are not UTF-8, so that the rest of a mixed file keeps its meaning.
-WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "backslashreplace") for byte in range(128, 256)}
-# Lines that come along when data is copied from a web page or from code.
-WRAPPING = re.compile(r"^(```\w*|// .*)$", re.MULTILINE)
+# Maps what "surrogateescape" makes of each byte that is not UTF-8 to that byte's meaning in Windows-1252.
+WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+NOT_TEXT = "the file is not plain text; if it is an Excel workbook or an archive, save it as CSV, JSON Lines or Parquet"
 VOWPAL_TEXT = re.compile(r"\s*(shared|\d+:-?[\d.]+:[\d.]+) \|\S* ")
-BETWEEN_VALUES = re.compile(r"[\s,]*")
-
+# White space, commas, and the comments and code fences that come along with pasted JSON.
+BETWEEN_OBJECTS = r"(?:[\s,]|//.*|```.*)*+"
 
 # Each with its line, or its row of a Parquet file.
 Records = Iterator[tuple[int, dict[str, Any]]]
@@ -46,7 +29,7 @@ def unzipped(data: bytes) -> bytes:
 
 
 def is_parquet(data: bytes) -> bool:
-    return data.startswith(b"PAR1") and (data.endswith(b"PAR1") or b"\0" in data[:1000])
+    return data.startswith(b"PAR1") and b"\0" in data
 
 
 def parquet_records(data: bytes) -> Records:
@@ -62,47 +45,33 @@ def parquet_records(data: bytes) -> Records:
 
 
 def decode(data: bytes, notes: list[str]) -> str:
-    """The text of a file, with plain line ends."""
-    for start, kind in OTHER_FORMATS.items():
-        if data.startswith(start):
-            raise ReplayError(f"the file is {kind}; save it as CSV, JSON Lines or Parquet")
-
-    encoding = next((name for mark, name in MARKS if data.startswith(mark)), None) or _unmarked_utf16(data)
     try:
-        text = data.decode(encoding or "utf-8")
-    except UnicodeDecodeError as error:
-        if encoding:
-            raise ReplayError(f"byte {error.start:,} is not valid {encoding.upper()}; save the file as UTF-8") from None
-        # Text only ever names things here, so a wrong code page can garble a name but not change a result.
+        escaped = io.TextIOWrapper(io.BytesIO(data), json.detect_encoding(data), "surrogateescape").read()
+    except UnicodeError:
+        raise ReplayError(NOT_TEXT) from None
+    if "\0" in escaped:
+        raise ReplayError(NOT_TEXT)
+    if (text := escaped.translate(WINDOWS_1252)) != escaped:
         notes.append("Bytes that are not UTF-8 were read as Windows-1252. If names look wrong, save the file as UTF-8.")
-        text = data.decode("utf-8", "surrogateescape").translate(WINDOWS_1252)
-    # Joined files have a mark for each part, and DOS tools end a file with Ctrl-Z.
-    text = text.replace("\ufeff", "").rstrip("\x1a\x00").replace("\r\n", "\n").replace("\r", "\n")
-    if (zero := text.find("\x00")) >= 0:
-        line = 1 + text.count("\n", 0, zero)
-        raise ReplayError(f"line {line} has a zero byte, so this is not plain text; save it as CSV or JSON Lines")
-    text = WRAPPING.sub("", text)
     if not text.strip():
         raise ReplayError("the file is empty")
     if VOWPAL_TEXT.match(text):
         raise ReplayError("the file is in Vowpal Wabbit's text format; replay reads its DSJSON, or CSV with a header")
-    return text
+    return text.replace("\ufeff", "")  # files that were joined have a byte-order mark each
 
 
 def is_json(text: str) -> bool:
-    return re.match(r"\s*(\[\s*)?\{", text) is not None
+    return re.match(rf"{BETWEEN_OBJECTS}\[?{BETWEEN_OBJECTS}\{{", text) is not None
 
 
 def json_objects(text: str) -> Records:
-    """Each object with the line it starts on. They may be one to a line, spread over lines, or in one array."""
-    decoder, line, counted = json.JSONDecoder(), 1, 0
-    position, end = 0, len(text.rstrip())
-    if text.lstrip().startswith("["):
-        position, end = text.index("[") + 1, end - text.rstrip().endswith("]")
-    while (gap := BETWEEN_VALUES.match(text, position)) and (start := gap.end()) < end:
-        line, counted = line + text.count("\n", counted, start), start
+    """Each object with the line it starts on. They may be one to a line, spread over lines, or in arrays."""
+    decoder, gap = json.JSONDecoder(), re.compile(rf"{BETWEEN_OBJECTS}(?:[\[\]]{BETWEEN_OBJECTS})*")
+    line, start, end = 1, 0, 0
+    while (match := gap.match(text, end)) and match.end() < len(text):
+        line, start = line + text.count("\n", start, match.end()), match.end()
         try:
-            value, position = decoder.raw_decode(text, start)
+            value, end = decoder.raw_decode(text, start)
         except json.JSONDecodeError as error:
             raise ReplayError(f"line {error.lineno}, character {error.colno}: not valid JSON: {error.msg}") from None
         except (RecursionError, ValueError):
@@ -110,12 +79,3 @@ def json_objects(text: str) -> Records:
         if not isinstance(value, dict):
             raise ReplayError(f"line {line}: each record must be a JSON object")
         yield line, value
-
-
-def _unmarked_utf16(data: bytes) -> str | None:
-    """Mostly Latin text in UTF-16 has a zero in every other byte."""
-    start = data[:2000]
-    even, odd = start[::2].count(0), start[1::2].count(0)
-    if abs(even - odd) < len(start) / 4:
-        return None
-    return "utf-16-be" if even > odd else "utf-16-le"

@@ -1,9 +1,11 @@
-"""Numbers as people and spreadsheets write them."""
+"""The numbers in a table's columns, with a decimal point or a decimal comma."""
 
 import math
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from functools import lru_cache
+from itertools import chain
 
 import numpy as np
 
@@ -14,117 +16,91 @@ from haversack.replay.request import fold, quote
 
 BLANKS = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "–", "—", "\\n"}
 FLAGS = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0}
-CURRENCY = re.compile(r"^([-+]?)[$€£¥₹] ?| ?[$€£¥₹]$")
-# By the decimal mark. Groups are of three digits, or of two as in India.
+CURRENCY = re.compile(r" ?[$€£¥₹] ?(?!\d)|(?<!\d)[$€£¥₹]")
+# By the decimal mark. Digits are grouped in threes, or in twos as in India.
 NUMBER = {
-    mark: re.compile(
-        rf"[-+]?(\d+|[1-9]\d{{0,2}}([{group} '’]\d{{2,3}})*[{group} '’]\d{{3}})?([{mark}]\d*)?(e[-+]?\d+)?"
-    )
-    for mark, group in (".,", ",.")
+    mark: re.compile(rf"[-+]?(?=[{mark}]?\d)(\d*|[1-9]\d?\d?([{gap}]\d\d\d?)*[{gap}]\d\d\d)([{mark}]\d*)?(e[-+]?\d+)?")
+    for mark, gap in ((".", ", '"), (",", ". '"))
 }
 
 
 class Numbers:
-    """Reads the numbers of a table. A column's decimal mark is the one that all its cells can have."""
-
     def __init__(self, table: Table, decimal: str | None) -> None:
         self._table, self._decimal = table, decimal
 
     def share(self, column: int) -> float:
-        """How many of a column's filled cells are numbers."""
-        cells = self._table.cells(column)
-        if self._quickly(cells) is not None:
+        """The share of a column's filled cells that are numbers."""
+        if self._plain(cells := self._table.cells(column)) is not None:
             return 1.0
         filled = [cell for cell in cells if not is_blank(cell)]
-        return sum(_readings(cell) != (None, None) for cell in filled) / len(filled) if filled else 0.0
+        return sum(map(looks_numeric, filled)) / len(filled) if filled else 0.0
 
     def read(self, column: int, *, optional: bool = False, advice: str = "") -> Floats:
         """A column's values, with NaN for the blanks of an optional one."""
-        cells = self._table.cells(column)
-        if (plain := self._quickly(cells)) is not None:
+        if (plain := self._plain(cells := self._table.cells(column))) is not None:
             return plain
-        mark = self._mark(column, cells)
-        values = np.full(len(cells), np.nan)
-        for row, cell in enumerate(cells):
-            value = _readings(cell)[".,".index(mark)]
-            if value is not None and abs(value) <= MAX_NUMBER:
-                values[row] = value
-            elif value is not None:
-                raise self._table.error(row, column, f"{cell} is too large; the limit is {MAX_NUMBER:g}")
-            elif not is_blank(cell):
-                cause = "a number" if _readings(cell) == (None, None) else f"a number with the decimal mark {mark!r}"
+        mark = self._decimal or _evident_mark(cells) or self._mark_of_file(column, cells)
+        values = [_parse(cell, mark) for cell in cells]
+        for row, (cell, value) in enumerate(zip(cells, values, strict=True)):
+            if value is None and not is_blank(cell):
+                cause = f"a number with the decimal mark {mark!r}" if looks_numeric(cell) else "a number"
                 raise self._table.error(row, column, f"{quote(str(cell))} is not {cause}{advice}")
-            elif not optional:
+            if value is None and not optional:
                 raise self._table.error(row, column, "the number is missing; fill it in, with 0 if there was none")
-        return values
+            if value and abs(value) > MAX_NUMBER:
+                raise self._table.error(row, column, f"{cell} is too large; the limit is {MAX_NUMBER:g}")
+        return np.array(values, float)
 
-    def lacks_header(self) -> bool:
-        """Whether the header looks like one more row: it has a number wherever the first row has."""
-        pairs = zip(self._table.names, self._table.rows[0], strict=True)
-        above = [_readings(name) != (None, None) for name, cell in pairs if _readings(cell) != (None, None)]
-        return self._table.delimiter is not None and bool(above) and all(above)
-
-    def _quickly(self, cells: list[Cell]) -> Floats | None:
-        """The values of a column that a program wrote, with a decimal point that is beyond doubt."""
-        try:
+    def _plain(self, cells: list[Cell]) -> Floats | None:
+        """The fast path, for a column that numpy can read and that cannot have decimal commas."""
+        with suppress(ValueError):
             values = np.array(cells, float)
-        except ValueError:
-            return None
-        if self._decimal == "," or not (np.abs(values) <= MAX_NUMBER).all() or "_" in "".join(map(str, cells)):
-            return None
-        return values if any(isinstance(cell, float) or _readings(cell)[1] is None for cell in cells) else None
+            is_valid = (np.abs(values) <= MAX_NUMBER).all() and "_" not in "".join(map(str, cells))
+            has_point = any(isinstance(cell, float) or _parse(cell, ",") is None for cell in cells)
+            if is_valid and has_point and self._decimal != ",":
+                return values
+        return None
 
-    def _mark(self, column: int, cells: list[Cell]) -> str:
-        if mark := self._decimal or _evident_mark(cells):
-            return mark
-        doubtful = next((row for row, cell in enumerate(cells) if len(set(_readings(cell))) > 1), None)
-        if doubtful is None:
+    def _mark_of_file(self, column: int, cells: list[Cell]) -> str:
+        """For a column whose own cells fit either decimal mark."""
+        row = next((row for row, cell in enumerate(cells) if _is_ambiguous(cell)), None)
+        if row is None:
             return "."
-        if mark := _evident_mark(cell for row in self._table.rows for cell in row):
+        if mark := _evident_mark(chain.from_iterable(self._table.rows)):
             return mark
-        if self._table.delimiter in (",", None) and "," not in str(cells[doubtful]):
+        if self._table.delimiter in (",", None) and "," not in str(cells[row]):
             return "."
-        point, comma = _readings(cells[doubtful])
-        cause = f"{quote(str(cells[doubtful]))} may be {point:g} or {comma:g}; pass --decimal . or --decimal ,"
-        raise self._table.error(doubtful, column, cause)
+        readings = f"{_parse(cells[row], '.'):g} or {_parse(cells[row], ','):g}"
+        cause = f"{quote(str(cells[row]))} may be {readings}; pass --decimal . or --decimal ,"
+        raise self._table.error(row, column, cause)
 
 
 def is_blank(cell: Cell) -> bool:
-    return math.isnan(cell) if isinstance(cell, float) else len(cell) < 5 and cell.casefold() in BLANKS
+    return math.isnan(cell) if isinstance(cell, float) else cell.casefold() in BLANKS
+
+
+def looks_numeric(cell: Cell) -> bool:
+    return _parse(cell, ".") is not None or _parse(cell, ",") is not None
+
+
+def _is_ambiguous(cell: Cell) -> bool:
+    point, comma = _parse(cell, "."), _parse(cell, ",")
+    return None not in (point, comma) and point != comma
 
 
 def _evident_mark(cells: Iterable[Cell]) -> str | None:
-    """The mark of most of the cells that can be read only one way."""
-    pairs = [_readings(cell) for cell in cells]
-    points = sum(point is not None and comma is None for point, comma in pairs)
-    commas = sum(point is None and comma is not None for point, comma in pairs)
-    return "," if commas > points else "." if points else None
+    """The decimal mark under which more of the cells are numbers."""
+    lead = sum((_parse(cell, ",") is None) - (_parse(cell, ".") is None) for cell in cells)
+    return "." if lead > 0 else "," if lead < 0 else None
 
 
 @lru_cache(maxsize=1 << 16)
-def _readings(cell: Cell) -> tuple[float | None, float | None]:
-    """A cell's value with a decimal point, and with a decimal comma."""
+def _parse(cell: Cell, mark: str) -> float | None:
     if isinstance(cell, float):
-        return (None, None) if math.isnan(cell) else (cell, cell)
-    text = (cell.lower() if cell.isascii() else fold(cell).replace("−", "-")).removeprefix("'")
-    if text in FLAGS:
-        return FLAGS[text], FLAGS[text]
-    if text.startswith('="') and text.endswith('"'):  # how exports keep a spreadsheet from reformatting a value
-        text = text[2:-1]
-    if text.startswith("(") and text.endswith(")"):  # an accountant's minus
-        text = "-" + text[1:-1]
-    elif text.endswith("-") and text[:1].isdigit():  # as SAP writes it
-        text = "-" + text[:-1]
-    percent = text.endswith("%")
-    text = CURRENCY.sub(r"\1", text.removesuffix("%").rstrip())
-    return _value(text, ".", percent), _value(text, ",", percent)
-
-
-def _value(text: str, mark: str, percent: bool) -> float | None:
-    if not NUMBER[mark].fullmatch(text):
-        return None
-    try:
-        value = float(re.sub(rf"[^-+\de{mark}]", "", text).replace(",", "."))
-    except ValueError:
-        return None
-    return value / 100 if percent else value
+        return None if math.isnan(cell) else cell
+    text = CURRENCY.sub("", cell.lower() if cell.isascii() else fold(cell))
+    text = re.sub(r"^\((.*)\)$|^(\d.*)-$", r"-\1\2", text)  # (5) and 5- are how accountants write -5
+    if not NUMBER[mark].fullmatch(digits := text.removesuffix("%").rstrip()):
+        return FLAGS.get(text)
+    value = float(re.sub(rf"[^-+\de{mark}]", "", digits).replace(",", "."))
+    return value / 100 if text.endswith("%") else value

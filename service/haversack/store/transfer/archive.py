@@ -7,7 +7,7 @@ import json
 import re
 import zlib
 from collections.abc import AsyncIterator, Iterator
-from typing import BinaryIO
+from typing import BinaryIO, cast
 
 import msgspec
 
@@ -103,38 +103,17 @@ class Archive:
 def _lines(file: BinaryIO) -> Iterator[tuple[int, str]]:
     """The numbered lines that are not blank, whether or not the file was gzipped or recoded."""
     try:
-        start, content = _peek(file)
-        if start.startswith(_GZIP):
-            start, content = _peek(gzip.GzipFile(fileobj=content))
-        text = io.TextIOWrapper(content, json.detect_encoding(start), errors="replace")
-        number, most = 0, _MAX_HEADER
-        while line := text.readline(most):
-            number += 1
-            if line := line.strip():
-                yield number, line
-                most = -1
+        saved = io.BufferedReader(cast(io.RawIOBase, file))
+        content = gzip.GzipFile(fileobj=saved) if saved.peek().startswith(_GZIP) else saved
+        with saved, io.TextIOWrapper(content, json.detect_encoding(content.peek(4)), errors="replace") as text:
+            number, most = 0, _MAX_HEADER
+            while line := text.readline(most):
+                number += 1
+                if line := line.strip():
+                    yield number, line
+                    most = -1
     except (EOFError, zlib.error, gzip.BadGzipFile):
         raise _unreadable("is a gzip file that is damaged or cut off") from None
-
-
-class _Rejoined(io.RawIOBase):
-    """A stream with its first bytes put back, since a pipe cannot seek and may hand over one byte at a time."""
-
-    def __init__(self, start: bytes, rest: BinaryIO | gzip.GzipFile) -> None:
-        self._start, self._rest = io.BytesIO(start), rest
-
-    def readable(self) -> bool:
-        return True
-
-    def readinto(self, buffer: memoryview) -> int:  # type: ignore[override]
-        data = self._start.read(len(buffer)) or self._rest.read(len(buffer))
-        buffer[: len(data)] = data
-        return len(data)
-
-
-def _peek(file: BinaryIO | gzip.GzipFile) -> tuple[bytes, BinaryIO]:
-    start = file.read(4)
-    return start, io.BufferedReader(_Rejoined(start, file))
 
 
 def _unreadable(cause: str) -> UnreadableError:
