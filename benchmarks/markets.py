@@ -12,12 +12,12 @@ from scipy.optimize import linprog
 from threadpoolctl import threadpool_limits
 
 from haversack.arrays import Floats, Indices
+from haversack.bandit import Offers, Rules
 from haversack.budgets.accounts import AccountTerms
 from haversack.budgets.limits import limits_of
 from haversack.budgets.periods import Calendar, Period
 from haversack.forecast.rhythm import DAY
 from haversack.policy.create import create_policy
-from haversack.policy.interface import Offers, Rules
 from haversack.simulation.campaign import MIDNIGHT, Campaign
 
 BATCH = 20

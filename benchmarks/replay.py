@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.lift import clicks, orders
 from haversack.arrays import Floats, Indices
-from haversack.policy.draw import NO_OP
+from haversack.explore.draw import NO_OP
 from haversack.replay import doubly_robust, fit
 from haversack.replay.data import Log, Outcomes, Rounds
 from haversack.replay.replay import play

@@ -8,12 +8,12 @@ import numpy as np
 import pytest
 
 from haversack.core.room import within
+from haversack.explore.draw import NO_OP, Sampler
 from haversack.features.encoder import Encoder
-from haversack.policy.draw import NO_OP, Dice
-from haversack.policy.estimation.blocks import block_sums
-from haversack.policy.estimation.columns import Columns, Terms
-from haversack.policy.estimation.ranges import KNOTS, Ranges
-from haversack.policy.pricing.accounts import surcharges
+from haversack.model.blocks import block_sums
+from haversack.model.inputs.ranges import KNOTS, Ranges
+from haversack.model.linear.columns import Columns, Terms
+from haversack.pacing.accounts import surcharges
 from tests.policy.helpers import new_policy, offers_of, teach
 
 
@@ -35,7 +35,7 @@ def test_a_number_is_fenced_and_centred_and_its_waves_are_cosines_of_its_rank():
 def test_a_prediction_is_the_projection_of_its_columns():
     generator, policy = np.random.default_rng(0), new_policy(3, resources=2)
     teach(policy, generator.random((50, 3)), generator.random((50, 3)))
-    model, features = policy._learner.model(), generator.normal(0, 3, (4, 5, 3))
+    model, features = policy.model.predictor(), generator.normal(0, 3, (4, 5, 3))
 
     outcomes, variances = model.predict(offers_of(features, 2))
 
@@ -59,7 +59,7 @@ def test_accounts_add_their_prices_and_must_all_have_room():
 
 @pytest.mark.parametrize(("allow_skip", "last"), [(True, NO_OP), (False, 1)])
 def test_a_clear_winner_is_certain_and_a_tie_is_shared(allow_skip, last):
-    dice, clear = Dice([0], 0, allow_skip), [[1, 3, 2], [-np.inf] * 3, [-2, -1, -np.inf]]
+    dice, clear = Sampler([0], 0, allow_skip), [[1, 3, 2], [-np.inf] * 3, [-2, -1, -np.inf]]
     assert dice.draw(np.array(clear, float)) == [(1, 1), (NO_OP, 1), (last, 1)]
     assert dice.draw(np.array([*clear, [2, 1, 2 + 1e-14]]))[-1] in [(0, 0.5), (2, 0.5)]
 
@@ -76,5 +76,5 @@ def test_a_wrong_index_or_type_raises_and_compiles_nothing():
 def test_loops_are_compiled_where_no_folder_can_keep_them(tmp_path):
     (tmp_path / "file").touch()
     nowhere = {"NUMBA_CACHE_LOCATOR_CLASSES": "UserProvidedCacheLocator", "NUMBA_CACHE_DIR": str(tmp_path / "file/in")}
-    code = "from haversack.policy.estimation.blocks import block_sums as f; print(f.stats.cache_path, len(f.overloads))"
+    code = "from haversack.model.blocks import block_sums as f; print(f.stats.cache_path, len(f.overloads))"
     assert subprocess.check_output([sys.executable, "-c", code], env=os.environ | nowhere).split() == [b"None", b"1"]

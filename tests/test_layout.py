@@ -8,13 +8,16 @@ import pytest
 import haversack
 
 PACKAGE = Path(haversack.__file__).parent
-PURE = {"budgets", "features", "forecast", "policy", "trial"}
+PURE = {"budgets", "explore", "model", "pacing", "features", "forecast", "policy", "trial"}
 MAY_IMPORT = {
     "budgets": set(),
     "features": set(),
     "forecast": set(),
     "trial": set(),
-    "policy": {"features"},
+    "model": {"features"},
+    "explore": {"model"},
+    "pacing": {"model", "explore"},
+    "policy": {"model", "explore", "pacing"},
     "core": PURE,
     "schema": {"features"},
     "store": {"budgets", "policy", "schema", "errors"},
@@ -31,4 +34,4 @@ def test_a_layer_imports_only_those_below_it(layer):
     modules = [node.module for node in nodes if isinstance(node, ast.ImportFrom)]
     modules += [alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names]
     imported = {module.split(".")[1] for module in modules if module.startswith("haversack.")}
-    assert imported - {layer, "arrays", "compiled"} <= MAY_IMPORT[layer]
+    assert imported - {layer, "arrays", "bandit", "compiled"} <= MAY_IMPORT[layer]

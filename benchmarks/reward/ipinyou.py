@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from haversack.policy.draw import NO_OP
+from haversack.explore.draw import NO_OP
 from haversack.simulation.comparison import POLICIES, prepare
 from haversack.simulation.problems import Problem
 from haversack.simulation.runner import run

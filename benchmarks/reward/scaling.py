@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from haversack.policy.draw import NO_OP
-from haversack.policy.pricing import lp
+from haversack.explore.draw import NO_OP
+from haversack.pacing import lp
 from haversack.simulation.comparison import prepare
 from haversack.simulation.problems import Problem, synthetic
 from haversack.simulation.runner import run

@@ -5,11 +5,11 @@ import math
 import numpy as np
 import pytest
 
+from haversack.bandit import Offers, Plays, Rules
 from haversack.budgets.accounts import AccountTerms
 from haversack.budgets.limits import limits_of
 from haversack.budgets.periods import Period
 from haversack.policy.create import create_policy
-from haversack.policy.interface import Offers, Plays, Rules
 from haversack.simulation import campaign as simulation
 from haversack.simulation.problems import synthetic
 from tests.support.accounts import open_accounts

@@ -8,7 +8,7 @@ import pytest
 from haversack.engine import worker as engine_module
 from haversack.engine.background import chores
 from haversack.engine.worker import Engine
-from haversack.policy.adaptive.policy import AdaptivePolicy
+from haversack.policy.adaptive import AdaptivePolicy
 from haversack.policy.paper import PaperPolicy
 from haversack.schema.decisions import DecideRequest
 from haversack.settings import CACHE_MIB

@@ -1,7 +1,7 @@
 import numpy as np
 
+from haversack.bandit import Offers, Plays, Progress, Reports, Rules
 from haversack.policy.create import create_policy
-from haversack.policy.interface import Offers, Plays, Progress, Reports, Rules
 from haversack.simulation.runner import Campaign
 
 

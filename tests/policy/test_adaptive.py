@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from benchmarks.reward.families import FAMILIES
-from haversack.policy.interface import Offers, Plays
+from haversack.bandit import Offers, Plays
 from haversack.simulation.comparison import compare
 from haversack.simulation.problems import optimum, synthetic
 from haversack.simulation.runner import Campaign

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from msgspec.structs import replace
 
+from haversack.bandit import SAMPLE_BYTES, Offers, Plays, Rules
 from haversack.policy.create import create_policy
-from haversack.policy.interface import SAMPLE_BYTES, Offers, Plays, Rules
 from haversack.simulation.problems import synthetic
 from haversack.simulation.runner import Campaign
 from haversack.store.ledger.packing import pack_state, unpack_state

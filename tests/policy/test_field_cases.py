@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from benchmarks.reward import field
-from haversack.policy.draw import NO_OP
+from haversack.explore.draw import NO_OP
 from haversack.simulation.comparison import prepare
 from haversack.simulation.problems import optimum, synthetic
 from haversack.simulation.runner import run

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize
 
-from haversack.policy.interface import Rules
+from haversack.bandit import Rules
 from haversack.policy.paper import theorem_warning
 from haversack.simulation.problems import Problem, optimum, synthetic
 from haversack.simulation.runner import run

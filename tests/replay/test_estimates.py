@@ -3,9 +3,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from haversack.bandit import Rules, Scores
+from haversack.explore.draw import NO_OP
 from haversack.policy.create import create_policy
-from haversack.policy.draw import NO_OP
-from haversack.policy.interface import Rules, Scores
 from haversack.replay import doubly_robust, fit, rejection, results
 from haversack.replay.data import Log, Rounds
 from haversack.replay.replay import play

@@ -9,7 +9,7 @@ from msgspec import Struct
 from haversack.arrays import Floats, Mask
 from haversack.budgets.amounts import Amounts
 from haversack.core.room import AccountsRoom, CampaignRoom, Rounds, exactly, less
-from haversack.policy.draw import NO_OP, Dice
+from haversack.explore.draw import NO_OP, Sampler
 
 Skip = Literal["not_worth_the_price", "budget_held", "budget_exhausted", "no_eligible_arm", "baseline_skipped"]
 
@@ -55,7 +55,7 @@ class Board(Struct):
 class Chooser:
     """Chooses for one batch of rounds, in order."""
 
-    def __init__(self, board: Board, campaign: CampaignRoom, accounts: AccountsRoom | None, dice: Dice) -> None:
+    def __init__(self, board: Board, campaign: CampaignRoom, accounts: AccountsRoom | None, dice: Sampler) -> None:
         self._board, self._campaign, self._accounts, self._dice = board, campaign, accounts, dice
 
     def choose(self) -> list[Choice]:

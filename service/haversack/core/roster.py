@@ -12,12 +12,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from haversack.arrays import Floats, Indices, Mask
+from haversack.bandit import ACCOUNT_MEMORY, Payers
 from haversack.budgets.accounts import Account, AccountTerms
 from haversack.budgets.amounts import ONE, Amounts, roughly, rounded_down
 from haversack.budgets.limits import Purse, new_tallies
 from haversack.budgets.periods import Dates, Period
 from haversack.core.schedule import Moment
-from haversack.policy.interface import ACCOUNT_MEMORY, Payers
 
 _decode = msgspec.msgpack.Decoder(Account).decode
 _NOBODY = ""  # pads an arm's accounts, and is no account's id

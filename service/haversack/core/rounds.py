@@ -7,14 +7,15 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from haversack.arrays import Mask, State
+from haversack.bandit import Offers, Progress, Scores
 from haversack.budgets.amounts import Amounts
 from haversack.budgets.limits import Purse
 from haversack.core.choice import Board, Choice, Chooser
 from haversack.core.room import AccountsRoom, CampaignRoom, within
 from haversack.core.roster import Named, Naming, Roster
 from haversack.core.schedule import Moment
-from haversack.policy.draw import Dice
-from haversack.policy.interface import Offers, Policy, Progress, Scores
+from haversack.explore.draw import Sampler
+from haversack.policy.interface import Policy
 
 
 class Batch(Struct):
@@ -73,7 +74,7 @@ class Rounds:
             table.roster, self.named, table.moment.dates, self.holds, sum(slots)
         )
         # Seeded by the round, so that a restart changes no draw.
-        dice = Dice((table.seed, table.moment.round), rules.epsilon, rules.allow_skip)
+        dice = Sampler((table.seed, table.moment.round), rules.epsilon, rules.allow_skip)
         self.chooser = Chooser(board, self.campaign, self.accounts, dice)
         return self.chooser.choose()
 

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from haversack.arrays import Floats
+from haversack.bandit import Limit, Progress
 from haversack.budgets.amounts import roughly
 from haversack.budgets.limits import Purse
 from haversack.budgets.periods import Calendar, Period
 from haversack.forecast.rhythm import DAY
 from haversack.forecast.traffic import Traffic
-from haversack.policy.interface import Limit, Progress
 
 # Past this many different times, forecasts are made for so many, and the rest lie between them.
 FORECASTS = 8

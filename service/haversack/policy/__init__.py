@@ -1,1 +1,1 @@
-"""The mathematics: what to play, and what to learn from it. No I/O, and nothing else of the package."""
+"""What to play: the policies, which put a model, an explorer and a pacer together. No I/O."""

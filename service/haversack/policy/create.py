@@ -1,7 +1,8 @@
 """The policies, by name."""
 
-from haversack.policy.adaptive.policy import AdaptivePolicy
-from haversack.policy.interface import Policy, Rules
+from haversack.bandit import Rules
+from haversack.policy.adaptive import AdaptivePolicy
+from haversack.policy.interface import Policy
 from haversack.policy.paper import PaperPolicy
 
 

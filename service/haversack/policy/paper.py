@@ -13,9 +13,7 @@ from msgspec.structs import replace
 from scipy.linalg import lapack
 
 from haversack.arrays import Floats, State
-from haversack.policy.estimation.blocks import project
-from haversack.policy.estimation.plain import PlainEvidence
-from haversack.policy.interface import (
+from haversack.bandit import (
     SAMPLE_ROUNDS,
     Estimates,
     Notice,
@@ -29,7 +27,9 @@ from haversack.policy.interface import (
     Rules,
     Scores,
 )
-from haversack.policy.pricing import frontier, lp, sampling
+from haversack.model.blocks import project
+from haversack.model.linear.plain import PlainEvidence
+from haversack.pacing import frontier, lp, sampling
 
 # θ stands still within a batch, so batches stay short.
 STRIDE = 16

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from haversack.arrays import Floats, Indices, Mask
+from haversack.bandit import Offers
+from haversack.explore.draw import NO_OP
 from haversack.features.layout import Layout
-from haversack.policy.draw import NO_OP
-from haversack.policy.interface import Offers
 from haversack.replay.request import ReplayError, quote
 from haversack.simulation.problems import Problem
 

@@ -14,8 +14,9 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 
 from haversack.arrays import Floats, Indices
-from haversack.policy.draw import NO_OP
-from haversack.policy.interface import Plays, Policy, Reports
+from haversack.bandit import Plays, Reports
+from haversack.explore.draw import NO_OP
+from haversack.policy.interface import Policy
 from haversack.replay import intervals
 from haversack.replay.data import Log
 from haversack.replay.intervals import Interval

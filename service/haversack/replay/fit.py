@@ -3,7 +3,7 @@
 import numpy as np
 
 from haversack.arrays import Floats, Indices, Mask
-from haversack.policy.draw import NO_OP
+from haversack.explore.draw import NO_OP
 from haversack.replay.data import Log
 
 FOLDS = 5

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from haversack.arrays import Floats
-from haversack.policy.draw import NO_OP, draw
+from haversack.explore.draw import NO_OP, draw
 from haversack.policy.interface import Policy
 from haversack.replay import intervals
 from haversack.replay.data import Log

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from haversack.arrays import Floats, Indices
-from haversack.policy.draw import NO_OP
+from haversack.explore.draw import NO_OP
 from haversack.policy.interface import Policy
 from haversack.replay import doubly_robust, fit, intervals, rejection, yardsticks
 from haversack.replay.data import Log, Outcomes, Rounds

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from haversack.arrays import Floats, Indices
-from haversack.policy.draw import NO_OP
-from haversack.policy.pricing import lp
+from haversack.explore.draw import NO_OP
+from haversack.pacing import lp
 from haversack.replay.data import Rounds
 from haversack.replay.request import ReplayError, quote
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from haversack.arrays import State
-from haversack.policy.adaptive.policy import AdaptivePolicy
-from haversack.policy.interface import Offers, Outlook, Progress, Scores
+from haversack.bandit import Offers, Outlook, Progress, Scores
+from haversack.policy.adaptive import AdaptivePolicy
 
 # Standard errors of optimism.
 WIDTH = 1.0
@@ -20,7 +20,7 @@ class UntilBroke(AdaptivePolicy):
         return False
 
     def score(self, offers: Offers, progress: Progress) -> Scores:
-        outcomes, variances = self._learner.model().predict(offers)
+        outcomes, variances = self.model.predictor().predict(offers)
         bonus = WIDTH * np.sqrt(variances[..., 0])
         return Scores(outcomes[..., 0] + bonus, outcomes, bonus)
 

@@ -10,6 +10,7 @@ import msgspec
 import numpy as np
 
 from haversack.arrays import Floats, Indices, State
+from haversack.bandit import SAMPLE_BYTES, SAMPLE_ROUNDS, Offers, Plays, Progress, Reports
 from haversack.budgets.accounts import Account, AccountTerms
 from haversack.budgets.amounts import ONE, Amounts, exact, roughly
 from haversack.budgets.limits import UNLIMITED, Purse, book, limits_of, new_tallies
@@ -19,9 +20,9 @@ from haversack.core.room import exactly
 from haversack.core.roster import Roster, name_accounts
 from haversack.core.rounds import Batch, Rounds, Table
 from haversack.core.schedule import Moment, Schedule
+from haversack.explore.draw import NO_OP
 from haversack.forecast.traffic import Traffic
-from haversack.policy.draw import NO_OP
-from haversack.policy.interface import SAMPLE_BYTES, SAMPLE_ROUNDS, Offers, Plays, Policy, Progress, Reports
+from haversack.policy.interface import Policy
 
 # Any Monday would do.
 MIDNIGHT = 1_767_571_200.0

@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from haversack.bandit import Rules
 from haversack.policy.create import create_policy
-from haversack.policy.interface import Policy, Rules
+from haversack.policy.interface import Policy
 from haversack.simulation.baselines import UntilBroke
 from haversack.simulation.problems import Problem, optimum
 from haversack.simulation.runner import Run, run

@@ -6,7 +6,7 @@ import numpy as np
 
 from haversack.arrays import Floats, Indices
 from haversack.features.layout import Layout
-from haversack.policy.pricing import lp
+from haversack.pacing import lp
 
 
 @dataclass(frozen=True)

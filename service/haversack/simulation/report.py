@@ -9,7 +9,7 @@ import numpy as np
 from rich.table import Table
 from rich.text import Text
 
-from haversack.policy.draw import NO_OP
+from haversack.explore.draw import NO_OP
 from haversack.simulation.comparison import Comparison
 from haversack.simulation.runner import Run
 

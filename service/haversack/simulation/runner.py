@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from haversack.arrays import Floats, Indices
-from haversack.policy.draw import NO_OP
-from haversack.policy.interface import Offers, Plays, Policy
+from haversack.bandit import Offers, Plays
+from haversack.explore.draw import NO_OP
+from haversack.policy.interface import Policy
 from haversack.simulation.campaign import Campaign as Campaign
 from haversack.simulation.problems import Problem
 

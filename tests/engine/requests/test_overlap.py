@@ -5,8 +5,8 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+from haversack.bandit import YOUNG_ROUNDS
 from haversack.engine.requests import intake
-from haversack.policy.interface import YOUNG_ROUNDS
 from haversack.schema.decisions import DecideRequest, FeedbackRequest
 from tests.support.campaigns import ARMS, Campaign
 

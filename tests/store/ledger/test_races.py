@@ -6,8 +6,8 @@ from functools import partial
 
 import pytest
 
+from haversack.bandit import YOUNG_ROUNDS
 from haversack.engine.requests.deciding import MAX_LAG_S
-from haversack.policy.interface import YOUNG_ROUNDS
 from tests.support.accounts import account_books, open_accounts
 from tests.support.campaigns import ARMS
 from tests.support.helpers import answered, at_once, eager_campaign, play

@@ -6,6 +6,7 @@ from struct import pack
 
 import numpy as np
 
+from haversack.bandit import Offers
 from haversack.budgets.amounts import inexact
 from haversack.engine.admin.campaigns import replan
 from haversack.engine.campaign.learner import pack_plays
@@ -15,7 +16,6 @@ from haversack.engine.requests.features import read_features
 from haversack.engine.threads import compute
 from haversack.engine.worker import Engine
 from haversack.errors import ConflictError, InvalidError
-from haversack.policy.interface import Offers
 from haversack.schema.decisions import Observation, ObservationsReceipt, ObservationsRequest
 from haversack.store.ledger.ledger import ChangedError
 

@@ -5,12 +5,12 @@ import time
 from collections.abc import Awaitable, Callable
 from functools import partial
 
+from haversack.bandit import YOUNG_ROUNDS
 from haversack.engine.campaign.replica import Replica
 from haversack.engine.campaign.turn import Turn
 from haversack.engine.failures import log_failure
 from haversack.engine.threads import compute
 from haversack.errors import HaversackError
-from haversack.policy.interface import YOUNG_ROUNDS
 from haversack.store.ledger.calls import Checkpoint
 from haversack.store.ledger.ledger import ChangedError
 from haversack.store.ledger.packing import pack_state, unpack_states

@@ -5,11 +5,11 @@ from itertools import groupby
 import numpy as np
 
 from haversack.arrays import Floats
+from haversack.bandit import Offers, Plays, Reports
 from haversack.engine.campaign.arm_history import ArmHistory
 from haversack.engine.campaign.setup import Setup
 from haversack.forecast.traffic import Traffic
 from haversack.policy.create import create_policy
-from haversack.policy.interface import Offers, Plays, Reports
 from haversack.store.ledger.events import News, Planned, Played, Reported, Settled, Warmed, unpack_event
 from haversack.store.ledger.packing import pack_state, unpack_state
 from haversack.store.ledger.records import Side

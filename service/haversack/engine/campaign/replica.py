@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import msgspec
 
+from haversack.bandit import YOUNG_ROUNDS
 from haversack.budgets.limits import Purse
 from haversack.core.roster import Roster
 from haversack.core.rounds import Batch, Table
@@ -13,8 +14,7 @@ from haversack.engine.campaign.learner import Learner
 from haversack.engine.campaign.setup import Setup
 from haversack.engine.campaign.standing import Standing, standing_of
 from haversack.engine.threads import INLINE_WORK
-from haversack.policy.estimation.learner import learner_bytes
-from haversack.policy.interface import YOUNG_ROUNDS
+from haversack.model.linear.model import learner_bytes
 from haversack.store.ledger.calls import View
 from haversack.store.ledger.events import Accounted, Event, Played, Settled, kind_of, unpack_event
 from haversack.store.ledger.ledger import ChangedError, Ledger, Reply, unpack_books

@@ -8,12 +8,12 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from haversack.arrays import Floats
+from haversack.bandit import Offers, Rules
 from haversack.budgets.amounts import ONE, Amounts, exact, inexact, join
 from haversack.budgets.limits import limits_of
 from haversack.budgets.periods import Calendar, Period
 from haversack.core.schedule import Schedule
 from haversack.errors import InvalidError
-from haversack.policy.interface import Offers, Rules
 from haversack.schema.campaign import CampaignSettings, Features
 from haversack.schema.limits import MAX_AMOUNT
 from haversack.store.ledger.records import Books, Definition, Terms

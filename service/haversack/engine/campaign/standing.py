@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import msgspec
 
+from haversack.bandit import Notice
 from haversack.budgets.periods import Period
 from haversack.budgets.plan import course_of
 from haversack.core.rounds import Table
-from haversack.policy.interface import Notice
 from haversack.store.ledger.records import Books
 
 

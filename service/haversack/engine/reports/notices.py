@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from itertools import groupby, pairwise
 
+from haversack.bandit import Notice
 from haversack.engine.campaign.setup import Setup
 from haversack.engine.reports.wording import printable
-from haversack.policy.interface import Notice
 from haversack.schema.status import StatusWarning
 
 # A change stays news for this share of the plays so far, and at least this many.

@@ -2,10 +2,10 @@
 
 from typing import Any
 
+from haversack.bandit import Scores
 from haversack.core.choice import Choice
 from haversack.core.rounds import Rounds, Table
 from haversack.engine.campaign.setup import Setup
-from haversack.policy.interface import Scores
 from haversack.schema.decisions import ArmExplanation, Decision, Slot
 from haversack.store.ledger.calls import Draw, Stopped
 from haversack.store.ledger.records import PHASES, Maybe, Record, Side, SlateEntry

@@ -4,6 +4,7 @@ import msgspec
 import numpy as np
 
 from haversack.arrays import Floats
+from haversack.bandit import Scores
 from haversack.budgets.amounts import split_hold
 from haversack.budgets.periods import Period
 from haversack.core.choice import Choice, Comparison
@@ -13,8 +14,7 @@ from haversack.engine.campaign.replica import Replica
 from haversack.engine.requests.answers import FINISHED, decision_instead, decision_of, explain
 from haversack.engine.requests.intake import Reception, new_id
 from haversack.engine.threads import compute
-from haversack.policy.draw import NO_OP
-from haversack.policy.interface import Scores
+from haversack.explore.draw import NO_OP
 from haversack.schema.decisions import ArmExplanation, DecideRequest
 from haversack.store.ledger.calls import DecideCall, Draw, Seen, Today
 from haversack.store.ledger.ledger import Reply

@@ -7,12 +7,12 @@ from collections.abc import Iterable
 from itertools import islice
 from operator import attrgetter
 
+from haversack.bandit import YOUNG_ROUNDS
 from haversack.engine.campaign.replica import Replica
 from haversack.engine.requests.arms import text_of
 from haversack.engine.requests.offers import Asked, OfferReader
 from haversack.engine.requests.tickets import Waiting
 from haversack.errors import InvalidError
-from haversack.policy.interface import YOUNG_ROUNDS
 from haversack.schema.decisions import DecideRequest
 
 Requests = list[Waiting[DecideRequest]]

@@ -8,6 +8,7 @@ import numpy as np
 from msgspec import UNSET, Struct
 
 from haversack.arrays import Floats
+from haversack.bandit import Offers
 from haversack.core.roster import Naming, with_common
 from haversack.core.rounds import Batch
 from haversack.engine.campaign.setup import Setup
@@ -15,9 +16,8 @@ from haversack.engine.requests.arms import ARM, ArmReader, Arms, account_texts, 
 from haversack.engine.requests.features import Context, spread
 from haversack.engine.requests.shelf import recall
 from haversack.errors import InvalidError
+from haversack.explore.draw import NO_OP
 from haversack.features.encoder import Note
-from haversack.policy.draw import NO_OP
-from haversack.policy.interface import Offers
 from haversack.schema.catalogue import Recalled
 from haversack.schema.decisions import DecideRequest
 from haversack.schema.limits import MAX_ACCOUNTS_PER_PLAY

@@ -8,6 +8,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from haversack.bandit import YOUNG_ROUNDS
 from haversack.engine.background.chores import Chores
 from haversack.engine.campaign.replica import Replica
 from haversack.engine.campaign.turn import Turn
@@ -17,7 +18,6 @@ from haversack.engine.requests.feedback import FeedbackBatch
 from haversack.engine.requests.intake import Reception
 from haversack.engine.requests.tickets import Waiting
 from haversack.errors import HaversackError, NotFoundError, UnavailableError
-from haversack.policy.interface import YOUNG_ROUNDS
 from haversack.schema.decisions import DecideRequest
 from haversack.store.ledger.ledger import ChangedError, Ledger, Reply
 

@@ -7,9 +7,9 @@ from itertools import product
 import numpy as np
 from pydantic import ValidationError
 
+from haversack.explore.draw import NO_OP
 from haversack.features.encoder import Encoder
 from haversack.features.values import unpack_vector
-from haversack.policy.draw import NO_OP
 from haversack.replay.data import Log
 from haversack.replay.reading.decisions import Decision, Offer, to_log
 from haversack.replay.reading.entries import Arm, Campaign, Entry, Number, convert, unbroken

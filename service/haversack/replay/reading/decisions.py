@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from haversack.arrays import Floats
+from haversack.explore.draw import NO_OP
 from haversack.features.encoder import Encoder, FeatureError, Values
-from haversack.policy.draw import NO_OP
 from haversack.replay.data import Log, Rounds
 from haversack.replay.request import ReplayError, check_size
 

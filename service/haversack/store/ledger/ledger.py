@@ -9,8 +9,8 @@ from typing import Any, Generic, Literal, NamedTuple, TypeVar, cast
 import msgspec
 from msgspec import Struct
 
+from haversack.bandit import SAMPLE_ROUNDS
 from haversack.errors import NotFoundError
-from haversack.policy.interface import SAMPLE_ROUNDS
 from haversack.store.ledger import calls, scripts
 from haversack.store.ledger.calls import Checkpoint, Decided, Edited, Expired, Stopped, Verdict, View
 from haversack.store.ledger.keys import keys_of

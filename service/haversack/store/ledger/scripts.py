@@ -3,10 +3,10 @@
 from hashlib import sha1
 from importlib.resources import files
 
+from haversack.bandit import SAMPLE_BYTES, SAMPLE_ROUNDS
 from haversack.budgets.accounts import Account, AccountTerms, Start
 from haversack.budgets.limits import Limit, Tally
 from haversack.budgets.periods import Period
-from haversack.policy.interface import SAMPLE_BYTES, SAMPLE_ROUNDS
 from haversack.schema.limits import MAX_ACCOUNTS, MAX_EVENTS
 from haversack.store.ledger import calls, events, records
 from haversack.store.ledger.keys import Keys

@@ -1,0 +1,1 @@
+"""From doubt to a bonus or a draw."""

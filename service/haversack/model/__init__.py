@@ -1,0 +1,1 @@
+"""What arms earn and cost, and how sure that is."""

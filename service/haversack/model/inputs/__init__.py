@@ -1,0 +1,1 @@
+"""Taming raw values, and outcomes that are wild, late or never reported."""

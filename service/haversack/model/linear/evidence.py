@@ -1,0 +1,151 @@
+"""What a campaign has seen, summed in the model's own columns, which follow the ranges of its values."""
+
+import numpy as np
+
+from haversack.arrays import GOLDEN_RATIO, Floats, Indices, State
+from haversack.features.layout import Layout
+from haversack.model.inputs.extremes import Extremes
+from haversack.model.inputs.ranges import FEWEST_VALUES, Ranges
+from haversack.model.inputs.silence import Delays
+from haversack.model.linear.columns import Columns, Terms
+from haversack.model.linear.memory import Memory
+from haversack.model.updates import CONSUMPTION, PLAYED, REWARD, Events
+
+# Ranges come from a sample of this many plays, which takes at least one play in so many, and so keeps up.
+SAMPLE_ROWS = 256
+SAMPLE_EVERY = 32
+# They are reviewed when the plays have grown by this factor, or by this many.
+REVIEW_GROWTH = 3
+REVIEW_PLAYS = 2_048
+# A young campaign keeps this many events, to sum them again in better columns. Later the sums are translated.
+YOUNG_ROWS = 256
+
+
+class Evidence:
+    def __init__(self, layout: Layout | None, width: int, outcomes: int, blocks: int = 1) -> None:
+        terms = Terms(layout, width, blocks)
+        self.columns = Columns(terms, Ranges.unknown(terms.measures & (layout is not None)))
+        self.memory, self.extremes = Memory(terms, blocks, outcomes), Extremes(width, outcomes)
+        self.joint = np.zeros((1 + outcomes,) * 2)  # Σ y yᵀ for y = (1, outcome), where both parts came together
+        self.delays = {REWARD: Delays(), CONSUMPTION: Delays()}
+        self.sample = np.zeros((0, width))
+        self.seen, self.next_review = 0, 1  # in plays that were offered to the sample
+        self.youth: Events | None = Events.none(width, outcomes)
+
+    @property
+    def blocks(self) -> int:
+        return len(self.memory.magnitudes)
+
+    def encode(self, events: Events) -> Floats:
+        return self.columns.terms.cross(self.columns.encode(events.features))
+
+    def tamed(self, events: Events) -> Events:
+        """As they would count now."""
+        return self.extremes.bounded(self._weighed(events))
+
+    def add(self, events: Events, now: int) -> None:
+        """`now` is the count of the campaign's plays."""
+        first = ~np.isnan(events.ages)
+        for kind, delays in self.delays.items():
+            rows = first & (events.weights[:, kind] > 0)
+            delays.add(events.serials[rows], events.ages[rows], events.outcomes[rows, 0] if kind == REWARD else None)
+        self.memory.fade(now)
+        self._keep(events.features[events.weights[:, PLAYED] > 0])
+        youth = Events.joined([self.youth, events]) if self.youth else None
+        if self.seen >= self.next_review and self._review() and youth:
+            starts, self.memory = self.memory.starts, Memory(self.columns.terms, self.blocks, events.outcomes.shape[1])
+            self.memory.now, self.memory.starts, self.joint = now, starts, np.zeros_like(self.joint)
+            self.extremes, events = Extremes(self.columns.terms.width, events.outcomes.shape[1]), youth
+        self.youth = youth if youth and youth.rows < YOUNG_ROWS else None
+        self._sum(events)
+
+    def forget(self, blocks: Indices) -> None:
+        self.memory.forget(blocks)
+        held = self.extremes.held
+        self.extremes.held = held.only(~np.isin(held.blocks, blocks))
+        self.youth = self.youth.only(~np.isin(self.youth.blocks, blocks)) if self.youth else None
+        if len(blocks) == self.blocks:
+            self.extremes, self.joint = Extremes(held.features.shape[1], held.outcomes.shape[1]), 0 * self.joint
+
+    def widen(self, layout: Layout) -> None:
+        """Go on with more raw columns. New numbers are left out until a few of their values are known."""
+        terms, old = Terms(layout, layout.width, self.blocks), self.columns.ranges
+        unknown = Ranges.unknown(terms.measures)
+        ranges = Ranges(*(np.concatenate([kept, new[len(kept) :]]) for kept, new in zip(old, unknown, strict=True)))
+        self.youth = self.youth._replace(features=layout.widened(self.youth.features)) if self.youth else None
+        self.extremes.held = self.extremes.held._replace(features=layout.widened(self.extremes.held.features))
+        self._translate(Columns(terms, ranges))
+        self.sample, self.seen, self.next_review = np.zeros((0, layout.width)), 0, FEWEST_VALUES
+
+    def state(self) -> State:
+        return {
+            "planned_blocks": self.columns.terms.blocks,
+            "ranges": self.columns.ranges._asdict(),
+            "memory": self.memory.state(),
+            "extremes": self.extremes.state(),
+            "joint": self.joint,
+            "delays": [dict(vars(delays)) for delays in self.delays.values()],
+            "sample": self.sample,
+            "reviews": [self.seen, self.next_review],
+            "youth": self.youth.state() if self.youth else None,
+        }
+
+    def restore(self, state: State) -> None:
+        terms = Terms(self.columns.terms.layout, self.columns.terms.width, state["planned_blocks"])
+        self.columns, self.memory = Columns(terms, Ranges(**state["ranges"])), Memory(terms, 0, len(self.joint) - 1)
+        self.memory.restore(state["memory"])
+        self.extremes.restore(state["extremes"])
+        self.joint, self.sample, (self.seen, self.next_review) = state["joint"], state["sample"], state["reviews"]
+        self.delays = {kind: Delays(**fields) for kind, fields in zip(self.delays, state["delays"], strict=True)}
+        self.youth = Events(**state["youth"]) if state["youth"] else None
+
+    def _weighed(self, events: Events) -> Events:
+        """A row with a wild value says little about the usual ones, so it counts for little."""
+        if not self.columns.terms.measures.any():
+            return events
+        return events._replace(
+            weights=events.weights / self.columns.wildness(events.features).max(axis=1)[:, None] ** 2
+        )
+
+    def _sum(self, events: Events) -> None:
+        events, believed = self.extremes.sift(self._weighed(events))
+        self.memory.add(events, self.encode(events))
+        if believed.rows:
+            self.memory.add_outcomes(believed, self.encode(believed))
+        whole = np.concatenate([events.anchors[:, :1], events.outcomes], axis=1)
+        together = events.weights[:, REWARD] * (events.weights[:, REWARD] == events.weights[:, CONSUMPTION])
+        self.joint = self.joint + (whole.T * together) @ whole
+
+    def _keep(self, rows: Floats) -> None:
+        places = np.arange(self.seen + 1, self.seen + 1 + len(rows))
+        chosen = rows[places * GOLDEN_RATIO % 1 < np.maximum(SAMPLE_ROWS / places, 1 / SAMPLE_EVERY)]
+        self.seen += len(rows)
+        if len(chosen) and self.columns.terms.measures.any():
+            self.sample = np.concatenate([self.sample, chosen])[-SAMPLE_ROWS:]
+
+    def _review(self) -> bool:
+        """Whether the columns have changed."""
+        self.next_review = min(max(REVIEW_GROWTH * self.seen, FEWEST_VALUES), self.seen + REVIEW_PLAYS)
+        terms, ranges = self.columns.terms, None
+        if len(self.sample):
+            named, afresh = terms.layout is not None, self.youth is not None
+            ranges = self.columns.ranges.revised(self.sample, terms.measures, terms.numbers, named=named, afresh=afresh)
+        if terms.blocks != self.blocks:
+            terms = Terms(terms.layout, terms.width, self.blocks)
+        elif ranges is None:
+            return False
+        columns = Columns(terms, ranges or self.columns.ranges)
+        if self.youth:
+            self.columns = columns
+        else:
+            self._translate(columns)
+        return True
+
+    def _translate(self, columns: Columns) -> None:
+        matrix = self.columns.into(columns)
+        if not (
+            np.array_equal(matrix, np.eye(len(matrix)))
+            and np.array_equal(columns.terms.moving, self.columns.terms.moving)
+        ):
+            self.memory = self.memory.translated(columns.terms, matrix)
+        self.columns = columns

@@ -1,0 +1,142 @@
+"""Which rounds are kept for planning, and in what form."""
+
+from collections.abc import Callable, Sequence
+from itertools import accumulate
+from typing import NamedTuple
+
+import numpy as np
+
+from haversack.arrays import GOLDEN_RATIO, Floats, Indices, State
+from haversack.bandit import SAMPLE_BYTES, SAMPLE_ROUNDS, Offers, Rules
+
+# Small enough that the store always has room for a few dozen rounds.
+ENTRY_BYTES = SAMPLE_BYTES // 32
+# A plan takes time in proportion to rounds × arms × (3 + d). This many take about 10 ms.
+PLAN_NUMBERS = 200_000
+FEWEST_ROUNDS = 32
+
+
+class Shape(NamedTuple):
+    """What an entry's numbers are: rows of features, of caps, of blocks and of surcharges. Shared rows are one."""
+
+    arms: int
+    slots: int
+    contexts: int
+    width: int
+    cap_rows: int
+    blocks: int
+    surcharges: int
+
+
+class Sampled(NamedTuple):
+    offers: Offers  # with `offered` and `counts`
+    surcharges: Floats | None  # (n, K, d) the prices of each arm's accounts, when it was offered
+
+
+def chosen_rounds(first: int, rounds: int, chance: float) -> list[int]:
+    """Places among these rounds, evenly spread but in step with no period of the traffic."""
+    if rounds == 1:
+        return [0] if first * GOLDEN_RATIO % 1 < chance else []
+    places: list[int] = np.flatnonzero(np.arange(first, first + rounds) * GOLDEN_RATIO % 1 < chance).tolist()
+    return places
+
+
+def best_arms(offers: Offers, row: int, merit: Floats | None, most: int) -> Indices:
+    """The arms on offer in one round; if there are too many, those of most merit."""
+    arms = np.arange(offers.caps.shape[1]) if offers.offered is None else np.flatnonzero(offers.offered[row])
+    if merit is None or len(arms) <= most:
+        return arms
+    return np.sort(arms[np.argsort(-merit[row, arms], kind="stable")[:most]])
+
+
+def capacity(arms: int, contexts: int, dimension: int, resources: int) -> tuple[int, int]:
+    """For rounds of this shape, the most arms in one entry and the most entries in one plan."""
+    arm_bytes = 4 * (1 + 2 * resources + (dimension if contexts > 1 else 0))
+    arms = min(arms, ENTRY_BYTES // arm_bytes)
+    rounds = min(SAMPLE_ROUNDS, SAMPLE_BYTES // (arms * arm_bytes), PLAN_NUMBERS // (arms * (3 + resources)))
+    return arms, max(rounds, FEWEST_ROUNDS)
+
+
+def entries(
+    offers: Offers,
+    first: int,
+    window: float,
+    merit: Callable[[], Floats],
+    surcharges: Callable[[], Floats | None] = lambda: None,
+    wanted: int = SAMPLE_ROUNDS,
+) -> list[State]:
+    """Entries for some of these rounds, such that a plan's worth, at most `wanted`, spans about `window` rounds."""
+    rounds, arms, resources = offers.caps.shape
+    # Most calls keep nothing, whatever their shape.
+    if not (rows := chosen_rounds(first, rounds, wanted / window)):
+        return []
+    most_arms, most_entries = capacity(arms, offers.features.shape[1], offers.features.shape[2], resources)
+    if most_entries < wanted and not (rows := chosen_rounds(first, rounds, most_entries / window)):
+        return []
+    merits, extra = merit() if arms > most_arms else None, surcharges()
+    if merits is None and offers.offered is None:
+        return [_pack(offers, extra, row, slice(None)) for row in rows]
+    chosen = ((row, best_arms(offers, row, merits, most_arms)) for row in rows)
+    return [_pack(offers, extra, row, kept) for row, kept in chosen if len(kept)]
+
+
+def _pack(offers: Offers, surcharges: Floats | None, row: int, kept: Indices | slice) -> State:
+    features = offers.features[row] if offers.features.shape[1] == 1 else offers.features[row, kept]
+    caps = offers.caps[row, kept]
+    arms, is_uniform = len(caps), caps.tobytes() == caps[0].tobytes() * len(caps)
+    slots = 1 if offers.counts is None else min(int(offers.counts[row]), arms)
+    blocks = None if offers.blocks is None else offers.blocks[row, kept]
+    extra = None if surcharges is None else surcharges[row, kept]
+    return _entry(arms, slots, features, caps[:1] if is_uniform else caps, blocks, extra)
+
+
+def _entry(
+    arms: int, slots: int, features: Floats, caps: Floats, blocks: Indices | None, extra: Floats | None
+) -> State:
+    """One round, in single precision. This is a stored format, made to be read by the thousand."""
+    shape = [arms, slots, *features.shape, len(caps), 0 if blocks is None else arms, 0 if extra is None else arms]
+    parts = [part.astype("<f4").tobytes() for part in (features, caps, blocks, extra) if part is not None]
+    return {"shape": shape, "numbers": b"".join(parts)}
+
+
+def _from_format_1(entry: State, rules: Rules) -> State:
+    """Those had plain rows. Once features have been added, it is no longer known what their columns were."""
+    if "features" not in entry or entry["features"].shape[1] != rules.plain_dimension:
+        return {}
+    features = rules.layout.from_plain(entry["features"]) if rules.layout else entry["features"]
+    return _entry(entry["arms"], entry["count"], features, entry["caps"], entry["blocks"], None)
+
+
+def unpack(sample: Sequence[State], rules: Rules) -> Sampled | None:
+    """As many of the newest readable entries as a plan takes, padded to the widest, and oldest first."""
+    resources = len(rules.max_consumption)
+    sample = [entry if "shape" in entry else _from_format_1(entry, rules) for entry in sample]
+    if not (sample := [entry for entry in sample if entry and entry["shape"][3] <= rules.dimension]):
+        return None
+    widest, contexts = max(entry["shape"][0] for entry in sample), max(entry["shape"][2] for entry in sample)
+    sample = sample[-capacity(widest, contexts, rules.dimension, resources)[1] :]
+    alike: dict[tuple[int, ...], list[int]] = {}
+    for row, entry in enumerate(sample):
+        alike.setdefault(tuple(entry["shape"]), []).append(row)
+
+    features = np.zeros((len(sample), 1 if contexts == 1 else widest, rules.dimension))
+    caps, counts = np.zeros((len(sample), widest, resources)), np.ones(len(sample), np.intp)
+    blocks, offered, surcharges = (
+        np.zeros(caps.shape[:2], np.intp),
+        np.zeros(caps.shape[:2], bool),
+        np.zeros(caps.shape),
+    )
+    shapes = [Shape(*shape) for shape in alike]
+    for shape, rows in zip(shapes, alike.values(), strict=True):
+        numbers = np.frombuffer(b"".join([sample[row]["numbers"] for row in rows]), "<f4").reshape(len(rows), -1)
+        parts = np.split(
+            numbers, list(accumulate([shape.contexts * shape.width, shape.cap_rows * resources, shape.blocks])), 1
+        )
+        given = parts[0].reshape(len(rows), shape.contexts, shape.width).astype(float)
+        features[rows, : shape.arms] = rules.layout.widened(given) if rules.layout else given
+        caps[rows, : shape.arms] = parts[1].reshape(len(rows), shape.cap_rows, resources)
+        blocks[rows, : shape.blocks] = parts[2]
+        surcharges[rows, : shape.surcharges] = parts[3].reshape(len(rows), shape.surcharges, resources)
+        offered[rows, : shape.arms], counts[rows] = True, shape.slots
+    offers = Offers(features, caps, blocks if any(shape.blocks for shape in shapes) else None, offered, counts)
+    return Sampled(offers, surcharges if any(shape.surcharges for shape in shapes) else None)

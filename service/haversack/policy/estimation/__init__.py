@@ -1,1 +1,0 @@
-"""From plays and reports to expected outcomes."""
