@@ -20,6 +20,22 @@ def orders(generator: np.random.Generator, means: Floats) -> Floats:
     return 20 * means * (generator.random(len(means)) < 0.05) * generator.lognormal(-1.125, 1.5, len(means))
 
 
+def pareto_orders(generator: np.random.Generator, means: Floats) -> Floats:
+    """One round in 10 buys, for an amount with a power-law tail of index 2.2."""
+    return 10 * means * (generator.random(len(means)) < 0.1) * 1.2 * generator.pareto(2.2, len(means))
+
+
+def two_sizes(generator: np.random.Generator, means: Floats) -> Floats:
+    """One round in 10 buys, and one order in 20 is 30 times as large as the others."""
+    sizes = np.where(generator.random(len(means)) < 0.05, 30, 1) / 2.45
+    return 10 * means * (generator.random(len(means)) < 0.1) * sizes
+
+
+def gains_and_losses(generator: np.random.Generator, means: Floats) -> Floats:
+    """An order, less a cost of half its mean in every round."""
+    return 1.5 * orders(generator, means) - 0.5 * means
+
+
 @dataclass(frozen=True)
 class Case:
     name: str
@@ -46,6 +62,13 @@ CASES = [
     Case("long-tailed orders", 1.0, lift=-0.8, rewards=orders),
     Case("only clicks reported", 0.2, lift=0.1, timeout=10),
     Case("holdout changes as rewards rise", 0.1, lift=0.1, **CHANGING),
+    # These were not used to choose the method or its constants.
+    Case("long-tailed orders, 3% held out", 1.0, lift=-0.8, rewards=orders, shares=(0.03,)),
+    Case("long-tailed orders, 90% held out", 1.0, lift=9.0, rewards=orders, shares=(0.9,)),
+    Case("power-law orders", 1.0, lift=-0.9, rewards=pareto_orders),
+    Case("orders of two sizes", 1.0, lift=-0.9, rewards=two_sizes),
+    Case("orders less a cost", 1.0, lift=-0.8, rewards=gains_and_losses),
+    Case("a baseline that earns nothing", 0.0, lift=0.05),
 ]
 
 
@@ -75,12 +98,15 @@ def experiment(case: Case, generator: np.random.Generator, batches: int, size: i
 @click.option("--batches", type=click.IntRange(20), default=50)
 @click.option("--batch", "size", type=click.IntRange(1), default=200, help="Rounds between looks.")
 def main(experiments: int, batches: int, size: int) -> None:
-    click.echo("| case | baseline | true lift | ever wrong | last interval | shown by round |\n" + "|---" * 6 + "|")
+    click.echo("| case | baseline | true lift | ever wrong | ends with an interval | last interval | shown by round |")
+    click.echo("|---" * 7 + "|")
     for number, case in enumerate(CASES):
         generator = np.random.default_rng(number)
         missed, found, radii = np.array([experiment(case, generator, batches, size) for _ in range(experiments)]).T
         shown = f"{np.median(found):,.0f}" if np.isfinite(np.median(found)) else "–"
-        figures = f"{case.mean:g} | {case.lift:g} | {missed.mean():.1%} | ±{np.nanmedian(radii):.2g} | {shown}"
+        given = radii[np.isfinite(radii)]
+        last = f"{len(given) / experiments:.0%} | " + (f"±{np.median(given):.2g}" if len(given) else "–")
+        figures = f"{case.mean:g} | {case.lift:g} | {missed.mean():.1%} | {last} | {shown}"
         click.echo(f"| {case.name} | {figures} |")
 
 

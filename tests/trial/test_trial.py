@@ -140,15 +140,46 @@ def test_there_is_no_interval_before_anything_was_earned():
     assert run.trial.lift().reward == (0.0, None, None)
 
 
-def test_rare_clicks_and_a_small_holdout_seldom_ever_exclude_the_truth():
+def test_clicks_and_a_small_holdout_seldom_ever_exclude_the_truth():
     wrong = 0
     for seed in range(40):
         run = Experiment(seed)
-        run.play(3000, 0.05, 0.02, 0.02)
+        run.play(3000, 0.1, 0.08, 0.08)
         intervals = [point.reward for point in run.trial.lift().points if point.reward.low is not None]
-        assert len(intervals) > 40
+        assert len(intervals) > 20
         wrong += any(not low <= 0 <= high for _, low, high in intervals)
     assert wrong <= 2
+
+
+def test_there_is_no_interval_until_the_small_side_could_have_had_ten_clicks():
+    run = Experiment()
+    run.play(2000, 0.1, 0.02, 0.0)
+    assert run.trial.lift().reward[1:] == (None, None)
+    run.play(20_000, 0.1, 0.02, 0.0)
+    assert 0 < run.trial.lift().reward.low < 0.02
+
+
+def test_long_tailed_orders_and_a_small_holdout_seldom_ever_exclude_the_truth():
+    wrong = ended_with_one = 0
+    for seed in range(60):
+        run = Experiment(seed)
+        serials, sides = run.decide(10_000, 0.1)
+        orders = 20 * (run.rng.random(10_000) < 0.05) * run.rng.lognormal(-1.125, 1.5, 10_000)
+        run.report(serials, sides, orders * np.where(sides, 1.0, 0.2))
+        intervals = [point.reward for point in run.trial.lift().points]
+        wrong += any(low is not None and not low <= -0.8 <= high for _, low, high in intervals)
+        ended_with_one += intervals[-1].low is not None
+    assert wrong <= 4
+    assert ended_with_one >= 50
+
+
+def test_clicks_stored_in_format_2_give_the_same_interval():
+    run, restored = Experiment(), Trial(1)
+    run.play(3000, 0.2, 0.3, 0.2)
+    state = run.trial.state()
+    state["buckets"]["moments"] = state["buckets"]["moments"][..., :4]
+    restored.restore(state)
+    assert restored.lift().reward == pytest.approx(run.trial.lift().reward)
 
 
 def test_the_state_is_bounded_and_a_restored_trial_goes_on_alike():

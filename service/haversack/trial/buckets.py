@@ -24,11 +24,11 @@ class Buckets:
     time: Floats  # (n,) of the last round
     slate: Floats  # (n, side) the most plays in one round
     counts: Floats  # (n, side, 4) see ROUNDS
-    moments: Floats  # (n, side, usual or huge, outcome, 4) the sums of 1, y, |y| and y²
+    moments: Floats  # (n, side, usual or huge, outcome, 5) the sums of 1, y, |y|, y² and (y != 0)
 
     @classmethod
     def zeros(cls, count: int, outcomes: int) -> "Buckets":
-        shapes = (), (), (), (2,), (2, 4), (2, 2, outcomes, 4)
+        shapes = (), (), (), (2,), (2, 4), (2, 2, outcomes, 5)
         return cls(*(np.zeros((count, *shape)) for shape in shapes))
 
     def __len__(self) -> int:
@@ -54,7 +54,7 @@ class Buckets:
         np.subtract.at(self.counts[:, :, PENDING], (bucket, sides), closed[kept].astype(float))
         size = np.abs(outcomes)
         huge = (size > HUGE).astype(np.intp)
-        terms = weights[..., None] * np.stack([np.ones_like(size), outcomes, size, size**2], axis=-1)
+        terms = weights[..., None] * np.stack([np.ones_like(size), outcomes, size, size**2, size > 0], axis=-1)
         where = bucket[:, None], sides[:, None], huge, np.arange(outcomes.shape[1])
         np.add.at(self.moments, where, terms)
         self.moments[where] *= self.moments[where][..., :1] > 0  # no rounding outlives the last value

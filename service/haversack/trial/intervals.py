@@ -18,15 +18,18 @@ ERROR_RATE = 0.045
 # The mixture's width. The bound is tightest near 4,000 rounds of an even split, or 1,500 with a tenth held out, and
 # only a third wider after ten million.
 MIXTURE = 2_000.0
+# A side needs this many outcomes other than 0 before its mean is near enough to normal, and more if their tail is long.
+MIN_NONZERO = 10
 
 
 class Sums(NamedTuple):
     rounds: Floats
     plays: Floats
-    known: Floats  # plays whose outcome is known; the next three sum over those
+    known: Floats  # plays whose outcome is known; the next four sum over those
     total: Floats
     size: Floats  # of absolute values
     squares: Floats  # each times the size of its slate, which bounds the square of the slate's sum
+    nonzero: Floats  # how many are not 0, each over the size of its slate
 
 
 class Comparison(NamedTuple):
@@ -52,22 +55,36 @@ def compare(sums: Sums) -> Comparison:
     def pooled(values: Floats) -> Floats:
         return np.asarray(over_strata(values, paired).sum(-2)[..., None, None, :])
 
-    # A small side that has not met a rare reward yet looks steadier than it is. So no side is taken to vary less than
-    # all rounds together, and each side's error is raised by one outcome of the size that makes up its total.
-    everyone = pooled(sums.rounds)
+    def by_side(values: Floats) -> Floats:
+        return over_strata(values, paired)[..., None, :, :]
+
+    # The mean square of the outcomes other than 0, over their squared mean: 1 for clicks, e^(σ²) for lognormal orders.
+    # A small side that has not met its largest outcomes yet looks steadier than it is. The ratio has no unit, so both
+    # sides can take the larger one, however different their means.
+    nonzero, size = by_side(sums.nonzero), by_side(sums.size)
+    tail = np.fmax.reduce(nonzero * by_side(sums.squares) / size**2, axis=-2, keepdims=True, initial=1.0)
+    square = np.fmax(
+        square, tail * sums.size**2 / np.where(sums.nonzero > 0, sums.nonzero, np.inf) * scale / sums.rounds
+    )
+
+    # Nor does a side vary less than all rounds together, and its error is raised by one large outcome not yet seen.
+    everyone, observed = pooled(sums.rounds), sums.rounds / scale
     common = pooled(square * sums.rounds) / everyone - (pooled(mean * sums.rounds) / everyone) ** 2
-    own_size = over_strata(sums.squares, paired) / over_strata(sums.size, paired)
-    usual_size = np.fmax(own_size[..., None, :, :], pooled(sums.squares) / pooled(sums.size))
-    observed = sums.rounds / scale
     variance = np.maximum(np.maximum(square - mean**2, common), 0.0)
+    large_outcome = np.fmax(tail * size / nonzero, pooled(sums.squares) / pooled(sums.size))
+
+    # A side that earns nothing has shown as much once it has had the rounds in which both together would have earned.
+    expected_nonzero = by_side(observed) * pooled(sums.nonzero) / pooled(observed)
+    has_enough = (np.fmax(nonzero, expected_nonzero) >= MIN_NONZERO * np.sqrt(tail)).all(axis=(-3, -2))
 
     compared = over_strata(rounds, paired)[..., 0, :]
     totals = over_strata(rounds * mean, paired)
     noise = np.sqrt(over_strata(rounds**2 * variance / observed, paired).sum(-2))
-    unseen = np.sqrt(over_strata((rounds * usual_size / observed) ** 2, paired)).sum(-2)
+    unseen = np.sqrt(over_strata((rounds * large_outcome / observed) ** 2, paired)).sum(-2)
     age = over_strata(rounds**2 / observed, paired).sum(-2) / MIXTURE
+    radius = (noise + unseen) / compared * np.sqrt((1 + 1 / age) * np.log((1 + age) / ERROR_RATE**2))
     return Comparison(
         means=over_strata(rounds * mean, seen) / over_strata(rounds, seen),
         difference=(totals[..., 0, :] - totals[..., 1, :]) / compared,
-        radius=(noise + unseen) / compared * np.sqrt((1 + 1 / age) * np.log((1 + age) / ERROR_RATE**2)),
+        radius=np.where(has_enough, radius, np.nan),
     )

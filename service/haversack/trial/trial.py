@@ -33,7 +33,7 @@ class Side(NamedTuple):
 
 
 class Difference(NamedTuple):
-    """The policy less the holdout. There is no interval while every outcome is 0, since nothing tells their size."""
+    """The policy less the holdout. There is no interval until both sides have had enough outcomes other than 0."""
 
     difference: float | None
     low: float | None
@@ -133,7 +133,10 @@ class Trial:
         """The sums of each stratum over the buckets before each of these."""
         buckets = self._buckets
         moments = buckets.moments.sum(2)
-        moments[..., 3] *= buckets.slate[..., None]
+        # The slots of a slate may rise and fall together, so they count as one outcome of their joint size.
+        slots = np.maximum(buckets.slate[..., None], 1)
+        moments[..., 3] *= slots
+        moments[..., 4] /= slots
         counts = np.broadcast_to(buckets.counts[:, :, None, [ROUNDS, PLAYS]], (*moments.shape[:3], 2))
         counted = np.arange(len(buckets)) < ends[:, None, None]
         strata = np.unique(buckets.share)[:, None] == buckets.share
@@ -147,6 +150,10 @@ class Trial:
     def restore(self, state: State) -> None:
         self._next_serial = state["next_serial"]
         self._buckets = Buckets(**{name: np.array(array) for name, array in state["buckets"].items()})
+        if (moments := self._buckets.moments).shape[-1] == 4:
+            # Format 2 did not count the outcomes other than 0. There were at least this many, exactly so for clicks.
+            nonzero = moments[..., 2:3] ** 2 / np.maximum(moments[..., 3:], 1e-300)
+            self._buckets.moments = np.concatenate([moments, np.minimum(nonzero, moments[..., :1])], axis=-1)
 
 
 def _figure(value: float) -> float | None:
