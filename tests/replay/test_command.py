@@ -107,3 +107,62 @@ def test_a_log_is_shown_with_both_estimates_and_its_plots(tmp_path):
     output = invoke("--probability", "1/2", "--report", str(tmp_path / "plots.png"), content=content).stdout
     assert all(part in output for part in ("Budget: none", "doubly robust", "by rejection sampling", "as logged"))
     assert (tmp_path / "plots.png").stat().st_size
+
+
+THRIFTY = "cheap:reward,cheap:usd,dear:reward,dear:usd\n" + "0.6,0.045,0.9,1\n" * 200
+
+
+@pytest.mark.parametrize("options", [[], ["--must-serve"]])
+def test_the_best_mix_spends_the_budget_that_the_best_arm_leaves(options):
+    policies = summary("--budget", "usd=100", *options, content=THRIFTY)["policies"]
+    dear = (0.5 - 0.045) / (1 - 0.045)
+    assert policies["best-arm"]["spent"]["usd"] == pytest.approx(9)
+    assert policies["best-mix"]["spent"]["usd"] == pytest.approx(100)
+    assert policies["best-mix"]["reward"] == pytest.approx(200 * (0.6 + 0.3 * dear))
+    assert policies["best-mix"]["arms"] == pytest.approx({"cheap": 1 - dear, "dear": dear}, abs=0.005)
+
+
+@pytest.mark.parametrize(("budget", "reward"), [(100, 200 * (0.6 + 0.3 * 0.5)), (0, 200 * 0.6)])
+def test_the_best_mix_is_estimated_on_a_log(budget, reward):
+    content = "arm,reward\n" + "cheap,0.6\ndear,0.9\n" * 100
+    options = ["--probability", "1/2", "--budget", f"usd={budget}", "--cost", "dear=1", "--policy", "best-mix"]
+    mix = summary(*options, content=content)["policies"]["best-mix"]
+    assert (mix["reward"], mix["spent"]["usd"]) == pytest.approx((reward, budget))
+
+
+def test_the_best_mix_skips_when_no_arm_is_worth_a_play():
+    for content in (CROSSED, "arm,probability,reward,usd\n" + "a,0.5,1,1\nb,0.5,2,1\n" * 40):
+        mix = summary("--minimize", "--budget", "usd=9", "--policy", "best-mix", content=content)["policies"][
+            "best-mix"
+        ]
+        assert (mix["reward"], mix["plays"]) == (0, 0)
+
+
+def segmented(share):
+    """Arm c earns most, and the young are never offered it."""
+    generator, rows = np.random.default_rng(0), ["age,group,arm,probability,reward"]
+    for age in generator.uniform(0, 100, 2000):
+        arms = "ab" if age < 100 * share else "abc"
+        arm = arms[generator.integers(len(arms))]
+        rows.append(f"{age},{arms},{arm},{1 / len(arms)},{int(generator.random() < (0.8 if arm == 'c' else 0.2))}")
+    return "\n".join(rows)
+
+
+@pytest.mark.parametrize("feature", ["group", "age"])
+@pytest.mark.parametrize("share", [0.1, 0.5])
+def test_an_arm_is_not_played_in_a_segment_that_never_offered_it(feature, share):
+    content = segmented(share)
+    result = summary("--feature", feature, "--policy", "adaptive", "--policy", "best-arm", content=content)
+    offered = content.count(",abc,") / 2000
+    assert result["policies"]["best-arm"]["arms"]["c"] == pytest.approx(offered, abs=0.005)
+    assert 0.9 * offered < result["policies"]["adaptive"]["arms"]["c"] <= offered
+    assert [note[:28] for note in result["notes"]] == ["The log gave 'c' no chance i"]
+
+
+@pytest.mark.parametrize("share", [0.1, 0.5])
+def test_a_segment_that_no_feature_shows_is_pointed_out(share):
+    assert "apart with --feature" in invoke("--policy", "best-arm", content=segmented(share)).stderr
+
+
+def test_a_log_that_always_offers_every_arm_gets_no_note():
+    assert summary("--feature", "age", "--policy", "best-arm", content=segmented(0))["notes"] == []

@@ -82,6 +82,7 @@ def test_costs_come_from_options_or_from_a_field_and_features_can_be_chosen():
     [
         ({"_labelIndex": 3}, {}, "line 2: _labelIndex must be one of its 3 actions"),
         ({"_label_probability": 0}, {}, "line 2: not DSJSON.*_label_probability"),
+        ({"pdrop": 1}, {}, "line 2: not DSJSON.*pdrop"),
         ({"_outcomes": []}, {}, "CCB or slates"),
         ({}, {"reward": "clicks"}, "leave out --reward"),
         ({}, {"features": ("wether",)}, "no feature fits --feature 'wether'"),
@@ -103,3 +104,63 @@ def test_the_policy_learns_to_lower_the_cost():
     content = lines(*(event(played, ["cold", "hot"][hot], -float(played == hot)) for played, hot in draws))
     result = CliRunner().invoke(replay, ["-", "--policy", "adaptive", "--json"], content, catch_exceptions=False)
     assert json.loads(result.stdout)["policies"]["adaptive"]["reward"] > 0.85 * 600
+
+
+def summary(content, *options):
+    result = CliRunner().invoke(replay, ["-", "--json", *options], content, catch_exceptions=False)
+    return json.loads(result.stdout)
+
+
+def sampled_events(seed, count=3000):
+    """Tea earns 0.2 and juice 0.4, but nine in ten of tea's failures are not logged, so it looks the best."""
+    generator = np.random.default_rng(seed)
+    for played, luck, kept in zip(
+        generator.integers(3, size=count).tolist(), *generator.random((2, count)), strict=True
+    ):
+        if luck < [0.2, 0.4, 0.1][played]:
+            yield event(played, cost=-1)
+        elif played or kept < 0.1:
+            yield event(played, cost=0, pdrop=0 if played else 0.9)
+
+
+@pytest.mark.parametrize("options", [[], ["--shuffle"]])
+def test_an_event_stands_for_those_that_were_dropped(options):
+    events = list(sampled_events(0))
+    result = summary(lines(*events), "--policy", "best-arm", "--policy", "adaptive", *options)
+    assert result["rounds"] == len(events) + 9 * sum(each.get("pdrop") == 0.9 for each in events)
+    assert result["policies"]["best-arm"]["arms"]["juice"] == 1
+    assert result["policies"]["adaptive"]["arms"]["juice"] > 0.8
+    low, high = result["policies"]["best-arm"]["reward_interval"]
+    assert low < 0.4 * 3000 < high
+
+
+def test_dropped_events_count_towards_totals_and_budgets_but_do_not_narrow_an_interval():
+    def best_arm(budget, **fields):
+        content = lines(*(event(n % 3, cost=-(n % 4 == 0), usd=1, **fields) for n in range(300)))
+        return summary(content, "--policy", "best-arm", "--budget", f"usd={budget}")["policies"]["best-arm"]
+
+    whole, sampled = best_arm(150), best_arm(1500, pdrop=0.9)
+    assert sampled["spent"] == {"usd": 1500}
+    assert sampled["reward_interval"] == pytest.approx(10 * np.array(whole["reward_interval"]), rel=0.1)
+
+
+def test_a_flattened_log_keeps_its_pdrop():
+    content = b"_label_cost,_label_probability,_label_Action,pdrop\n-1,0.5,1,\n0,0.5,2,0.75\n"
+    assert load(content, Request(), []).outcomes[:, 0].tolist() == [1, 0, 0, 0, 0]
+
+
+@pytest.mark.parametrize("named", [True, False], ids=["listed", "known by features"])
+def test_scored_tags_from_a_large_vocabulary_are_read(named):
+    generator = np.random.default_rng(0)
+
+    def action(name):
+        tags = {f"t{tag}": 0.5 for tag in generator.integers(3000, size=10)}
+        return {"_tag": name, "Tags": tags | ({"popular": 0.8} if generator.random() < 0.3 else {})}
+
+    actions = [[action(str(k) if named else f"{n}-{k}") for k in range(3)] for n in range(150)]
+    log, notes = read(*(event(n % 3, c={"User": {"age": n}, "_multi": own}) for n, own in enumerate(actions)))
+    [popular] = next(group.columns for group in log.rounds.layout.groups if group.label == "arm.Tags.popular")
+    assert log.rounds.features[..., popular].tolist() == [
+        [one["Tags"].get("popular", 0) for one in own] for own in actions
+    ]
+    assert "the 50 most common were used" in notes

@@ -9,6 +9,7 @@ import pyarrow.parquet
 import pytest
 
 from haversack.replay.reading import load
+from haversack.replay.replay import play
 from haversack.replay.request import ReplayError, Request
 
 CLEAN = """\
@@ -275,3 +276,53 @@ def test_parquet_without_its_library_names_the_cure(monkeypatch):
     monkeypatch.setitem(sys.modules, "pyarrow.parquet", None)
     with pytest.raises(ReplayError, match="install pyarrow"):
         read(SAVED["parquet"])
+
+
+@pytest.mark.parametrize(
+    "cell",
+    [
+        "// a comment",
+        "# 1",
+        '"Fix it:\n// a comment\n```python\nx = ""1""\n```" ',
+        '"```\n```"',
+        "x" * 200_000,
+        '5" wide',
+    ],
+    ids=lambda cell: cell[:12],
+)
+@pytest.mark.parametrize("place", range(3))
+def test_a_cell_is_read_whatever_its_text(cell, place):
+    header, *lines = CLEAN.splitlines()
+    prompts = [cell if row == place else '"two\nlines"' for row in range(3)]
+    content = f"prompt,{header}\n" + "\n".join(map(",".join, zip(prompts, lines, strict=True)))
+    assert read(content).outcomes.tolist() == read().outcomes.tolist()
+
+
+def test_cells_that_differ_only_in_a_comment_or_a_fence_are_different_categories():
+    content = 'code,a:score,a:usd\n"x\n// a\ny",1,1\n"x\n// b\ny",1,1\n"x\n```c\ny",1,1\n'
+    assert rows(read(content, features=("code",))) == [[1, 1, 0, 0], [1, 0, 1, 0], [1, 0, 0, 1]]
+
+
+def test_a_stray_quote_does_not_swallow_the_rows_up_to_the_next():
+    with pytest.raises(ReplayError, match="row 2 opens a quote that is never closed"):
+        read(CLEAN.replace("Köln,1200", '"Köln,1200').replace("Lyon", '"Lyon"'))
+
+
+def test_parquet_may_have_nanoseconds_and_a_float32_is_the_number_that_was_written(monkeypatch):
+    monkeypatch.setitem(sys.modules, "pandas", None)
+    pa, moments = pyarrow, [1_700_000_000_000_000_001] * 300
+    columns = {
+        "at": pa.array(moments, pa.timestamp("ns", "Europe/Berlin")),
+        "took": pa.array([1] * 300, pa.duration("ns")),
+        "clock": pa.array([1] * 300, pa.time64("ns")),
+        "visits": pa.array([[moment] for moment in moments], pa.list_(pa.timestamp("ns"))),
+        "seen": pa.array([[("ad", moment)] for moment in moments], pa.map_(pa.string(), pa.timestamp("ns"))),
+        "taste": pa.array([[0.1, 0.2]] * 300, pa.list_(pa.float32(), 2)),
+        "a": pa.array([{"score": 1, "usd": 0.1}] * 300, pa.struct({"score": pa.int8(), "usd": pa.float32()})),
+        "b.score": pa.array([0.3] * 300, pa.float32()),
+        "b.usd": pa.array([0.1] * 300, pa.float32()),
+    }
+    pyarrow.parquet.write_table(pa.table(columns), file := io.BytesIO())
+    data = read(file.getvalue(), budgets={"usd": 30}, features=("taste",), must_serve=True)
+    assert (data.outcomes[-1].tolist(), rows(data)[-1]) == ([[1, 0.1], [0.3, 0.1]], [1, 0.1, 0.2, 0])
+    assert play(data, ["best-arm"], []).comparison.runs["best-arm"].reward == 300

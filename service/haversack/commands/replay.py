@@ -76,7 +76,7 @@ def _amounts(context: click.Context, option: click.Parameter, pairs: tuple[str, 
 @click.option(
     "--repeats", metavar="N", type=click.IntRange(min=1), default=1, help="Play N random orders, and show the spread."
 )
-@trial_options("best-arm")
+@trial_options("best-arm", "best-mix")
 def replay(
     file: BinaryIO,
     shuffle: bool,

@@ -8,13 +8,8 @@ from haversack.arrays import Floats, Indices, Mask
 from haversack.bandit import Offers
 from haversack.explore.draw import NO_OP
 from haversack.features.layout import Layout
-from haversack.replay.request import ReplayError, quote
+from haversack.replay.request import check_size
 from haversack.simulation.problems import Problem
-
-# How many standard errors a count may be from what the probabilities imply, beside an allowance for their rounding.
-CHANCE = 5
-ROUNDING = 0.03
-LEAST_PROBABILITY = 1e-50
 
 
 @dataclass(frozen=True)
@@ -80,36 +75,35 @@ class Log:
     probabilities: Floats  # (N,) of what was played
     outcomes: Floats  # (N, 1 + d), with NaN for a reward that was never reported
     least_probability: float  # no arm on offer had less, in any round
+    records: Indices | None = None  # (N,) each round's record in the file, if some stand for a run of rounds
 
     @property
     def known(self) -> Mask:
         """(N, 1 + d) the parts of outcomes that were seen."""
         return np.asarray((self.played != NO_OP)[:, None] & ~np.isnan(self.outcomes))
 
-    def take(self, rows: Indices) -> "Log":
-        return Log(
-            self.rounds.take(rows),
-            self.played[rows],
-            self.probabilities[rows],
-            self.outcomes[rows],
-            self.least_probability,
-        )
+    @property
+    def record_numbers(self) -> Indices:
+        return np.arange(len(self.played)) if self.records is None else self.records
 
-    def check(self) -> None:
-        """Each arm's plays, weighted by 1 / probability, must add up to about the rounds in which it was on offer."""
-        if not self.known[:, 0].any():
-            raise ReplayError("the log has no play with a reward to learn from")
-        if self.least_probability < LEAST_PROBABILITY:
-            raise ReplayError(f"a probability of {self.least_probability:.3g} is too small to weigh a round by")
-        offers, seen = self.rounds.available.sum(axis=0), self.played != NO_OP
-        weighted = np.bincount(self.played[seen], 1 / self.probabilities[seen], len(offers))
-        # Beside the usual spread, one rare play can add its whole weight.
-        weight = 1 / self.least_probability - 1
-        excess = abs(weighted - offers) - CHANCE * (np.sqrt(offers * weight) + weight / 2) - ROUNDING * offers
-        if excess[arm := int(excess.argmax())] > 0:
-            name = quote(self.rounds.arms[arm]) if self.rounds.arms else f"number {arm + 1}"
-            raise ReplayError(
-                f"the probabilities do not fit the plays: weighted by them, arm {name} stands for "
-                f"{weighted[arm]:,.0f} rounds of its {offers[arm]:,}. Each must be the chance of the arm that was "
-                "played, and every arm must have had a chance in every round"
-            )
+    def per_record(self, values: Floats) -> Floats:
+        """Sums the values of rounds that repeat one record, since together they are one observation."""
+        return np.add.reduceat(values, np.flatnonzero(np.diff(self.record_numbers, prepend=-1)))
+
+    def take(self, rows: Indices) -> "Log":
+        records = None if self.records is None else self.records[rows]
+        taken = self.rounds.take(rows), self.played[rows], self.probabilities[rows], self.outcomes[rows]
+        return Log(*taken, self.least_probability, records)
+
+    def with_dropped(self, drop_chances: Floats, notes: list[str]) -> "Log":
+        """The whole traffic behind a sampled log: each record is repeated 1 / (1 - its chance of being dropped) times.
+
+        A fraction is rounded up or down at random, which keeps its mean.
+        """
+        if not drop_chances.any():
+            return self
+        counts = np.floor(1 / (1 - drop_chances) + np.random.default_rng(0).random(len(drop_chances)))
+        check_size(int(counts.sum()), self.rounds.features[0].size + 2 * self.rounds.caps[0].size + 1)
+        notes.append(f"By their pdrop, {len(counts):,} events stand for {counts.sum():,.0f} rounds.")
+        records = np.arange(len(counts)).repeat(counts.astype(np.intp))
+        return replace(self.take(records), records=records)

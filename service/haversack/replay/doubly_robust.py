@@ -44,11 +44,15 @@ def choices(
     campaign = Campaign(cast(Policy, _Onlooker(policy)), rounds.budgets, count, seed=seed)
     arms, serials = np.full(count, NO_OP), np.cumsum(log.played != NO_OP, dtype=float)
     moments, prices = [0], [policy.outlook(campaign.progress()).prices]
+    # The policy learns a record's outcome only once it has chosen in all the rounds that repeat it.
+    starts = np.diff(log.record_numbers, prepend=-1, append=-1) != 0
+    lesson_ends = np.maximum.accumulate(np.arange(count + 1) * starts)
     while (first := campaign.round) < count:
         batch = min(max(BATCH, int(BATCH_SHARE * first)), policy.stride(campaign.progress()))
         rows = np.arange(first, min(first + batch, count))
         arms[rows], own_plays, own_serials = campaign.decide(rounds.offers(rows))
-        if len(seen := rows[log.played[rows] != NO_OP]):
+        finished = np.arange(*lesson_ends[[first, campaign.round]])
+        if len(seen := finished[log.played[finished] != NO_OP]):
             _teach(policy, log, seen, serials[seen])
         if len(chosen := rows[arms[rows] != NO_OP]):
             campaign.feedback(own_plays, expected[chosen, arms[chosen]], own_serials)
@@ -60,19 +64,26 @@ def choices(
     return arms, np.array(moments), np.array(prices)
 
 
-def estimate(log: Log, expected: Floats, arms: Indices, confidence: float = intervals.CONFIDENCE) -> Estimate:
-    """For choices that were each made before their own round's outcome was seen."""
-    rows, plays, known = np.arange(len(arms)), arms != NO_OP, log.known
+def estimate(
+    log: Log, expected: Floats, arms: Indices, confidence: float = intervals.CONFIDENCE, shares: Floats | None = None
+) -> Estimate:
+    """For choices that were each made before their own round's outcome was seen.
+
+    `arms` is (N,), or (M, N) for a random mix of M rules, each followed in its share of the rounds.
+    """
+    arms, shares = np.atleast_2d(arms), np.ones(1) if shares is None else shares
+    rows, plays, known = np.arange(len(log.played)), shares @ (arms != NO_OP), log.known
     errors = np.where(known, log.outcomes - expected[rows, log.played], 0.0)
-    matched = known & (arms == log.played)[:, None]
+    agreement = known * (shares @ (arms == log.played))[:, None]
     # A reward that only some plays report stands for the others too.
     reporting = known.sum(axis=0) / known[log.played != NO_OP].shape[0]
-    weights = matched / (log.probabilities[:, None] * reporting)
-    terms = expected[rows, arms] * plays[:, None] + weights * errors
+    weights = agreement / (log.probabilities[:, None] * reporting)
+    terms = gains(expected, arms, shares) + weights * errors
+    matched = log.per_record(agreement) > 0
 
     # Where the matched rows stand for fewer rounds than were played, a heavier one than any of them may be missing.
     missing = np.minimum(plays.sum() - weights.sum(axis=0), 1 / (log.least_probability * reporting))
-    surprises = np.maximum(weights.max(axis=0), missing) * np.abs(errors).max(axis=0)
+    surprises = np.maximum(log.per_record(weights).max(axis=0), missing) * np.abs(errors).max(axis=0)
     seen = [values[where] for values, where in zip(log.outcomes.T, known.T, strict=True)]
     bounds: list[Interval | None] = []
     for part, values in enumerate(seen):
@@ -82,9 +93,15 @@ def estimate(log: Log, expected: Floats, arms: Indices, confidence: float = inte
             bounds.append(None)
         else:
             possible = plays.sum() * values.min(), plays.sum() * values.max()
-            bounds.append(intervals.of_sum(terms[:, part], possible, surprises[part], confidence))
+            bounds.append(intervals.of_sum(log.per_record(terms[:, part]), possible, surprises[part], confidence))
     rewards = terms[:, 0].cumsum().clip(plays.cumsum() * seen[0].min(), plays.cumsum() * seen[0].max())
-    return Estimate(rewards, bounds, int(matched[:, 0].sum()), int(np.count_nonzero(log.outcomes[matched[:, 0], 0])))
+    rewarded = np.count_nonzero(log.per_record(log.outcomes[:, 0])[matched[:, 0]])
+    return Estimate(rewards, bounds, int(matched[:, 0].sum()), int(rewarded))
+
+
+def gains(outcomes: Floats, arms: Indices, shares: Floats) -> Floats:
+    """(N, 1 + d) what a mix of (M, N) choices earns and spends in each round, on average."""
+    return np.tensordot(shares, outcomes[np.arange(len(outcomes)), arms] * (arms != NO_OP)[..., None], axes=1)
 
 
 def _teach(policy: Policy, log: Log, rows: Indices, serials: Floats) -> None:

@@ -18,7 +18,7 @@ def expected_outcomes(log: Log) -> Floats:
     rounds, known = log.rounds, log.known
     rows = _standardised(rounds.layout.plain(rounds.features) if rounds.layout else rounds.features)
     rows = np.broadcast_to(rows, (*rounds.caps.shape[:2], rows.shape[2]))
-    folds = np.random.default_rng(0).permutation(len(rounds)) % FOLDS
+    folds = np.random.default_rng(0).permutation(len(rounds))[log.record_numbers] % FOLDS
     expected = np.zeros((*rounds.caps.shape[:2], log.outcomes.shape[1]))
     plays = np.flatnonzero(log.played != NO_OP)
     for part, values in enumerate(log.outcomes.T):

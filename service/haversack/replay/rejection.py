@@ -41,9 +41,9 @@ def horizon(log: Log) -> int:
 
 
 def estimate(log: Log, policy: Policy, *, seed: int = 0) -> Estimate | None:
-    """None if too few rows would count, or if some rewards were never reported."""
+    """None if too few rows would count, if some rewards were never reported, or if the log was sampled."""
     rounds, count, length = log.rounds, len(log.played), horizon(log)
-    if length < intervals.FEWEST_ROWS or np.isnan(log.outcomes).any():
+    if length < intervals.FEWEST_ROWS or np.isnan(log.outcomes).any() or log.records is not None:
         return None
     campaign = Campaign(policy, rounds.budgets * length / count, length)
     policy.grow(max(len(rounds.arms), 1))

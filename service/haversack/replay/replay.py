@@ -9,10 +9,10 @@ import numpy as np
 from haversack.arrays import Floats, Indices
 from haversack.explore.draw import NO_OP
 from haversack.policy.interface import Policy
-from haversack.replay import doubly_robust, fit, intervals, rejection, yardsticks
+from haversack.replay import doubly_robust, fit, intervals, rejection, support, yardsticks
 from haversack.replay.data import Log, Outcomes, Rounds
 from haversack.replay.request import ReplayError, quote
-from haversack.replay.yardsticks import BEST_ARM
+from haversack.replay.yardsticks import BEST_ARM, BEST_MIX
 from haversack.simulation.comparison import POLICIES, Comparison, prepare
 from haversack.simulation.runner import TRACE_POINTS, Run, run
 
@@ -47,10 +47,13 @@ def policies_for(rounds: Rounds, asked: Sequence[str]) -> list[str]:
     if not len(rounds.budgets) or not np.isfinite(rounds.budgets).all():
         barred["paper"] = "the paper policy needs a budget for each resource, and at least one; give --budget"
     if not rounds.arms:
-        barred[BEST_ARM] = "best-arm needs listed arms, and these are known only by their features"
+        for name in (BEST_ARM, BEST_MIX):
+            barred[name] = f"{name} needs listed arms, and these are known only by their features"
     if refused := next((name for name in asked if name in barred), None):
         raise ReplayError(barred[refused])
-    return [*dict.fromkeys(asked)] or [name for name in (*POLICIES, BEST_ARM) if name not in barred]
+    # With no budget, the best mix is the best arm.
+    usual = [*POLICIES, BEST_ARM, *[BEST_MIX] * bool(np.isfinite(rounds.budgets).any())]
+    return [*dict.fromkeys(asked)] or [name for name in usual if name not in barred]
 
 
 def play(
@@ -65,7 +68,7 @@ def play(
 ) -> Result:
     """Run each policy from scratch. `advance` is told of the data's rounds once for each policy and repeat."""
     if isinstance(data, Log):
-        data.check()
+        support.check(data, notes)
     outcomes = fit.expected_outcomes(data) if isinstance(data, Log) else data.outcomes
     yardsticks.check_least_budgets(data.rounds, outcomes, fitted=isinstance(data, Log))
 
@@ -74,6 +77,8 @@ def play(
         ordered, own_outcomes = data, outcomes
         if shuffle or repeats > 1:
             order = np.random.default_rng([own_seed, 1]).permutation(len(data.rounds))
+            if isinstance(data, Log):  # the rounds that repeat a record stay together
+                order = np.argsort(np.argsort(order)[data.record_numbers], kind="stable")
             ordered, own_outcomes = data.take(order), outcomes[order]
         for name in names:
             attempts[name].append(_attempt(name, ordered, own_outcomes, own_seed, advance))
@@ -86,10 +91,10 @@ def play(
 
 
 def _attempt(name: str, data: Outcomes | Log, outcomes: Floats, seed: int, advance: Advance) -> Attempt:
-    if name == BEST_ARM:
+    if name in (BEST_ARM, BEST_MIX):
         if advance:
             advance(len(data.rounds))
-        return _best_arm(data, outcomes)
+        return (_best_arm if name == BEST_ARM else _best_mix)(data, outcomes)
     if isinstance(data, Outcomes):
         policy, problem = prepare(name, data.rounds.problem(outcomes))
         return Attempt(run(problem, policy, seed=seed, advance=advance))
@@ -97,7 +102,7 @@ def _attempt(name: str, data: Outcomes | Log, outcomes: Floats, seed: int, advan
     policy, log = _prepare(name, data)
     arms, moments, prices = doubly_robust.choices(log, outcomes, policy, seed=seed, advance=advance)
     estimate = doubly_robust.estimate(log, outcomes, arms)
-    trace = replace(_run(arms, outcomes, moments, estimate), prices=prices, plans=policy.plan_number)
+    trace = replace(_run(arms, outcomes, estimate, moments=moments), prices=prices, plans=policy.plan_number)
     return Attempt(trace, estimate, rejection.estimate(log, _prepare(name, data)[0], seed=seed))
 
 
@@ -110,24 +115,55 @@ def _prepare(name: str, log: Log) -> tuple[Policy, Log]:
 
 
 def _best_arm(data: Outcomes | Log, outcomes: Floats) -> Attempt:
-    candidates, count = yardsticks.single_arms(data.rounds, outcomes), len(data.rounds)
-    moments = np.unique(np.linspace(0, count, TRACE_POINTS).round().astype(np.intp))
+    candidates = yardsticks.single_arms(data.rounds, outcomes)
     if isinstance(data, Outcomes):
-        return Attempt(max((_run(arms, outcomes, moments) for arms in candidates), key=lambda run: run.reward))
-    # The best of many estimates is partly the luckiest, so its interval must hold for all the arms at once.
-    confidence = 1 - (1 - intervals.CONFIDENCE) / len(candidates)
+        return Attempt(max((_run(arms, outcomes) for arms in candidates), key=lambda run: run.reward))
+    confidence = _joint_confidence(len(candidates))
     estimates = ((arms, doubly_robust.estimate(data, outcomes, arms, confidence)) for arms in candidates)
     arms, best = max(estimates, key=lambda pair: (pair[1].intervals[0] is not None, pair[1].rewards[-1]))
-    return Attempt(_run(arms, outcomes, moments, best), best)
+    return Attempt(_run(arms, outcomes, best), best)
 
 
-def _run(arms: Indices, outcomes: Floats, moments: Indices, estimate: doubly_robust.Estimate | None = None) -> Run:
-    """The trace of these choices, with no prices."""
-    totals = (outcomes[np.arange(len(arms)), arms] * (arms != NO_OP)[:, None]).cumsum(axis=0)
+def _best_mix(data: Outcomes | Log, outcomes: Floats) -> Attempt:
+    """Its figures are those expected of the mix, with no luck of the draw."""
+    available = data.rounds.available
+    always = np.where(available, np.arange(available.shape[1]), NO_OP).T
+    totals = (outcomes * available[..., None]).sum(axis=0)
+    if isinstance(data, Log):
+        totals[:, 0] = [doubly_robust.estimate(data, outcomes, arms).rewards[-1] for arms in always]
+    shares = yardsticks.best_mix(data.rounds, totals)
+    arms, shares = always[shares > 0], shares[shares > 0]
+    if isinstance(data, Outcomes):
+        return Attempt(_run(arms, outcomes, shares=shares))
+    estimate = doubly_robust.estimate(data, outcomes, arms, _joint_confidence(len(always)), shares)
+    return Attempt(_run(arms, outcomes, estimate, shares=shares), estimate)
+
+
+def _joint_confidence(arms: int) -> float:
+    """The best of many estimates is partly the luckiest, so its interval must hold for all the arms at once."""
+    return 1 - (1 - intervals.CONFIDENCE) / arms
+
+
+def _run(
+    arms: Indices,
+    outcomes: Floats,
+    estimate: doubly_robust.Estimate | None = None,
+    *,
+    shares: Floats | None = None,
+    moments: Indices | None = None,
+) -> Run:
+    """The trace of these choices, or of a mix of them, with no prices."""
+    count, arms, shares = len(outcomes), np.atleast_2d(arms), np.ones(1) if shares is None else shares
+    if moments is None:
+        moments = np.unique(np.linspace(0, count, TRACE_POINTS).round().astype(np.intp))
+    totals = doubly_robust.gains(outcomes, arms, shares).cumsum(axis=0)
     if estimate:
         totals[:, 0] = estimate.rewards
     totals = np.vstack([np.zeros(totals.shape[1]), totals])[moments]
-    return Run(arms, moments, totals[:, 0], totals[:, 1:], np.zeros_like(totals[:, 1:]), 0)
+    # To count plays, each rule of a mix gets exactly its share of the rounds, in a random order.
+    rules = np.searchsorted(shares.cumsum(), (np.random.default_rng(0).permutation(count) + 0.5) / count)
+    played = np.vstack([arms, np.full(count, NO_OP)])[rules, np.arange(count)]
+    return Run(played, moments, totals[:, 0], totals[:, 1:], np.zeros_like(totals[:, 1:]), 0)
 
 
 def _cautions(result: Result) -> list[str]:

@@ -26,12 +26,13 @@ def summary(result: Result, notes: list[str]) -> dict[str, Any]:
         rewards = [attempt.run.reward for attempt in attempts]
         whole["policies"][name] = _mean([_policy(result, attempt) for attempt in attempts]) | {"rewards": rewards}
     if isinstance(data, Log):
-        rewards = data.outcomes[~np.isnan(data.outcomes[:, 0]), 0]
+        logged = data.per_record(data.outcomes[:, 0])
+        logged = logged[~np.isnan(logged)]
         skips, graded = np.count_nonzero(data.played < 0), np.count_nonzero(data.known[:, 0])
         scale = (len(data.played) - skips) / graded
         whole["logged"] = {
-            "reward": float(scale * rewards.sum()),
-            "reward_interval": intervals.of_sample(rewards, scale, rewards),
+            "reward": float(scale * logged.sum()),
+            "reward_interval": intervals.of_sample(logged, scale, logged),
             "spent": dict(zip(data.rounds.resources, data.outcomes[:, 1:].sum(axis=0).tolist(), strict=True)),
         }
     return whole | {"notes": notes}

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from scipy.optimize import linprog
 
 from haversack.arrays import Floats, Indices
 from haversack.explore.draw import NO_OP
@@ -10,7 +11,7 @@ from haversack.pacing import lp
 from haversack.replay.data import Rounds
 from haversack.replay.request import ReplayError, quote
 
-BEST_ARM = "best-arm"
+BEST_ARM, BEST_MIX = "best-arm", "best-mix"
 # Sums of the same costs in another order may differ by this share.
 ROUNDING = 1e-9
 # A budget below this is too small to divide by.
@@ -62,6 +63,23 @@ def single_arms(rounds: Rounds, outcomes: Floats) -> list[Indices]:
         choices.append(np.where(offered & fits, arm, NO_OP))
         lasting += choices[-1:] if fits.all() else []
     return choices if rounds.allow_skip else lasting or choices
+
+
+def best_mix(rounds: Rounds, totals: Floats) -> Floats:
+    """(K,) each arm's share of the rounds, given the (K, 1 + d) totals of always playing it.
+
+    Where every round must be served, the shares add up to 1, unless no such mix fits the budgets.
+    """
+    limited = np.isfinite(rounds.budgets)
+    # The solver's tolerances are absolute, so each row is scaled to about 1.
+    costs, budgets = totals[:, 1:].T[limited], rounds.budgets[limited]
+    scales = np.where(budgets >= NOTHING, budgets, costs.max(axis=1) + NOTHING)
+    losses = -totals[:, 0] / (np.abs(totals[:, 0]).max() or 1)
+    ones = np.ones((1, len(totals)))
+    rows, limits = np.vstack([costs / scales[:, None], ones]), np.append(budgets / scales, 1)
+    solution = None if rounds.allow_skip else linprog(losses, rows, limits, ones, [1]).x
+    solution = linprog(losses, rows, limits).x if solution is None else solution
+    return np.zeros(len(totals)) if solution is None else solution.clip(0, 1)
 
 
 def _solve(rounds: Rounds, outcomes: Floats, rewards: Floats, budgets: Floats) -> float:

@@ -13,6 +13,7 @@ from haversack.replay.reading.numbers import Numbers, looks_numeric
 from haversack.replay.reading.shapes import Shape
 from haversack.replay.reading.table import Table, key
 from haversack.replay.request import ReplayError, Request, check_size, quote, suggest
+from haversack.replay.support import without_impossible_arms
 
 LOSSES = re.compile(r"(^|[_.:])(cost|loss|latency|error|regret)s?($|[_.:])")
 # Vowpal Wabbit's names, in a log of its own that was flattened to a table.
@@ -116,7 +117,18 @@ class _Reader:
         seen = self._amounts(shape, [reward])[np.arange(len(played)), played]
         caps = np.zeros((len(shape.arms), seen.shape[1] - 1))
         np.maximum.at(caps, played, seen[:, 1:])
-        return Log(self._rounds(shape, caps, [reward]), played, probabilities, seen, float(probabilities.min()))
+        drop_chances = self._drop_chances()
+        log = Log(self._rounds(shape, caps, [reward]), played, probabilities, seen, float(probabilities.min()))
+        return without_impossible_arms(log, self._notes).with_dropped(drop_chances, self._notes)
+
+    def _drop_chances(self) -> Floats:
+        if (column := self._table.find("pdrop")) is None:
+            return np.zeros(len(self._table.rows))
+        values = np.nan_to_num(self._numbers.read(column, optional=True))
+        if len(wrong := np.flatnonzero((values < 0) | (values >= 1))):
+            raise self._table.error(wrong[0], column, f"{values[wrong[0]]:g} is not at least 0 and below 1")
+        self._used.add(column)
+        return values
 
     def _amounts(self, shape: Shape, rewards: list[int]) -> Floats:
         """(N, K, 1 + d) what the file gives for each round and arm."""

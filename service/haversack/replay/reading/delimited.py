@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from collections.abc import Iterator
 from itertools import islice
 from operator import attrgetter
@@ -33,8 +34,10 @@ def read(text: str, reward: str, notes: list[str]) -> Table:
 
     rows: list[list[Cell]] = []
     numbers = []
-    for number, cells in _rows(lines, delimiter):
-        is_comment = cells[0].startswith(("#", "```")) and not any(cells[1:])
+    for number, cells, source in _rows(lines, delimiter):
+        if len(source) > 1 and not _is_well_quoted(source, delimiter):
+            raise ReplayError(f"row {number} opens a quote that is never closed; write a quote inside a cell as two")
+        is_comment = cells[0].startswith(("#", "```")) and len(cells) == 1 < len(header)
         is_header = [cell.casefold() for cell in cells] == folded
         if number <= header_row or is_comment or is_header:
             continue
@@ -45,8 +48,6 @@ def read(text: str, reward: str, notes: list[str]) -> Table:
             )
         rows.append([*cells[: len(header)], *[""] * (len(header) - len(cells))])
         numbers.append(number)
-    if rows and text.count('"') % 2 and any("\n" in str(cell) for cell in rows[-1]):
-        raise ReplayError(f"row {numbers[-1]} opens a quote that is never closed")
     if rows and fold(str(next(filter(None, rows[-1])))).rstrip(":") in TOTALS:
         notes.append(f"Row {numbers.pop()} holds totals, and was left out.")
         rows.pop()
@@ -55,17 +56,28 @@ def read(text: str, reward: str, notes: list[str]) -> Table:
     return Table(header, rows, numbers, delimiter)
 
 
-def _rows(lines: list[str], delimiter: str) -> Iterator[tuple[int, list[str]]]:
-    """The rows that are not blank, numbered as a spreadsheet would."""
+def _rows(lines: list[str], delimiter: str) -> Iterator[tuple[int, list[str], list[str]]]:
+    """The rows that are not blank, each with its number in a spreadsheet, its cells, and the lines that it spans."""
     csv.field_size_limit(2**31 - 1)
-    for number, cells in enumerate(csv.reader(lines, delimiter=delimiter, skipinitialspace=True), 1):
+    reader, start = csv.reader(lines, delimiter=delimiter, skipinitialspace=True), 0
+    for number, cells in enumerate(reader, 1):
         if any(cells := [cell.strip() for cell in cells]):
-            yield number, cells
+            yield number, cells, lines[start : reader.line_num]
+        start = reader.line_num
+
+
+def _is_well_quoted(lines: list[str], delimiter: str) -> bool:
+    """A stray quote would swallow the rows up to the next one without a trace."""
+    unpadded = [re.sub(f'" +(?=[{delimiter}\n])', '"', line) for line in lines]
+    try:
+        return bool(list(csv.reader(unpadded, delimiter=delimiter, skipinitialspace=True, strict=True)))
+    except csv.Error:
+        return False
 
 
 def _header(lines: list[str], delimiter: str, reward: str) -> _HeaderRow:
     """The first full row that names the reward, or else the first full row."""
-    rows = list(islice(_rows(lines, delimiter), OPENING_ROWS)) or [(0, [""])]
+    rows = [row[:2] for row in islice(_rows(lines, delimiter), OPENING_ROWS)] or [(0, [""])]
     usual = median_high(sum(map(bool, cells)) for _, cells in rows)
     # An export may leave its index column unnamed, so a full row may lack one cell.
     full = [row for row in rows if sum(map(bool, row[1])) >= max(usual - 1, min(usual, 2))]

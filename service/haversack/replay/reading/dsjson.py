@@ -5,13 +5,13 @@ An event has its shared features in `c` and its actions in `c._multi`. `_labelIn
 """
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Annotated, Any
 
 import numpy as np
 from msgspec import Meta, Struct, field
 
-from haversack.features.encoder import Values
+from haversack.features.encoder import Encoder, Values
 from haversack.features.values import Value
 from haversack.replay.data import Log
 from haversack.replay.reading.columns import given_costs
@@ -35,6 +35,7 @@ class Event(Struct):
     index: int | None = field(name="_labelindex", default=None)
     a: list[int] = []
     p: list[Annotated[float, Meta(ge=0, le=1.001)]] = []
+    pdrop: Annotated[float, Meta(ge=0, lt=1)] | None = None  # the chance that such an event was left out of the log
 
 
 def is_dsjson(record: dict[str, Any]) -> bool:
@@ -48,7 +49,7 @@ def interpret(records: Records, request: Request, notes: list[str]) -> Log:
     if request.arms or request.round or request.categories:
         raise ReplayError("this is DSJSON, which describes itself; leave out --arms, --round and --category")
     notes.append("The file was read as Vowpal Wabbit's DSJSON, in which the reward is minus _label_cost.")
-    decisions, fields, least, passed = [], [], 1.0, 0
+    decisions, fields, drop_chances, least, passed = [], [], [], 1.0, 0
     for line, record in records:
         lower = {name.lower(): value for name, value in record.items()}
         shared = record.get("c", record)
@@ -60,6 +61,7 @@ def interpret(records: Records, request: Request, notes: list[str]) -> Log:
         event = convert(lower, Event, f"line {line}: not DSJSON")
         decisions.append(_decision(f"line {line}", event, shared))
         fields.append(lower)
+        drop_chances.append(event.pdrop or 0.0)
         least = min(least, event.probability, *filter(None, event.p))
     if not decisions:
         raise ReplayError("no event has a _label_cost to learn from")
@@ -72,9 +74,12 @@ def interpret(records: Records, request: Request, notes: list[str]) -> Log:
         listed = []
     decisions = _with_features(_with_costs(decisions, fields, listed, request), listed, request.features)
     offers = (offer.features for decision in decisions for offer in decision.offers if isinstance(offer.features, dict))
-    encoder = encoder_for((decision.context for decision in decisions), offers, len(listed), notes)
+    encoder = encoder_for((each.context for each in decisions), offers, len(listed), notes, sparse=True)
+    context, arm = _filler(encoder, "context"), _filler(encoder, "arm")
+    decisions = [_mapped(decision, context, arm) for decision in decisions]
     serve = request.must_serve
-    return to_log(decisions, listed, encoder, request.budgets, allow_skip=not serve, least_probability=least)
+    log = to_log(decisions, listed, encoder, request.budgets, allow_skip=not serve, least_probability=least)
+    return log.with_dropped(np.array(drop_chances), notes)
 
 
 def _decision(place: str, event: Event, shared: Any) -> Decision:
@@ -146,14 +151,14 @@ def _with_costs(
 
 def _with_features(decisions: list[Decision], listed: list[str], patterns: tuple[str, ...]) -> list[Decision]:
     """Those that --feature names, or all. One that never changes for a listed arm adds nothing to its own weights."""
-    first: dict[tuple[str, str], Value] = {}
+    first: dict[str, Any] = {}  # each listed arm's features, as first seen
     wanted = {name for decision in decisions for name in decision.context}
     known = set(wanted)
     for offer in (offer for decision in decisions for offer in decision.offers):
-        for name, value in offer.features.items() if isinstance(offer.features, dict) else ():
-            known.add(name)
-            if not listed or first.setdefault((offer.id, name), value) != value:
-                wanted.add(name)
+        own: Any = offer.features
+        known.update(own)
+        earlier = first.setdefault(offer.id, own) if listed else {}
+        wanted.update(name for name in own.keys() | earlier.keys() if own.get(name) != earlier.get(name))
     if patterns:
         fits = {text: {name for name in known if matches(f".c.{name}", f"*.{text}")} for text in patterns}
         if unknown := next((text for text in patterns if not fits[text]), None):
@@ -163,10 +168,16 @@ def _with_features(decisions: list[Decision], listed: list[str], patterns: tuple
     def kept(values: Any) -> Values:
         return {name: value for name, value in values.items() if name in wanted}
 
-    return [
-        decision._replace(
-            context=kept(decision.context),
-            offers=[offer._replace(features=kept(offer.features)) for offer in decision.offers],
-        )
-        for decision in decisions
-    ]
+    return [_mapped(decision, kept, kept) for decision in decisions]
+
+
+def _filler(encoder: Encoder, side: str) -> Callable[[Any], Values]:
+    """Keeps the features that the encoder takes. A number that an event leaves out is 0, as in Vowpal Wabbit."""
+    groups = (group for group in encoder.layout.groups if group.label.startswith(f"{side}."))
+    absent = {group.label.partition(".")[2]: 0.0 if group.kind == "number" else None for group in groups}
+    return lambda values: {name: values.get(name, default) for name, default in absent.items()}
+
+
+def _mapped(decision: Decision, context: Callable[[Any], Values], arm: Callable[[Any], Values]) -> Decision:
+    offers = [offer._replace(features=arm(offer.features)) for offer in decision.offers]
+    return decision._replace(context=context(decision.context), offers=offers)

@@ -38,10 +38,27 @@ def parquet_records(data: bytes) -> Records:
     except ImportError:
         raise ReplayError("the file is Parquet; install pyarrow, or haversack with its extra [parquet]") from None
     try:
-        batches = pyarrow.parquet.ParquetFile(io.BytesIO(data)).iter_batches(batch_size=1_000)
+        table = pyarrow.parquet.ParquetFile(io.BytesIO(data))
+        kind = pyarrow.struct(table.schema_arrow)
+        # A float32 goes by way of its shortest decimal, or a cost of 0.1 would become 0.10000000149.
+        as_text, as_numbers = _readable(kind, pyarrow.string()), _readable(kind, pyarrow.float64())
+        batches = (batch.to_struct_array().cast(as_text).cast(as_numbers) for batch in table.iter_batches(1_000))
         yield from enumerate((row for batch in batches for row in batch.to_pylist()), 1)
     except (pyarrow.ArrowException, OSError, ValueError, OverflowError) as error:
-        raise ReplayError(f"the Parquet file is damaged or cut short: {error}") from None
+        raise ReplayError(f"the Parquet file is damaged, cut short or of an unknown kind: {error}") from None
+
+
+def _readable(kind: Any, float32: Any) -> Any:
+    """An Arrow type with `float32` in place of its float32s, and text for its times, as Python has no nanoseconds."""
+    import pyarrow as pa
+
+    if pa.types.is_struct(kind):
+        return pa.struct([(field.name, _readable(field.type, float32)) for field in kind])
+    if pa.types.is_map(kind):
+        return pa.map_(kind.key_type, _readable(kind.item_type, float32))
+    if isinstance(kind, pa.ListType | pa.LargeListType | pa.FixedSizeListType):
+        return pa.large_list(_readable(kind.value_type, float32))
+    return float32 if pa.types.is_float32(kind) else pa.string() if pa.types.is_temporal(kind) else kind
 
 
 def decode(data: bytes, notes: list[str]) -> str:

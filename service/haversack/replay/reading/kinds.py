@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
+from itertools import product
 from typing import Any
 
 from haversack.features.encoder import Encoder
@@ -9,33 +10,39 @@ from haversack.features.values import Kind, Value
 from haversack.replay.request import ReplayError, quote
 from haversack.schema.limits import MAX_FEATURES, MAX_MODEL_CELLS
 
-# Rarer categories than these share the intercept, as a few rows cannot teach a weight for each arm.
-MOST_CATEGORIES = 50
-FEWEST_CATEGORIES = 5
+# How many categories a feature keeps: the first of these that fits. A few rows cannot teach a weight for each arm,
+# so rarer categories share the intercept.
+CATEGORY_COUNTS = (50, 25, 12, 6)
 
 Rows = Iterable[Mapping[str, Value]]
 
 
-def encoder_for(contexts: Rows, arms: Rows, listed_arms: int, notes: list[str]) -> Encoder:
-    """With as many categories as the service's limits on a model leave room for."""
-    sides, most = (_kinds(contexts), _kinds(arms)), MOST_CATEGORIES
-    while True:
-        context, arm = (
-            {name: kind[:most] if isinstance(kind, list) else kind for name, kind in side.items()} for side in sides
-        )
+def encoder_for(contexts: Rows, arms: Rows, listed_arms: int, notes: list[str], *, sparse: bool = False) -> Encoder:
+    """With as many categories as the service's limits on a model leave room for.
+
+    With `sparse`, if that is not enough, features that most rows lack, such as scored tags, are cut as categories are.
+    """
+    (context_kinds, rare_context), (arm_kinds, rare_arm) = _kinds(contexts), _kinds(arms)
+    sides, rare = (context_kinds, arm_kinds), (rare_context, rare_arm)
+    for cuts_rare, most in product((False, sparse), CATEGORY_COUNTS):
+        dropped = [set(names[most:] if cuts_rare else ()) for names in rare]
+        context, arm = (_trimmed(kinds, names, most) for kinds, names in zip(sides, dropped, strict=True))
         encoder = Encoder(context, arm, listed_arms=bool(listed_arms))
         columns = encoder.layout.dimension
         if columns <= MAX_FEATURES and listed_arms * columns**2 <= MAX_MODEL_CELLS:
             break
-        if (most := most // 2) < FEWEST_CATEGORIES:
-            raise ReplayError(
-                f"the features make {columns:,} columns{f' for each of {listed_arms:,} arms' * bool(listed_arms)}, "
-                f"and a campaign takes at most {MAX_FEATURES:,}, with arms times columns squared at most "
-                f"{MAX_MODEL_CELLS:,}; choose fewer with --feature"
-            )
+    else:
+        raise ReplayError(
+            f"the features make {columns:,} columns{f' for each of {listed_arms:,} arms' * bool(listed_arms)}, "
+            f"and a campaign takes at most {MAX_FEATURES:,}, with arms times columns squared at most "
+            f"{MAX_MODEL_CELLS:,}; choose fewer with --feature"
+        )
     for name, kind in (*sides[0].items(), *sides[1].items()):
         if isinstance(kind, list) and len(kind) > most:
             notes.append(f"{quote(name)} has {len(kind):,} categories; the {most} most common were used.")
+    for names in rare:
+        if cuts_rare and len(names) > most:
+            notes.append(f"Of {len(names):,} sparse features like {quote(names[0])}, the {most} most common were used.")
     return encoder
 
 
@@ -43,12 +50,22 @@ def is_number(value: Any) -> bool:
     return isinstance(value, (int, float)) and not isinstance(value, bool)
 
 
-def _kinds(rows: Rows) -> dict[str, Kind]:
+def _trimmed(kinds: dict[str, Kind], dropped: set[str], most: int) -> dict[str, Kind]:
+    return {
+        name: kind[:most] if isinstance(kind, list) else kind for name, kind in kinds.items() if name not in dropped
+    }
+
+
+def _kinds(rows: Rows) -> tuple[dict[str, Kind], list[str]]:
+    """Each feature's kind; and the features that most rows lack, the most common first."""
     seen: defaultdict[str, list[Value]] = defaultdict(list)
+    count = 0
     for row in rows:
+        count += 1
         for name, value in row.items():
             seen[name] += () if value is None else (value,)
-    return {name: _kind(values) for name, values in seen.items()}
+    rare = sorted((name for name in seen if len(seen[name]) < count / 2), key=lambda name: -len(seen[name]))
+    return {name: _kind(values) for name, values in seen.items()}, rare
 
 
 def _kind(values: list[Value]) -> Kind:
