@@ -19,6 +19,6 @@ VOLUME /data
 EXPOSE 8000
 # Not /readyz: restarting the service does not bring Redis back.
 HEALTHCHECK --interval=10s --timeout=5s --start-period=30s \
-    CMD ["python", "-c", "import os, sys, http.client as h; c = h.HTTPConnection('127.0.0.1', int(os.environ['HAVERSACK_PORT'])); c.request('GET', '/healthz'); sys.exit(c.getresponse().status != 200)"]
+    CMD ["python", "-c", "import os, ssl, sys, http.client as h; at = '127.0.0.1', int(os.environ['HAVERSACK_PORT']); c = h.HTTPSConnection(*at, context=ssl._create_unverified_context()) if os.environ.get('HAVERSACK_TLS_CERT') else h.HTTPConnection(*at); c.request('GET', '/healthz'); sys.exit(c.getresponse().status != 200)"]
 ENTRYPOINT ["haversack"]
 CMD ["serve"]

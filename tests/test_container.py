@@ -8,7 +8,7 @@ from pathlib import Path
 
 import yaml
 
-from haversack.api.server.listening import DRAIN_S
+from haversack.commands.running import DRAIN_S
 from haversack.commands.serve import serve
 from haversack.settings import Keys
 from tests.support.servers import RedisServer, Service, clean_environment, free_port

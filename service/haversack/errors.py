@@ -28,10 +28,6 @@ class NotFoundError(HaversackError):
     status = 404
 
 
-class WrongMethodError(HaversackError):
-    status = 405
-
-
 class ConflictError(HaversackError):
     status = 409
 

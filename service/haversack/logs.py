@@ -27,7 +27,8 @@ def configure_logs(*, as_json: bool) -> None:
     handler = logging.StreamHandler()
     handler.setFormatter(JsonFormatter() if as_json else logging.Formatter("%(asctime)s %(levelname)s %(message)s"))
     logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)
-    logging.getLogger("haversack").setLevel(logging.INFO)
+    for name in ("haversack", "uvicorn.access"):  # uvicorn silences the second unless --access-log is given
+        logging.getLogger(name).setLevel(logging.INFO)
     # Python would print these past the formatter.
     logging.captureWarnings(True)
     sys.excepthook = _log_crash

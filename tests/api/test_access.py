@@ -79,6 +79,18 @@ def test_a_keyless_service_does_not_listen_beyond_loopback(tmp_path):
     assert list(tmp_path.iterdir()) == []
 
 
-@pytest.mark.parametrize("path", ["/healthz", "/readyz"])
-def test_health_checks_take_head_as_load_balancers_send_it(api, path):
-    assert api.head(path).status_code == 200
+@pytest.mark.parametrize(("address", "status"), [("192.0.2.7", 403), ("[2001:db8::7]", 403), ("127.0.0.1", 200)])
+def test_a_keyless_app_answers_only_on_loopback_whatever_server_runs_it(clocked, address, status):
+    """The app is called in this process, and told that the request came in on that address."""
+    response = clocked.api.get(f"http://{address}/campaigns", headers={"Host": "localhost"})
+    assert response.status_code == status
+    assert status == 200 or "Set keys" in response.text
+
+
+def test_head_works_wherever_get_does(api, new_campaign):
+    campaign, paths = new_campaign(), api.get("/openapi.json").json()["paths"]
+    readable = [path.replace("{id}", campaign.id) for path, methods in paths.items() if "get" in methods]
+    for path in [*readable, *OPEN, "/", "/dashboard/app.js"]:
+        head, get = api.head(path), api.get(path)
+        assert (head.status_code, head.content) == (get.status_code, b""), path
+        assert head.headers.get("content-type") == get.headers.get("content-type")

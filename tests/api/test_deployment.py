@@ -1,15 +1,24 @@
-"""What surrounds a service: orchestrators, and proxies."""
+"""What surrounds a service: orchestrators, proxies, TLS and tracing."""
 
 import signal
 import socket
+import ssl
 import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
+import httpx
 import pytest
+from opentelemetry.instrumentation.fastapi import FastAPIInstrumentor
+from opentelemetry.sdk.trace import TracerProvider
+from opentelemetry.sdk.trace.export import SimpleSpanProcessor
+from opentelemetry.sdk.trace.export.in_memory_span_exporter import InMemorySpanExporter
 from playwright.sync_api import expect
 
 from haversack.commands.serve import serve
 from tests.dashboard.conftest import browser, page  # noqa: F401
+from tests.store.connection.groups import Certificates
+from tests.support.campaigns import Campaign
+from tests.support.helpers import haversack
 from tests.support.servers import Service, wait_until
 
 
@@ -37,6 +46,51 @@ def test_several_workers_refuse_new_connections_while_they_drain(redis_server):
         assert slow.recv(1000).startswith(b"HTTP/1.1 200")
         assert service.process.wait(60) == 0
         assert "Traceback" not in service.log
+
+
+def test_opentelemetry_sees_decisions_and_refusals(clocked):
+    spans, provider = InMemorySpanExporter(), TracerProvider()
+    provider.add_span_processor(SimpleSpanProcessor(spans))
+    FastAPIInstrumentor.instrument_app(clocked.app, tracer_provider=provider, exclude_spans=["receive", "send"])
+
+    Campaign.create(clocked.api).decide()
+    clocked.api.post("/feedback", headers={"Origin": "https://shop.example"})
+
+    seen = [(span.name, span.attributes["http.status_code"]) for span in spans.get_finished_spans()]
+    assert seen == [("POST /campaigns", 201), ("POST /decide", 200), ("POST /feedback", 403)]
+
+
+def test_it_serves_over_tls(redis_server, tmp_path):
+    files = Certificates(tmp_path)
+    trust = ssl.create_default_context(cafile=files.authority)
+    with (
+        Service("--redis-url", redis_server.url, "--tls-cert", files.own, "--tls-key", files.own) as service,
+        httpx.Client(base_url=f"https://127.0.0.1:{service.port}", verify=trust, trust_env=False, timeout=60) as api,
+    ):
+        campaign = Campaign.create(api)
+        assert campaign.decide()["round"] == 1
+        assert api.delete(campaign.path).status_code == 204
+
+
+@pytest.mark.parametrize(
+    ("option", "value", "cause"),
+    [
+        ("--tls-cert", __file__, "PEM certificate"),
+        ("--tls-key", __file__, "needs --tls-cert"),
+        ("--trusted-proxies", "10.0.0.0/8,10.0.0", "'10.0.0' does not appear"),
+    ],
+    ids=["certificate", "key alone", "proxies"],
+)
+def test_a_bad_option_stops_the_start(option, value, cause):
+    assert cause in haversack("serve", option, value).stderr
+
+
+@pytest.mark.parametrize(("trusted", "caller"), [("", "127.0.0.1"), ("10.0.0.0/8, 127.0.0.1", "192.0.2.7")])
+def test_the_access_log_names_the_caller_that_a_trusted_proxy_reports(redis_server, trusted, caller):
+    with Service("--redis-url", redis_server.url, "--access-log", "--trusted-proxies", trusted) as service:
+        service.api.post("/decide", json={}, headers={"X-Forwarded-For": "192.0.2.7"})
+        [line] = [line for line in service.log.splitlines() if '"POST /decide HTTP/1.1" 422' in line]
+    assert f" {caller}:" in line
 
 
 @pytest.fixture

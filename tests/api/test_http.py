@@ -12,7 +12,7 @@ from http.client import HTTPResponse
 import httpx
 import pytest
 
-from haversack.api.gate import MAX_BYTES_IN_FLIGHT
+from haversack.api.bodies import MAX_BYTES_IN_FLIGHT
 from haversack.schema.limits import MAX_BODY_BYTES, MAX_SETTINGS_BYTES
 from tests.support.campaigns import ARMS, Campaign, body_of, campaign_settings, error_of
 from tests.support.servers import Service, clean_environment, free_port, wait_until
@@ -105,12 +105,10 @@ def test_a_caller_that_asks_is_told_to_continue(caller, body):
     assert body_of(caller.answer())["round"] == 1
 
 
-@pytest.mark.parametrize("way", ["asks", "speaks 1.0", "closes its side"])
+@pytest.mark.parametrize("way", ["asks", "speaks 1.0"])
 def test_a_caller_that_is_done_gets_its_answer_and_then_the_end(caller, body, way):
     requests = {"asks": post(body, "Connection: close") * 2, "speaks 1.0": post(body).replace(b"1.1", b"1.0", 1)}
-    caller.send(requests.get(way, post(body)))
-    if way == "closes its side":
-        caller.socket.shutdown(socket.SHUT_WR)
+    caller.send(requests[way])
     assert body_of(caller.answer())["round"] == 1
     assert caller.is_closed()
 
@@ -119,7 +117,7 @@ def test_a_caller_that_is_done_gets_its_answer_and_then_the_end(caller, body, wa
     ("request_", "cause"),
     [
         (b"hello\r\n\r\n", "not HTTP/1.1"),
-        (b"\x16\x03\x01\x02\x00\x01\x00", "use http://"),
+        (b"\x16\x03\x01\x02\x00\x01\x00", "not HTTP/1.1"),
         (b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n", "not HTTP/1.1"),
         (head("CONNECT localhost:1 HTTP/1.1"), "no proxy"),
         (post(b"{}", "Transfer-Encoding: chunked"), "Transfer-Encoding"),
@@ -154,7 +152,7 @@ def test_a_gzipped_body_is_read_within_the_limit(api, body):
 
 
 def test_stalled_uploads_are_dropped_and_give_their_room_back(redis_server, body):
-    faster = {"haversack.api.server.connection.STALL_S": 2}
+    faster = {"haversack.api.bodies.STALL_S": 2}
     part = post(b" " * MAX_BODY_BYTES)[:-20_000]
     with Service("--redis-url", redis_server.url, constants=faster) as service, calling(service) as silent:
         silent.send(b"POST /dec")

@@ -20,7 +20,8 @@ class ClockedService:
         self._runner = asyncio.Runner()
         self.run = self._runner.run  # a coroutine, on the service's loop
         self.engine = Engine(Store(redis_url, clock=lambda: self.now), CACHE_MIB)
-        self._app = httpx.ASGITransport(create_app(Settings(redis_url), self.engine))
+        self.app = create_app(Settings(redis_url), self.engine)
+        self._app = httpx.ASGITransport(self.app)
         self.api = httpx.Client(base_url="http://localhost", transport=httpx.MockTransport(self._call))
 
     def advance(self, seconds):

@@ -6,7 +6,7 @@ import os
 from importlib import import_module
 
 _context = multiprocessing.get_context("forkserver")
-_context.set_forkserver_preload(["haversack.cli", "haversack.api.worker", "haversack.api.server.listening", __name__])
+_context.set_forkserver_preload(["haversack.cli", "haversack.api.worker", "haversack.commands.running", __name__])
 
 
 class Forked:

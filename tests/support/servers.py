@@ -108,9 +108,9 @@ class Service:
             else:
                 command = [*HAVERSACK, *arguments]
                 self.process = subprocess.Popen(command, env=self.environment, cwd=self.folder, stdout=log, stderr=log)
-        self.port = int(wait_until(self._announced_port, "the service to listen", 60)[1])
-        self.url = f"http://127.0.0.1:{self.port}"
-        # It speaks plain HTTP, and would otherwise load the system's certificates for each service.
+        scheme, port = wait_until(self._announced_port, "the service to listen", 60).groups()
+        self.port, self.url = int(port), f"{scheme}://127.0.0.1:{port}"
+        # Verifying would load the system's certificates for each service.
         self.api = self.api or httpx.Client(base_url=self.url, timeout=60, trust_env=False, verify=False)
         self.api.get("/healthz").raise_for_status()
         return self
@@ -122,7 +122,7 @@ class Service:
 
     def _announced_port(self):
         assert self.process.poll() is None, self.log
-        return re.search(r"serving on http://\S+?:(\d+),", self.log)
+        return re.search(r"serving on (https?)://\S+?:(\d+),", self.log)
 
     def __enter__(self):
         return self.start()

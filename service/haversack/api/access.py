@@ -2,8 +2,11 @@
 
 import hashlib
 import hmac
+from functools import lru_cache
 from ipaddress import ip_address
 from urllib.parse import urlsplit
+
+from starlette.types import Scope
 
 from haversack.errors import ForbiddenError, UnauthorizedError
 from haversack.settings import Settings
@@ -21,12 +24,18 @@ class Access:
         self._keys = [(_digest(key.encode()), kind) for kind in keys.__struct_fields__ for key in getattr(keys, kind)]
         self._local_only = not keys and not settings.no_auth
 
-    def check(self, method: str, path: str, headers: dict[bytes, bytes]) -> None:
+    def check(self, scope: Scope, path: str, headers: dict[bytes, bytes]) -> None:
+        method = scope["method"]
         if method in SAFE_METHODS and (path in OPEN_PATHS or path.startswith(OPEN_FOLDERS)):
             return
         if self._keys:
             self._check_key(method, path, headers.get(b"authorization", b""))
             return
+        # `serve` refuses to listen there, but another server may have started the app.
+        if self._local_only and (server := scope.get("server")) and _is_network_address(server[0]):
+            raise ForbiddenError(
+                "foreign_host", "a service with no keys answers only on loopback. Set keys, or HAVERSACK_NO_AUTH=1"
+            )
         # With no key to show, a browser would carry any web page's requests here.
         host = headers.get(b"host", b"")
         if self._local_only and not host.startswith(b"127.0.0.1:") and not _names_this_machine(host):
@@ -54,6 +63,15 @@ class Access:
 
 def _digest(key: bytes) -> bytes:
     return hashlib.sha256(key).digest()
+
+
+@lru_cache(maxsize=64)
+def _is_network_address(host: str) -> bool:
+    """Whether other machines can reach the address that a request came in on. A Unix socket's path is none."""
+    try:
+        return not ip_address(host.removeprefix("::ffff:")).is_loopback
+    except ValueError:
+        return False
 
 
 def _names_this_machine(host: bytes) -> bool:

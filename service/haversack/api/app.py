@@ -11,9 +11,9 @@ from fastapi_offline import FastAPIOffline
 
 from haversack.api import accounts
 from haversack.api.access import Access
-from haversack.api.decisions import decision_handlers
-from haversack.api.gate import Gate
+from haversack.api.decisions import decision_routes
 from haversack.api.metrics import Metrics
+from haversack.api.middleware import AdmissionMiddleware
 from haversack.api.openapi import build_openapi
 from haversack.api.pages import add_pages
 from haversack.api.responses import handle_errors
@@ -23,7 +23,7 @@ from haversack.engine.worker import Engine
 from haversack.settings import Settings
 
 
-def create_app(settings: Settings, engine: Engine) -> Gate:
+def create_app(settings: Settings, engine: Engine) -> FastAPI:
     @asynccontextmanager
     async def lifespan(_app: FastAPI) -> AsyncIterator[None]:
         expiry = asyncio.create_task(expire_forever(engine))
@@ -45,11 +45,12 @@ def create_app(settings: Settings, engine: Engine) -> Gate:
         lifespan=lifespan,
     )
     app.state.engine, app.state.metrics = engine, Metrics()
-    handlers = decision_handlers(engine, app.state.metrics)
+    app.add_middleware(AdmissionMiddleware, Access(settings), app.state.metrics)
+    app.router.routes[:0] = decision_routes(engine, app.state.metrics)  # first, since routes are tried in order
     app.include_router(router)
     app.include_router(accounts.router)
     add_pages(app)
     handle_errors(app)
     # A relative server, so that the calls on /docs follow a proxy's path prefix.
     app.openapi = cache(lambda: build_openapi(app) | {"servers": [{"url": "."}]})  # type: ignore[method-assign]
-    return Gate(app, handlers, Access(settings), app.state.metrics)
+    return app

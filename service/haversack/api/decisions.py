@@ -1,61 +1,63 @@
-"""/decide, /feedback and their batch forms, from bytes to bytes."""
+"""/decide, /feedback and their batch forms. They are plain ASGI, since FastAPI's parsing costs more than a decision."""
 
+import asyncio
 from collections.abc import Callable
-from functools import partial
+from dataclasses import dataclass
 from typing import Any
+
+from starlette.routing import Route
+from starlette.types import Receive, Scope, Send
 
 from haversack.api.guessing import DecideParser
 from haversack.api.metrics import Metrics
 from haversack.api.parsing import Parser
-from haversack.api.responses import encode, unexpected
+from haversack.api.responses import error_response, json_response
 from haversack.engine.worker import TURNED_AWAY, Engine, turn_away
 from haversack.errors import HaversackError, UnavailableError
 from haversack.schema.decisions import FeedbackRequest
 
-Respond = Callable[[bytes | HaversackError], None]
-# It either raises or, at once or later, responds.
-Handler = Callable[[bytes, Respond], None]
 
-
-def decision_handlers(engine: Engine, metrics: Metrics) -> dict[str, Handler]:
-    """By path."""
-    handlers: dict[str, Handler] = {}
-    for path, parser, count in (
+def decision_routes(engine: Engine, metrics: Metrics) -> list[Route]:
+    kinds: list[tuple[str, Parser[Any], Callable[[list[Any]], None]]] = [
         ("/decide", DecideParser(), metrics.count_decisions),
         ("/feedback", Parser(FeedbackRequest), metrics.count_feedback),
-    ):
-        route = _Route(engine, parser, count)
-        handlers[path], handlers[f"{path}/batch"] = route.one, route.batch
-    return handlers
+    ]
+    return [
+        Route(path + suffix, _Endpoint(engine, parser, count, is_batch=bool(suffix)), methods=["POST"])
+        for path, parser, count in kinds
+        for suffix in ("", "/batch")
+    ]
 
 
-class _Route:
-    def __init__(self, engine: Engine, parser: Parser[Any], count: Callable[[list[Any]], None]) -> None:
-        self._engine = engine
-        self._parser = parser
-        self._count = count
+@dataclass(eq=False)
+class _Endpoint:
+    engine: Engine
+    parser: Parser[Any]
+    count: Callable[[list[Any]], None]
+    is_batch: bool
 
-    def one(self, body: bytes, respond: Respond) -> None:
-        self._engine.submit([self._parser.one(body)], partial(self._respond, respond, False))
-
-    def batch(self, body: bytes, respond: Respond) -> None:
-        if self._engine.has_room:
-            self._engine.submit(self._parser.batch(body), partial(self._respond, respond, True))
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        answers = await self._submit((await receive())["body"])  # the middleware has made the body one message
+        if answers and answers[0] is not TURNED_AWAY:  # which the metrics count only as a 503
+            self.count(answers)
+        if not self.is_batch or (answers and all(isinstance(answer, UnavailableError) for answer in answers)):
+            result = answers[0]
         else:
-            turn_away(1, partial(self._respond, respond, True))
+            result = {"results": answers}
+        response = error_response(result) if isinstance(result, HaversackError) else json_response(result)
+        await response(scope, receive, send)
 
-    def _respond(self, respond: Respond, is_batch: bool, answers: list[Any]) -> None:
-        if answers and answers[0] is TURNED_AWAY:  # which counts only as a 503
-            return respond(TURNED_AWAY)
-        result: bytes | HaversackError
-        try:
-            self._count(answers)
-            if not is_batch:
-                result = answers[0] if isinstance(answers[0], HaversackError) else encode(answers[0])
-            elif answers and all(isinstance(answer, UnavailableError) for answer in answers):
-                result = answers[0]
-            else:
-                result = encode({"results": answers})
-        except Exception:
-            result = unexpected()
-        return respond(result)
+    def _submit(self, body: bytes) -> asyncio.Future[list[Any]]:
+        answered: asyncio.Future[list[Any]] = asyncio.get_running_loop().create_future()
+
+        def on_answers(answers: list[Any]) -> None:
+            if not answered.cancelled():
+                answered.set_result(answers)
+
+        if not self.is_batch:
+            self.engine.submit([self.parser.one(body)], on_answers)
+        elif self.engine.has_room:
+            self.engine.submit(self.parser.batch(body), on_answers)
+        else:
+            turn_away(1, on_answers)
+        return answered

@@ -1,6 +1,5 @@
 """The one shape of errors."""
 
-import logging
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -12,10 +11,8 @@ from starlette.exceptions import HTTPException
 from haversack.errors import HaversackError, InvalidError
 from haversack.schema.decisions import Error, ErrorDetail
 
-log = logging.getLogger(__name__)
-
 PROBLEMS_SHOWN = 3
-_EXTRA_HEADERS = {401: {"WWW-Authenticate": "Bearer"}, 405: {"Allow": "POST"}, 503: {"Retry-After": "1"}}
+_EXTRA_HEADERS = {401: {"WWW-Authenticate": "Bearer"}, 503: {"Retry-After": "1"}}
 
 
 def _as_struct(error: HaversackError) -> Error:
@@ -32,12 +29,6 @@ def json_response(content: object, status: int = 200, headers: Mapping[str, str]
 
 def error_response(error: HaversackError) -> Response:
     return json_response(error, error.status, _EXTRA_HEADERS.get(error.status))
-
-
-def unexpected() -> HaversackError:
-    """Call this while handling the exception."""
-    log.exception("a request failed")
-    return HaversackError("internal_error", "the service failed on this request; its log says why")
 
 
 def invalid(problems: Sequence[Any]) -> InvalidError:
@@ -76,4 +67,5 @@ def handle_errors(app: FastAPI) -> None:
 
     @app.exception_handler(Exception)
     async def fail(_request: Request, _error: Exception) -> Response:
-        return error_response(unexpected())
+        """The server logs the exception."""
+        return error_response(HaversackError("internal_error", "the service failed on this request; its log says why"))

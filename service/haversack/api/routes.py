@@ -130,14 +130,12 @@ async def read_log(
     return json_response(await log_page(engine, campaign, int(cursor or 0), limit))
 
 
-@router.head("/healthz", include_in_schema=False)
 @router.get("/healthz", tags=["health"])
 async def check_health() -> Health:
     """The process answers."""
     return Health(status="ok")
 
 
-@router.head("/readyz", include_in_schema=False)
 @router.get("/readyz", tags=["health"])
 async def check_readiness(engine: Running) -> Health:
     """Redis answers too."""

@@ -3,17 +3,17 @@
 import gc
 import sys
 
+from fastapi import FastAPI
 from threadpoolctl import threadpool_limits
 
 from haversack.api.app import create_app
-from haversack.api.gate import Gate
 from haversack.engine.worker import Engine
 from haversack.logs import configure_logs
 from haversack.settings import Settings
 from haversack.store.store import Store
 
 
-def create_worker(settings: Settings | None = None) -> Gate:
+def create_worker(settings: Settings | None = None) -> FastAPI:
     """With no settings it is a factory for any ASGI server, set up by the same variables as `haversack serve`."""
     settings = settings or Settings.from_environment()
     configure_logs(as_json=settings.log_json)

@@ -5,12 +5,13 @@ import logging
 import os
 import signal
 import socket
+import ssl
 import sys
 import tempfile
 from contextlib import ExitStack, suppress
 from functools import partial
 from importlib import import_module
-from ipaddress import ip_address
+from ipaddress import ip_address, ip_network
 from pathlib import Path
 
 import click
@@ -23,6 +24,7 @@ from haversack.settings import CACHE_MIB, Keys, Settings
 log = logging.getLogger(__name__)
 
 option = partial(click.option, show_default=True, show_envvar=True)
+_FILE = click.Path(exists=True, dir_okay=False)
 
 
 class _Port(click.Option):
@@ -60,6 +62,16 @@ class _Port(click.Option):
     help="Memory in each worker for campaigns' models.",
 )
 @option("--no-auth", envvar="HAVERSACK_NO_AUTH", is_flag=True, help="Listen beyond loopback with no keys.")
+@option("--tls-cert", envvar="HAVERSACK_TLS_CERT", type=_FILE, help="Serve HTTPS with this PEM certificate chain.")
+@option("--tls-key", envvar="HAVERSACK_TLS_KEY", type=_FILE, help="Its private key, if that is in another file.")
+@option(
+    "--trusted-proxies",
+    envvar="HAVERSACK_TRUSTED_PROXIES",
+    metavar="LIST",
+    callback=lambda _context, _option, value: _read_proxies(value or ""),
+    help="Addresses or networks, or *, whose X-Forwarded-For and X-Forwarded-Proto are believed.",
+)
+@option("--access-log", envvar="HAVERSACK_ACCESS_LOG", is_flag=True, help="Log a line for each request.")
 @option("--log-json", envvar="HAVERSACK_LOG_JSON", is_flag=True, help="Log JSON lines.")
 def serve(
     host: str,
@@ -70,18 +82,24 @@ def serve(
     wait_replicas: int,
     cache_mib: int,
     no_auth: bool,
+    tls_cert: str | None,
+    tls_key: str | None,
+    trusted_proxies: list[str],
+    access_log: bool,
     log_json: bool,
 ) -> None:
     """Serve the HTTP API and the dashboard.
 
     Keys come from HAVERSACK_ADMIN_KEYS, HAVERSACK_DECIDE_KEYS and HAVERSACK_READ_KEYS, each a comma-separated list.
     """
+    from haversack.commands.running import run
     from haversack.store.connection.embedded import embedded_server
 
-    configure_logs(as_json=log_json)
     keys = Keys.from_environment()
     if wait_replicas and not redis_url:
         raise SetupError("--wait-replicas needs --redis-url, since the embedded server has no replicas")
+    _check_certificate(tls_cert, tls_key)
+    configure_logs(as_json=log_json)
     # Until the server takes the signal over. The clean-up below must run even so.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     with suppress(KeyboardInterrupt), ExitStack() as stack:
@@ -98,9 +116,39 @@ def serve(
             os.environ["PROMETHEUS_MULTIPROC_DIR"] = stack.enter_context(tempfile.TemporaryDirectory())
         else:
             import_module("haversack.api.worker")  # which may take seconds to compile, so before saying that we serve
-        origin = f"http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}"
+        scheme, name = "https" if tls_cert else "http", f"[{host}]" if ":" in host else host
+        origin = f"{scheme}://{name}:{listener.getsockname()[1]}"
         log.info("serving on %s, with the dashboard at %s/dashboard", origin, origin)
-        _run_workers(Settings(url, wait_replicas, keys, no_auth, log_json, cache_mib), listener, workers)
+        run(
+            Settings(url, wait_replicas, keys, no_auth, log_json, cache_mib),
+            listener,
+            workers,
+            ssl_certfile=tls_cert,
+            ssl_keyfile=tls_key,
+            proxy_headers=bool(trusted_proxies),
+            forwarded_allow_ips=trusted_proxies,
+            access_log=access_log,
+        )
+
+
+def _read_proxies(text: str) -> list[str]:
+    """uvicorn would take a mistyped address for a name, and then trust nobody."""
+    if text.strip() == "*":
+        return ["*"]
+    try:
+        return [str(ip_network(entry.strip())) for entry in text.split(",") if entry.strip()]
+    except ValueError as error:
+        raise click.BadParameter(str(error)) from None
+
+
+def _check_certificate(certificate: str | None, key: str | None) -> None:
+    if key and not certificate:
+        raise SetupError("--tls-key needs --tls-cert")
+    if certificate:
+        try:
+            ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER).load_cert_chain(certificate, key, password="")
+        except OSError as error:
+            raise SetupError(f"TLS needs a PEM certificate and its unencrypted key: {error}") from None
 
 
 def _resolve(host: str, port: int) -> tuple[socket.AddressFamily, tuple[str, int]]:
@@ -140,15 +188,3 @@ async def _check_redis(url: str) -> None:
         await store.close()
     for warning in sorted(store.client.warnings):
         log.warning(warning)
-
-
-def _run_workers(settings: Settings, listener: socket.socket, workers: int) -> None:
-    if workers > 1:
-        from haversack.api.server.supervisor import supervise
-
-        supervise(settings, listener, workers)
-    else:
-        from haversack.api.server import listening
-        from haversack.api.worker import create_worker
-
-        listening.serve(create_worker(settings), listener)

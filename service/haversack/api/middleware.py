@@ -1,0 +1,65 @@
+"""What every request passes before its route: the check of its key, the limits on its body, and the metrics."""
+
+import time
+
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from haversack.api.access import DECIDE_PATHS, Access
+from haversack.api.bodies import BodyReader, Upload
+from haversack.api.metrics import Metrics
+from haversack.api.parsing import check_settings_body
+from haversack.api.responses import error_response
+from haversack.errors import HaversackError
+from haversack.schema.limits import MAX_BODY_BYTES, MAX_SETTINGS_BYTES
+
+METHODS_WITH_BODY = ("POST", "PATCH")
+
+
+class AdmissionMiddleware:
+    def __init__(self, app: ASGIApp, access: Access, metrics: Metrics) -> None:
+        self.app = app
+        self._access = access
+        self._metrics = metrics
+        self._bodies = BodyReader()
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] != "http":
+            await self.app(scope, receive, send)
+            return
+        started, status, upload = time.perf_counter(), 500, Upload()
+        path, headers = scope["path"].removeprefix(scope.get("root_path", "")), dict(scope["headers"])
+
+        async def send_and_note_status(message: Message) -> None:
+            nonlocal status
+            status = message.get("status", status)
+            await send(message)
+
+        try:
+            self._access.check(scope, path, headers)
+            if scope["method"] == "HEAD":
+                scope = {**scope, "method": "GET"}  # a copy, so that the server still leaves the body out
+            elif scope["method"] in METHODS_WITH_BODY:
+                is_settings = path not in DECIDE_PATHS and not path.endswith("/observations")
+                limit = MAX_SETTINGS_BYTES if is_settings else MAX_BODY_BYTES
+                body = await self._bodies.read(upload, headers, receive, limit)
+                if is_settings:
+                    check_settings_body(body)
+                    # `curl -d` labels its body a form, and FastAPI would then not parse it.
+                    scope["headers"] = list((headers | {b"content-type": b"application/json"}).items())
+                receive = _replay(body, receive)
+            await self.app(scope, receive, send_and_note_status)
+        except HaversackError as error:
+            await error_response(error)(scope, receive, send_and_note_status)
+        finally:
+            self._bodies.release(upload)
+            self._metrics.time_request(path if path in DECIDE_PATHS else "other", status, time.perf_counter() - started)
+
+
+def _replay(body: bytes, receive: Receive) -> Receive:
+    """Gives the body, which was read already, as one message."""
+    unread = [{"type": "http.request", "body": body}]
+
+    async def replay() -> Message:
+        return unread.pop() if unread else await receive()
+
+    return replay

@@ -1,1 +1,0 @@
-"""The HTTP server: connections, one process's listening and draining, and several processes."""
