@@ -61,12 +61,12 @@ def test_a_campaign_in_a_newer_format_is_refused_clearly_and_left_alone(worker, 
     campaign = eager_campaign(worker.api)
     decision = campaign.decide()
     key = keys_of(campaign.id).campaign
-    own_redis.client.hset(key, "format", 3)
+    own_redis.client.hset(key, "format", 99)
     before = own_redis.client.hgetall(key)
 
     for response in (campaign.try_decide(), campaign.try_feedback(decision, reward=1), worker.api.get(campaign.path)):
-        assert "format 3; this release reads up to format 2. Upgrade" in error_of(response, 409)
-    assert "format 3" in haversack("export", campaign.id, "--redis-url", own_redis.url).stderr
+        assert "format 99; this release reads up to format 3. Upgrade" in error_of(response, 409)
+    assert "format 99" in haversack("export", campaign.id, "--redis-url", own_redis.url).stderr
     worker.advance(600)
     assert own_redis.client.hgetall(key) == before
 

@@ -29,25 +29,25 @@ class Books:
 
 
 class Line:
-    """Calls to whichever service answers. `urls` has those of today's code, and may grow."""
+    """Calls to whichever service answers. `urls` may grow."""
 
-    def __init__(self, urls, released_url=None, seed=0):
+    def __init__(self, urls, seed=0):
         self.trouble = Counter()
         self.refusals = []  # when each call that got a 503 began and ended
-        self._urls, self._released_url, self._draw = urls, released_url, random.Random(seed)
+        self._urls, self._draw = urls, random.Random(seed)
         self._http = httpx.Client(timeout=PATIENCE_S, trust_env=False, verify=False)
         self.close = self._http.close
 
-    def send(self, method, path, body=None, *, released=False, statuses=(200,)):
-        return wait_until(lambda: self._try(method, path, body, released, statuses), path, PATIENCE_S)[0]
+    def send(self, method, path, body=None, *, statuses=(200,)):
+        return wait_until(lambda: self._try(method, path, body, statuses), path, PATIENCE_S)[0]
 
-    def send_all(self, path, requests, released):
+    def send_all(self, path, requests):
         if len(requests) == 1:
-            return [self.send("POST", path, requests[0], released=released)]
-        return self.send("POST", f"{path}/batch", {"requests": requests}, released=released)["results"]
+            return [self.send("POST", path, requests[0])]
+        return self.send("POST", f"{path}/batch", {"requests": requests})["results"]
 
-    def _try(self, method, path, body, released, statuses):
-        url = self._draw.choice(self._urls + ([self._released_url] if released and self._released_url else []))
+    def _try(self, method, path, body, statuses):
+        url = self._draw.choice(self._urls)
         started = time.monotonic()
         try:
             response = self._http.request(method, url + path, content=body and msgspec.json.encode(body))
@@ -56,12 +56,9 @@ class Line:
             return None
         answer = msgspec.json.decode(response.content or b"{}")
         codes = {item["error"]["code"] for item in answer.get("results", [answer]) if "error" in item}
-        if url == self._released_url and "newer_format" in codes:
-            self.trouble["newer_format"] += 1
-            return None
         if codes & PASSING:
             self.trouble.update(codes)
-            if response.status_code == 503 and url != self._released_url:
+            if response.status_code == 503:
                 self.refusals.append((started, time.monotonic()))
             return None
         assert response.status_code in statuses, f"{method} {path}: {response.text[:2000]}"
@@ -91,10 +88,10 @@ class Caller:
     def play(self, plan, count):
         books, draw = self.books[plan.id], self._draw
         requests = [plan.request(draw) | {"decision_id": f"{self._name}-{self.decisions + n}"} for n in range(count)]
-        decisions = self.line.send_all("/decide", requests, plan.is_released)
+        decisions = self.line.send_all("/decide", requests)
         rounds = [pair for pair in zip(requests, decisions, strict=True) if pair[1]["reason"] not in NO_ROUND]
         if rounds and draw.random() < 0.05:
-            again = self.line.send_all("/decide", [request for request, _ in rounds], plan.is_released)
+            again = self.line.send_all("/decide", [request for request, _ in rounds])
             assert again == [decision for _, decision in rounds], "a repeat got another answer"
         first, second = [], []
         for request, decision in rounds:
@@ -119,15 +116,15 @@ class Caller:
 
     def _report(self, plan, *turns):
         for reports in filter(None, turns):
-            self.line.send_all("/feedback", reports, plan.is_released)
+            self.line.send_all("/feedback", reports)
             if self._draw.random() < 0.05:
-                again = self.line.send_all("/feedback", reports, plan.is_released)
+                again = self.line.send_all("/feedback", reports)
                 assert again == [{"status": "duplicate"}] * len(reports), "a repeat counted"
 
     def _outcome(self, plan, arm, payers, books):
         """Book a play. Gives the feedback to send in any order, and that which must follow it."""
         draw, entry = self._draw, Counter(plays=1)
-        if not plan.is_released and draw.random() < 0.04:
+        if draw.random() < 0.04:
             first, second, entry["cancels"] = [{"cancel": True}], [], 1
         else:
             reward, cost = int(draw.random() < 0.3 + 0.1 * "abcd".index(arm["id"])), draw.choice(COSTS)
@@ -139,7 +136,7 @@ class Caller:
             )
             entry.update(reward=reward * bool(first), spent=cost if is_billed else timeout_charge, reports=len(first))
             second = []
-            if not (plan.is_released or plan.is_paper) and draw.random() < 0.1:
+            if not plan.is_paper and draw.random() < 0.1:
                 first.append({"event": "purchase", "reward": 2})
                 entry.update(reward=2, events=1)
                 if is_billed:

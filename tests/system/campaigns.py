@@ -19,7 +19,6 @@ class Plan:
     settings: dict
     accounts: list = field(default_factory=list)
     slates: bool = False
-    is_released: bool = False  # created by the last release, and sent only what that takes
 
     @property
     def id(self):
@@ -53,7 +52,7 @@ class Plan:
             arm["features"] = {"size": draw.randrange(8)}
         else:
             arm["features"] = [1, *(draw.randrange(256) / 256 for _ in range(DIMENSION - 1))]
-            if not (self.is_released or self.is_paper) and draw.random() < 0.2:
+            if not self.is_paper and draw.random() < 0.2:
                 arm["features"] = base64.b64encode(struct.pack(f"<{DIMENSION}f", *arm["features"])).decode()
         if name == "d":
             arm["max_consumption"] = {"usd": SMALL_HOLD / UNITS}
@@ -75,12 +74,6 @@ def draw_plans(draw, decisions):
     for plan in plans:
         plan.settings |= {"id": f"{plan.id}-{draw.randrange(1000)}", "timezone": draw.choice(ZONES)}  # on any shard
     return plans
-
-
-def released_plan(draw, decisions):
-    budgets = {"budget": 25.0 * decisions} | draw.choice([{}, {"daily_budget": decisions / 100}])
-    settings = _plain("released", 1000 * decisions, budgets, allow_skip=False, **_draw_model(draw))
-    return Plan(settings, slates=True, is_released=True)
 
 
 def _plain(name, horizon, budgets, **more):

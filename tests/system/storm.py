@@ -11,11 +11,10 @@ from datetime import datetime
 from itertools import chain, islice, repeat
 from zoneinfo import ZoneInfo
 
-from tests.support.released import released_service
 from tests.support.servers import Service, wait_until
 from tests.system.audit import audit, check_budgets, wait_for_expiry
 from tests.system.callers import PATIENCE_S, Caller, Line
-from tests.system.campaigns import draw_plans, released_plan
+from tests.system.campaigns import draw_plans
 from tests.system.faults import Faults
 from tests.system.topologies import TOPOLOGIES
 
@@ -52,25 +51,21 @@ class Storm:
         self.seed, self.decisions, self.stack = seed, decisions, stack
         self.topology = list(TOPOLOGIES)[seed % len(TOPOLOGIES)]  # so that any four seeds in a row have them all
         self.workers = draw.choice([[1], [2], [1, 1], [1, 1]])  # of each service
-        self.upgrades = draw.random() < 0.5
         self.sizes = draw.choice([[1, 1, 10, 100], [1, 10, 100, 300], [1, 30, 30]])  # of batches
-        upgrade = ", upgrading under load" * self.upgrades
-        self.report = Report(f"seed {seed}: {self.topology}, workers {self.workers}{upgrade}")
+        self.report = Report(f"seed {seed}: {self.topology}, workers {self.workers}")
         self.services, self.urls, self.plans, self.calls = [], [], [], []
-        self.released_url = None
 
     def run(self, fault_count):
         self.redis = self.stack.enter_context(TOPOLOGIES[self.topology]())
         self.arguments = ("--redis-url", self.redis.url(), "--wait-replicas", self.redis.replicas)
-        if self.upgrades:
-            self.released_url = self.stack.enter_context(released_service(*self.arguments)).url
         self.started = time.time()
         self.operator = self._caller("operator")
         self.callers = [self._caller(f"c{number}") for number in range(self.draw.randrange(3, 7))]
         stop, hangs = threading.Event(), []
         with ThreadPoolExecutor(len(self.callers)) as pool:
             try:
-                self._start(lambda: self.calls.extend(pool.submit(c.run, stop, self.sizes) for c in self.callers))
+                self._start()
+                self.calls += [pool.submit(caller.run, stop, self.sizes) for caller in self.callers]
                 faults = Faults(self.draw, self.redis, self.services, self.plans, self.operator.line)
                 turns = (self.draw.sample(kinds, len(kinds)) for kinds in repeat(faults.kinds))
                 for number, fault in enumerate(islice(chain.from_iterable(turns), fault_count), 1):
@@ -92,27 +87,20 @@ class Storm:
         return self._audit(hangs)
 
     def _caller(self, name):
-        line = self.stack.enter_context(closing(Line(self.urls, self.released_url, f"{self.seed}{name}")))
+        line = self.stack.enter_context(closing(Line(self.urls, f"{self.seed}{name}")))
         return Caller(line, f"{name}.{self.seed}", self.plans)
 
-    def _start(self, start_callers):
-        """With an upgrade, today's services start while the last release is serving a campaign."""
-        if self.upgrades:
-            self._create(released_plan(self.draw, self.decisions))
-            start_callers()
-            self._wait_for(self.decisions / 20)
+    def _start(self):
         for count in self.workers:
             service = Service(*self.arguments, *(("--workers", count) if count > 1 else ()))
             self.services.append(self.stack.enter_context(service))
             self.urls.append(service.url)
         for plan in draw_plans(self.draw, self.decisions):
             self._create(plan)
-        if not self.upgrades:
-            start_callers()
 
     def _create(self, plan):
         send = self.operator.line.send
-        send("POST", "/campaigns", plan.settings, released=plan.is_released, statuses=(200, 201))
+        send("POST", "/campaigns", plan.settings, statuses=(200, 201))
         if plan.accounts:
             send("POST", f"/campaigns/{plan.id}/accounts", {"accounts": plan.accounts}, statuses=(200, 201))
         self.plans.append(plan)

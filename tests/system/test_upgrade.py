@@ -1,44 +1,29 @@
-"""The last release and today's on one Redis, under load."""
+"""Each release's own service writes a data directory, and today's takes it over."""
 
-import random
-import threading
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, closing
+import pytest
 
-from tests.support.released import released_service
-from tests.support.servers import Service, wait_until
-from tests.system.audit import audit
-from tests.system.callers import Caller, Line
-from tests.system.campaigns import released_plan
+from tests.support.campaigns import Campaign, error_of
+from tests.support.helpers import answered, play
+from tests.support.released import RELEASES, released_service
+from tests.support.servers import Service
 
 
-def test_books_stay_exact_while_both_serve_and_the_old_one_then_refuses(own_redis):
-    draw, stop, urls = random.Random(1), threading.Event(), []
-    plans = [released_plan(draw, 10_000) for _ in range(3)]
-    with released_service("--redis-url", own_redis.url) as old, ExitStack() as stack:
-        for number, plan in enumerate(plans):
-            plan.settings["id"] += str(number)
-            old.api.post("/campaigns", json=plan.settings).raise_for_status()
-        callers = [Caller(stack.enter_context(closing(Line(urls, old.url, n))), f"c{n}", plans) for n in range(4)]
-        new = stack.enter_context(Service("--redis-url", own_redis.url))
+@pytest.mark.parametrize("release", RELEASES)
+def test_a_data_directory_opens_whole_and_its_release_can_no_longer_write_to_it(release, tmp_path):
+    with released_service(release, "--data-dir", tmp_path) as old:
+        campaign = Campaign.create(old.api, allow_skip=False)
+        play(campaign, 40, batch=10)
+        pending, before = campaign.decide(), campaign.status()
+        old.stop()
 
-        def wait_for(more):
-            goal = sum(caller.decisions for caller in callers) + more
-            wait_until(lambda: sum(c.decisions for c in callers) > goal or any(c.done() for c in calls), "traffic", 120)
+        with Service("--data-dir", tmp_path) as new:
+            upgraded = campaign.through(new.api)
+            assert answered(lambda: upgraded.try_decide(decision_id=pending["decision_id"])) == pending
+            after = upgraded.status()
+        for name in ("round", "plays", "pending", "observations", "reward"):
+            assert after[name] == before[name]
+        assert (after["resources"]["usd"]["spent"], after["resources"]["usd"]["held"]) == (20, 1)
 
-        with ThreadPoolExecutor(len(callers)) as pool:
-            calls = [pool.submit(caller.run, stop, [1, 10, 50]) for caller in callers]
-            try:
-                wait_for(500)
-                assert all(old.api.get("/status", params={"campaign": plan.id}).is_success for plan in plans)
-                urls.append(new.url)
-                wait_for(500)
-            finally:
-                stop.set()
-        for call in calls:
-            call.result()
-
-        for plan in plans:
-            assert audit(callers[0].line, plan, callers, is_same_day=False)["plays"]
-            assert old.api.post("/decide", json=plan.request(draw)).json()["error"]["code"] == "newer_format"
-        assert "Traceback" not in old.log + new.log
+        old.start()
+        for refused in (campaign.try_decide(), campaign.try_feedback(pending, reward=1)):
+            assert error_of(refused, 409).startswith("newer_format")

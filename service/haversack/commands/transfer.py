@@ -29,7 +29,7 @@ def export_campaign(campaign: str, redis_url: str | None, data_dir: Path) -> Non
     """
     from haversack.schema.fields import CAMPAIGN_ID
     from haversack.store.transfer.archive import write_archive
-    from haversack.store.transfer.pages import export_pages
+    from haversack.store.transfer.exporting import export_pages
 
     if not re.fullmatch(CAMPAIGN_ID, campaign):
         raise NotFoundError("unknown_campaign", f"there is no campaign {campaign!r}")
@@ -59,11 +59,11 @@ def import_campaign(file: BinaryIO, replace: bool, redis_url: str | None, data_d
     FILE may be gzipped; - is standard input. The campaign appears whole or not at all.
     """
     from haversack.store.transfer.archive import Archive
-    from haversack.store.transfer.pages import import_pages
+    from haversack.store.transfer.importing import import_pages
 
     archive = Archive(file)
     _run(
-        lambda store: import_pages(store, archive.campaign, archive.pages(), replace=replace, check=check_it_opens),
+        lambda store: import_pages(store, archive.campaign, archive, replace=replace, check=check_it_opens),
         redis_url,
         data_dir,
     )

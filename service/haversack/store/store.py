@@ -1,5 +1,6 @@
 """The set of campaigns in one Redis: creating, listing and deleting them."""
 
+import asyncio
 import time
 from collections.abc import Callable
 
@@ -9,7 +10,7 @@ from haversack.store.connection.address import parse_address
 from haversack.store.connection.client import Client
 from haversack.store.ledger import scripts
 from haversack.store.ledger.keys import CAMPAIGNS_KEY, SCHEDULE_KEYS, keys_of
-from haversack.store.ledger.records import FORMAT, Books, Definition, Terms, check_format
+from haversack.store.ledger.records import FORMAT, Books, Definition, Terms
 from haversack.store.schedule import ClusterSchedule, Schedule
 
 
@@ -22,6 +23,7 @@ class Store:
         self.bulk = self.client.bulk
         self.clock = clock
         self.clock_offset = 0.0
+        self.migrations: dict[str, asyncio.Task[None]] = {}  # those under way, by campaign
         is_sharded = address.mode == "cluster"
         self.schedule = ClusterSchedule(self.client, clock, self.now) if is_sharded else Schedule(self.client, clock)
 
@@ -30,24 +32,26 @@ class Store:
         return self.clock() if self.clock else time.time() + self.clock_offset
 
     async def close(self) -> None:
+        for migration in self.migrations.values():
+            migration.cancel()
+        await asyncio.gather(*self.migrations.values(), return_exceptions=True)
         await self.schedule.close()
         await self.client.close()
 
-    async def create(self, campaign: str, definition: Definition, terms: Terms, books: Books) -> Definition:
-        """Store a campaign unless its id is taken. Gives the definition that stands."""
+    async def create(self, campaign: str, definition: Definition, terms: Terms, books: Books) -> bool:
+        """Store a campaign unless its id is taken. Gives whether it was stored."""
         # Listing first leaves no campaign unlisted after a crash, and listing again none after a racing delete.
         await self.enlist(campaign)
-        keys = keys_of(campaign)
-        stored_format, stored = await self.client.run(
+        packed = msgspec.json.encode(definition)
+        stored: bytes = await self.client.run(
             scripts.CREATE,
-            (keys.campaign, keys.accounts),
-            *("format", FORMAT, "definition", msgspec.json.encode(definition)),
-            *("limits", msgspec.msgpack.encode(terms), "books", msgspec.msgpack.encode(books)),
+            (keys_of(campaign).campaign,),
+            *("format", FORMAT, "definition", packed),
+            *("terms", msgspec.msgpack.encode(terms), "books", msgspec.msgpack.encode(books)),
             durable=True,
         )
         await self.enlist(campaign)
-        check_format(campaign, stored_format)
-        return msgspec.json.decode(stored, type=Definition)
+        return stored == packed
 
     async def delete(self, campaign: str) -> bool:
         keys = keys_of(campaign)

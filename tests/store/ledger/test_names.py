@@ -5,18 +5,18 @@ import pytest
 
 from haversack.store.ledger import scripts
 from haversack.store.ledger.names import resolve
-from haversack.store.ledger.records import Books, Lane, Source
+from haversack.store.ledger.records import Books, Size, Source
 
 
 def test_names_become_places():
-    source = "lane.stop = Lane{stop = f(1, {2, 3}), timeout = lane.next}[Source.REPORTED] -- lane.nothing"
-    assert "".join(resolve(source, [Lane, Source], {}).split()) == "lane[3]={lane[2],false,f(1,{2,3})}[2]"
+    source = "size.bytes = Size{bytes = f(1, {2, 3}), appended = size.dropped}[Source.REPORTED] -- size.nothing"
+    assert "".join(resolve(source, [Size, Source], {}).split()) == "size[3]={size[2],false,f(1,{2,3})}[2]"
 
 
-@pytest.mark.parametrize("source", ["lane.stpo", "Lane{stpo = 1}", "books.stpo", "books.lanes[1].stpo"])
+@pytest.mark.parametrize("source", ["size.stpo", "Size{stpo = 1}", "books.stpo", "books.tallies[1].stpo"])
 def test_a_name_that_its_type_lacks_is_found_before_the_script_runs(source):
     with pytest.raises(NameError, match="'stpo'"):
-        resolve(source, [Lane], {"books": Books})
+        resolve(source, [Size], {"books": Books})
 
 
 def test_no_script_indexes_a_record_by_a_bare_number():

@@ -81,7 +81,7 @@ FAULTS = {
     "is damaged at line 4": lambda content: content.replace(b'"due"', b'"frozen"'),
     "a file holds one campaign": lambda content: content * 2,
     "gzip file that is damaged or cut off": lambda content: gzip.compress(content)[:-20],
-    "format 3; this release reads up to format 2": lambda content: content.replace(b'format":2', b'format":3'),
+    "format 99; this release reads up to": lambda content: content.replace(b'format":3', b'format":99'),
     "this release cannot open": lambda content: rewritten(
         content,
         lambda page: page._replace(values=[v.replace(b'"timezone"', b'"from_the_future"') for v in page.values]),

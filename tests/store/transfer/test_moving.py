@@ -11,9 +11,9 @@ import pytest
 from haversack.errors import ConflictError
 from haversack.store.ledger import scripts
 from haversack.store.store import Store
-from haversack.store.transfer import pages as transfer
+from haversack.store.transfer import exporting
 from haversack.store.transfer.archive import Archive, write_archive
-from haversack.store.transfer.pages import export_pages
+from haversack.store.transfer.exporting import export_pages
 from tests.store.transfer.commands import export, load
 from tests.support.campaigns import ARMS, Campaign, body_of
 from tests.support.clock import ClockedService
@@ -29,7 +29,7 @@ def everything(campaign):
 def test_a_moved_campaign_is_the_same_and_goes_on_as_the_original_does(worker, own_redis, monkeypatch):
     monkeypatch.setattr("haversack.engine.background.chores.CHECKPOINT_EVENTS", 10)
     monkeypatch.setattr("haversack.engine.background.chores.PLAN_WAIT_S", 60)
-    monkeypatch.setattr(transfer, "PAGE_BYTES", 2000)
+    monkeypatch.setattr(exporting, "PAGE_BYTES", 2000)
     original = eager_campaign(worker.api, budget=500)
     play(original, 200, batch=10)
     pending = original.decide(decision_id="ключ")
@@ -58,7 +58,7 @@ def test_moved_holds_expire_with_no_traffic(service, redis_server, exported):
 
 
 def test_an_export_is_of_one_moment_though_the_campaign_goes_on(worker, own_redis, monkeypatch):
-    monkeypatch.setattr(transfer, "PAGE_BYTES", 1)
+    monkeypatch.setattr(exporting, "PAGE_BYTES", 1)
     campaign = eager_campaign(worker.api, budget=500, retention_s=100)
     for n in range(12):
         campaign.decide_many([{"decision_id": f"{n}-{part}", "arms": ARMS} for part in "ab"])

@@ -19,7 +19,7 @@ from haversack.errors import ConflictError, HaversackError, NotFoundError, Unava
 from haversack.policy.paper import theorem_warning
 from haversack.schema.campaign import Campaign, CampaignSettings
 from haversack.store.ledger.ledger import ChangedError
-from haversack.store.ledger.records import Books, Definition, Lane
+from haversack.store.ledger.records import Books, Definition
 
 Item = TypeVar("Item")
 
@@ -42,18 +42,20 @@ async def create(engine: Engine, settings: CampaignSettings) -> tuple[Campaign, 
         origin=_digest(settings),
     )
     setup = Setup(wanted)
-    tallies, lanes = new_tallies(len(setup.hold)), [Lane(settings.feedback_timeout_s)]
-    books = Books(lanes, inexact(setup.hold), now=wanted.created_at, tallies=tallies)
-    standing = await engine.store.create(settings.id, wanted, setup.terms(), books)
-    created = standing.instance == wanted.instance
-    if created:
+    books = Books(inexact(setup.hold), now=wanted.created_at, tallies=new_tallies(len(setup.hold)))
+    if await engine.store.create(settings.id, wanted, setup.terms(), books):
         await replan(engine, settings.id)
-    elif wanted.origin != standing.origin and wanted.origin != _digest(Setup(standing).settings):
+        return describe(wanted), True
+    try:
+        standing = (await engine.ledger(settings.id).summary()).definition
+    except NotFoundError:  # deleted meanwhile
+        return await create(engine, settings)
+    if wanted.origin != standing.origin and wanted.origin != _digest(Setup(standing).settings):
         theirs = Setup(standing).settings.model_dump(mode="json")
         different = ", ".join(name for name, value in stored.items() if theirs[name] != value)
         message = f"campaign {settings.id!r} exists with other settings ({different}); PATCH it, or use another id"
         raise ConflictError("campaign_exists", message)
-    return describe(standing), created
+    return describe(standing), False
 
 
 async def read(engine: Engine, campaign: str) -> Campaign:

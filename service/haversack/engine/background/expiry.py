@@ -1,7 +1,6 @@
 """Timing out decisions, with or without traffic. Any worker may do it, and only campaigns with work are visited."""
 
 import asyncio
-import random
 
 from haversack.engine.background.chores import is_checkpoint_due
 from haversack.engine.failures import log_failure
@@ -26,9 +25,7 @@ async def expire_forever(engine: Engine) -> None:
         while True:
             started = await _start_visits(engine) if len(unfinished) < MAX_VISITS else []
             unfinished.update(started)
-            # Uneven, or a worker that cannot make a visit, such as an older release's, could always claim it first.
-            tick = TICK_S * random.uniform(0.8, 1.2)
-            await (asyncio.wait(started, timeout=tick) if started else asyncio.sleep(tick))
+            await (asyncio.wait(started, timeout=TICK_S) if started else asyncio.sleep(TICK_S))
             unfinished = {visit for visit in unfinished if not visit.done()}
     finally:
         for visit in unfinished:

@@ -10,7 +10,7 @@ from haversack.engine.campaign.arm_history import ArmHistory
 from haversack.engine.campaign.setup import Setup
 from haversack.forecast.traffic import Traffic
 from haversack.policy.create import create_policy
-from haversack.store.ledger.events import News, Planned, Played, Reported, Settled, Warmed, unpack_event
+from haversack.store.ledger.events import News, Planned, Played, Settled, Warmed, unpack_event
 from haversack.store.ledger.packing import pack_state, unpack_state
 from haversack.store.ledger.records import Side
 from haversack.trial import Trial, TrialRound
@@ -40,9 +40,9 @@ class Learner:
         self.traffic = Traffic(setup.schedule.calendar.zone)
         self.arms = ArmHistory(self._resources)
         self.trial = Trial(self._resources)
-        # Within one fold, plays of one width and format go to the policy together, as far as it has patience.
+        # Within one fold, plays of one width go to the policy together, as far as it has patience.
         self._run: list[bytes] = []
-        self._form, self._patience = (0, False), 0.0
+        self._width, self._patience = 0, 0.0
 
     def follow(self, setup: Setup) -> None:
         self._setup = setup
@@ -61,16 +61,10 @@ class Learner:
                 case Planned():
                     self.policy.adopt(unpack_state(event.plan))
                 case Warmed():
-                    rows = self._rows(event.rows, event.count, 1 + self._resources)
-                    outcomes, plays = np.hsplit(rows, [1 + self._resources])
-                    self.policy.warm_start(self._plays(plays, format_1=event.count is False), outcomes)
-                case Reported():
-                    heads, outcomes, plays = np.hsplit(
-                        self._rows(event.rows, 0, 5 + self._resources), [4, 5 + self._resources]
+                    outcomes, plays = np.hsplit(
+                        np.frombuffer(event.rows).reshape(event.count, -1), [1 + self._resources]
                     )
-                    self._learn(
-                        News(*heads.T, *np.zeros((_NEWS - 4, len(heads)))), outcomes, self._plays(plays, format_1=True)
-                    )
+                    self.policy.warm_start(self._plays(plays), outcomes)
             self.cursor, self.cursor_time = self.cursor + 1, event.time
         self._expect()
 
@@ -82,13 +76,11 @@ class Learner:
         state = unpack_state(checkpoint)
         self.cursor = state["cursor"]
         self.policy.restore(state["policy"])
-        self.policy.grow(max(len(self._setup.blocks), 1))  # format 1 added arms without a checkpoint
+        self.policy.grow(max(len(self._setup.blocks), 1))
         self.traffic.restore(state["traffic"])
-        if "arms" in state:
-            self.arms.restore(state["arms"])
+        self.arms.restore(state["arms"])
+        if state["trial"]:
             self.trial.restore(state["trial"])
-        else:
-            self.arms.plays.update(state["plays_by_arm"])
 
     def _fold_played(self, event: Played) -> None:
         self.traffic.observe(event.time, event.calls)
@@ -96,18 +88,18 @@ class Learner:
             self.trial.decided(event.time, [TrialRound(*compared) for compared in event.compared])
         if event.arms:
             self.arms.played(event.time, event.arms)
-            form = len(event.plays) // (8 * len(event.arms)), event.compared is False
-            if form != self._form or self._patience <= 0:
+            width = len(event.plays) // (8 * len(event.arms))
+            if width != self._width or self._patience <= 0:
                 self._expect()
             if not self._run:
-                self._form, self._patience = form, self.policy.patience()
+                self._width, self._patience = width, self.policy.patience()
             self._run.append(event.plays)
             self._patience -= len(event.arms)
 
     def _expect(self) -> None:
         if self._run:
-            (width, format_1), packed, self._run = self._form, b"".join(self._run), []
-            self.policy.expect(self._plays(np.frombuffer(packed).reshape(-1, width), format_1=format_1))
+            packed, self._run = b"".join(self._run), []
+            self.policy.expect(self._plays(np.frombuffer(packed).reshape(-1, self._width)))
 
     def _fold_settled(self, event: Settled) -> None:
         heads = np.frombuffer(event.heads).reshape(len(event.plays), -1)
@@ -121,12 +113,10 @@ class Learner:
             )
 
         first = 0
-        for (length, format_), run in groupby(zip(map(len, event.plays), news.format.tolist(), strict=True)):
+        for length, run in groupby(map(len, event.plays)):
             rows = slice(first, first := first + len(list(run)))
             if length:
-                plays = self._plays(
-                    np.frombuffer(b"".join(event.plays[rows])).reshape(-1, length // 8), format_1=format_ == 1
-                )
+                plays = self._plays(np.frombuffer(b"".join(event.plays[rows])).reshape(-1, length // 8))
                 self._learn(News(*heads[rows, :_NEWS].T), outcomes[rows], plays)
 
     def _learn(self, news: News[Floats], outcomes: Floats, plays: Plays) -> None:
@@ -137,13 +127,7 @@ class Learner:
             cancelled = news.cancelled > 0
             self.policy.withdraw(Plays(*(column[cancelled] for column in plays)), news.serial[cancelled])  # type: ignore[arg-type]
 
-    def _rows(self, packed: bytes, count: int, head: int) -> Floats:
-        """Rows of `head` numbers and a play. Format 1 gave no count, and had one width."""
-        encoder = self._setup.encoder
-        width = head + 1 + self._resources + (encoder.layouts[0].dimension if encoder else self._setup.width)
-        return np.frombuffer(packed).reshape((count, -1) if count else (-1, width))
-
-    def _plays(self, rows: Floats, *, format_1: bool) -> Plays:
-        first = 1 + self._resources
-        features = self._setup.todays_rows(rows[:, first:], format_1=format_1)
+    def _plays(self, rows: Floats) -> Plays:
+        first, encoder = 1 + self._resources, self._setup.encoder
+        features = encoder.layout.widened(rows[:, first:]) if encoder else rows[:, first:]
         return Plays(features, rows[:, 1:first], rows[:, 0].astype(np.intp))

@@ -7,7 +7,6 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from haversack.arrays import Floats
 from haversack.bandit import Offers, Rules
 from haversack.budgets.amounts import ONE, Amounts, exact, inexact, join
 from haversack.budgets.limits import limits_of
@@ -103,12 +102,6 @@ class Setup:
     def refuse_under_paper(self, what: str) -> None:
         if self.is_paper:
             raise InvalidError("invalid_request", f"the 'paper' policy does not take {what}: its analysis has none")
-
-    def todays_rows(self, rows: Floats, *, format_1: bool) -> Floats:
-        """Stored rows of features, in the present layout."""
-        if not self.encoder:
-            return rows
-        return self.encoder.layout.widened(self.encoder.layouts[0].from_plain(rows) if format_1 else rows)
 
     def _rules(self) -> Rules:
         settings, policy, resources = self.settings, self.settings.policy, self.settings.resources.values()

@@ -28,17 +28,12 @@ async def history(engine: Engine, campaign: str) -> History:
         followed = [_arm(replica, standing, stretches, arm) for arm in list(plays_by_arm)[:ARMS_FOLLOWED]]
     points = [_point(setup, point, unpack_standing(point.outlook)) for point in await replica.ledger.history()]
     total = books.tallies[Period.TOTAL]
-    points.append(
-        _point(setup, Point(books.now, books.round, books.reward, total.spent, total.held, False, b""), standing)
-    )
+    points.append(_point(setup, Point(books.now, books.round, books.reward, total.spent, total.held, b""), standing))
     return History(points=points, plays_by_arm=plays_by_arm, arm_times=arm_times, arms=followed)
 
 
 def _point(setup: Setup, point: Point, standing: Standing) -> HistoryPoint:
     planned = standing.planned or []
-    if point.budget:
-        share = point.round and point.round / (point.round + standing.rounds_left)
-        planned = [share * budget for budget in inexact(join(point.budget))]
     amounts = zip(inexact(join(point.spent)), inexact(join(point.held)), planned, standing.prices, strict=True)
     return HistoryPoint(
         time=_time(point.time),

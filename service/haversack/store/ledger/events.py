@@ -24,7 +24,7 @@ class Played(NamedTuple):
     calls: int
     arms: list[bytes]
     plays: bytes  # joined
-    compared: Maybe[list[Compared]] = False  # False in format 1, whose plays have plain features
+    compared: list[Compared]
 
 
 class News(NamedTuple, Generic[Column]):
@@ -37,7 +37,6 @@ class News(NamedTuple, Generic[Column]):
     closed: Column  # the play stopped being pending
     cancelled: Column
     side: Column
-    format: Column  # of its play
 
 
 class Settled(NamedTuple):
@@ -45,22 +44,14 @@ class Settled(NamedTuple):
     time: float
     heads: bytes  # float64, joined
     arms: list[bytes]
-    plays: list[bytes]  # of different widths, if features were added; empty where format 1 kept none
-
-
-class Reported(NamedTuple):
-    """Format 1's `Settled`. A row is the first four of `News`, the outcome, and the play."""
-
-    kind: bytes
-    time: float
-    rows: bytes
+    plays: list[bytes]  # of different widths, if features were added; empty if the play is no longer known
 
 
 class Warmed(NamedTuple):
     kind: bytes
     time: float
     rows: bytes  # each an outcome and a play
-    count: Maybe[int] = False  # type: ignore[assignment]  # False in format 1
+    count: int  # type: ignore[assignment]
 
 
 class Planned(NamedTuple):
@@ -78,12 +69,11 @@ class Accounted(NamedTuple):
     accounts: list[Maybe[bytes]]  # False for one that was deleted
 
 
-Event = Played | Settled | Reported | Warmed | Planned | Accounted
+Event = Played | Settled | Warmed | Planned | Accounted
 
 _KINDS: dict[bytes, type[Event]] = {
     b"played": Played,
     b"settled": Settled,
-    b"reported": Reported,
     b"observed": Warmed,
     b"plan": Planned,
     b"accounts": Accounted,

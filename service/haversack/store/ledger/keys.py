@@ -11,10 +11,10 @@ SCHEDULE_KEYS = ("haversack:{@index}:wakes", "haversack:{@index}:leases")  # see
 class Keys(NamedTuple):
     """A campaign's keys, which scripts know by these names in capitals. One hash tag keeps them on one shard."""
 
-    campaign: str  # hash: format, definition, limits (its Terms), books, outlook, checkpoint
+    campaign: str  # hash: format, definition, terms, books, outlook, checkpoint
     decisions: str  # hash: id → Record
-    due: str  # list of {time, id, id, ...}: the decisions that are remembered, oldest first; see Lane
-    remembered: str  # format 1 moved entries here at their timeout; now it only empties
+    due: str  # sorted set of Due: decisions that have yet to time out, by deadline
+    remembered: str  # the same, from their deadline until they are forgotten
     events: str  # list: what workers fold, from just before the checkpoint on
     sample: str  # list: recent rounds, for planning
     log: str  # list of Logged

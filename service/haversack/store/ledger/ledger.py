@@ -15,8 +15,9 @@ from haversack.store.ledger import calls, scripts
 from haversack.store.ledger.calls import Checkpoint, Decided, Edited, Expired, Stopped, Verdict, View
 from haversack.store.ledger.keys import keys_of
 from haversack.store.ledger.packing import pack_for_lua, unpack_from_lua
-from haversack.store.ledger.records import Books, Brief, Definition, Logged, Point, Record, Terms, check_format
+from haversack.store.ledger.records import Books, Brief, Definition, Logged, Point, Record, Terms
 from haversack.store.ledger.scripts import Script
+from haversack.store.migrations.live import migrate_in_place
 from haversack.store.store import Store
 
 Result = TypeVar("Result", covariant=True)
@@ -117,7 +118,7 @@ class Ledger:
 
     async def checkpoint(self, revision: str) -> bytes:
         key = self.keys.campaign
-        terms, state = await self.store.bulk.call(key, ("HMGET", key, "limits", "checkpoint"))
+        terms, state = await self.store.bulk.call(key, ("HMGET", key, "terms", "checkpoint"))
         if not terms or not state or msgspec.msgpack.decode(terms)["revision"] != revision:
             raise ChangedError
         return bytes(state)
@@ -149,13 +150,13 @@ class Ledger:
         """A learner's state may be large, so it is an argument of its own, and goes where it holds up no decision."""
         store = self.store
         packed = pack_for_lua(call | {"now": store.clock()} if store.clock else call)
-        reply = await (store.bulk if state else store.client).run(script, self.keys, packed, state, durable=durable)
-        if (verdict := reply[0]) != b"ok":
-            if verdict == b"missing":
+        client = store.bulk if state else store.client
+        while (reply := await client.run(script, self.keys, packed, state, durable=durable))[0] != b"ok":
+            if reply[0] == b"missing":
                 raise NotFoundError("unknown_campaign", f"there is no campaign {self.campaign!r}")
-            if verdict == b"changed":
+            if reply[0] == b"changed":
                 raise ChangedError
-            check_format(self.campaign, reply[1])
+            await migrate_in_place(store, self.campaign, int(reply[1]))
         _, books, events, result = reply
         brief = _unpack_brief(books)
         if not state:

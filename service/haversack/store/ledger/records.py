@@ -1,9 +1,9 @@
-"""What is stored, in format 2. Every later release must open what this one writes.
+"""What is stored. A change after a release needs a new FORMAT, and a step in store/migrations/.
 
-Scripts use these names too; see `names.py`. In arrays, False stands for "none", since Lua's cannot hold nil. An array
-of format 1 is the same array cut short, so fields are only ever added at the end. lua/upgrade.lua does the rest.
+Scripts use these names too; see `names.py`. In arrays, False stands for "none", since Lua's cannot hold nil.
 """
 
+import struct
 from enum import IntEnum
 from typing import Any, Literal, NamedTuple, TypeAlias, TypeVar, get_args
 
@@ -15,9 +15,9 @@ from haversack.budgets.limits import Limit, Tally
 from haversack.budgets.periods import Period
 from haversack.errors import ConflictError
 from haversack.schema.decisions import Phase
-from haversack.store.ledger.packing import unpack_from_lua
+from haversack.store.ledger.packing import pack_for_lua, unpack_from_lua
 
-FORMAT = 2
+FORMAT = 3
 
 T = TypeVar("T")
 Maybe: TypeAlias = T | Literal[False]
@@ -26,7 +26,7 @@ Counts: TypeAlias = dict[str, int] | tuple[()]  # Lua writes an empty map as a l
 PHASES: tuple[Phase, ...] = get_args(Phase)
 
 
-def check_format(campaign: str, stored: bytes | int) -> None:
+def refuse_newer_format(campaign: str, stored: bytes | int) -> None:
     if int(stored) > FORMAT:
         raise ConflictError(
             "newer_format",
@@ -65,12 +65,16 @@ class Terms(Struct):
     log_size: int
 
 
-class Lane(Struct, array_like=True, gc=False):
-    """A stretch of the `due` list that shares one timeout, and so comes due in order. Places count all entries ever."""
+class Due(NamedTuple):
+    """Decisions that were made in one call, and so time out and are forgotten together."""
 
-    timeout: float
-    next: int = 0  # the place of the first entry that has not timed out
-    stop: int = 0  # the place after its last
+    time: float
+    event: int  # the number of the event that told of them, by which an export leaves out what came after it began
+    ids: list[bytes]
+
+    def member(self, timeout: float) -> bytes:
+        """As the sorted sets hold it: the deadline first, in a form whose bytes sort as the numbers do."""
+        return struct.pack(">d", self.time + timeout) + pack_for_lua(self)  # type: ignore[no-any-return]
 
 
 class Size(Struct, array_like=True, gc=False):
@@ -95,10 +99,8 @@ class Brief(Struct, gc=False, kw_only=True):
 class Books(Brief, gc=False):
     """What scripts count. Each script unpacks and packs all of it, so what is unused takes little room."""
 
-    lanes: list[Lane]
     least_hold: list[float]  # the smallest on offer so far, per resource: with less left, the campaign is finished
     start: Start | int = 0  # as an account's
-    forgotten: int = 0  # entries dropped from the `due` list
     period_rounds: list[int] = field(default_factory=lambda: [0] * len(Period))  # the round at which each began
     day: int = 0  # the ordinal of the latest local date seen
     plays: int = 0
@@ -179,7 +181,7 @@ class Record(NamedTuple):
     reward_source: Maybe[Source] = False  # False while the part is pending
     consumption_source: Maybe[Source] = False
     receipt: Maybe[int] = False  # of the call that last reported; negative if it was late
-    timeout: Maybe[float] = False  # False in format 1, whose plays have plain features
+    timeout: float = 0
     accounts: Maybe[list[bytes]] = False
     side: Maybe[Side] = False
     suggested: Maybe[bytes] = False
@@ -213,5 +215,4 @@ class Point(NamedTuple):
     reward: float
     spent: Split
     held: Split
-    budget: Maybe[Split]  # format 1 only; now the outlook has the plan
     outlook: bytes

@@ -14,7 +14,7 @@ from haversack.store.ledger.names import resolve
 
 SHAPES = (
     *(Period, Limit, Tally, Account, AccountTerms, Start),
-    *(records.Lane, records.Size, records.Source, records.Side, records.Amendment, records.Record),
+    *(records.Due, records.Size, records.Source, records.Side, records.Amendment, records.Record),
     *(records.SlateEntry, records.Observed, records.Logged, records.Point),
     *(events.Compared, events.Played, events.News, events.Settled, events.Warmed, events.Planned, events.Accounted),
     *(calls.Today, calls.Draw, calls.Seen, calls.Stopped, calls.Report, calls.Verdict, calls.Checkpoint),
@@ -46,7 +46,7 @@ def _on_campaign(call: type, *parts: str, flags: str = "") -> Script:
     names = f"local {', '.join(Keys._fields).upper()} = unpack(KEYS)\n"
     names += "".join(f"local {name} = {value}\n" for name, value in _CONSTANTS.items())
     maps = {"call": call, "terms": records.Terms, "books": records.Books}
-    return Script(names + resolve(_lua("amounts", "upgrade", "campaign", *parts), SHAPES, maps), flags)
+    return Script(names + resolve(_lua("amounts", "campaign", *parts), SHAPES, maps), flags)
 
 
 _BOOKKEEPING = ("limits", "lists", "export", "accounts")
@@ -66,7 +66,8 @@ EXPIRE = _on_campaign(calls.View, *_BOOKKEEPING, "settle", "expire", flags="allo
 SCHEDULE = Script(_lua("schedule"), "allow-oom")
 # A full Redis is one that campaigns must be able to leave.
 FREEZE = _on_campaign(calls.FreezeCall, "freeze", flags="allow-oom")
-READ_FROZEN = Script(_lua("read_frozen"), "allow-oom")
+READ_FROZEN = Script(resolve(_lua("read_frozen"), SHAPES, {}), "allow-oom")
 THAW = Script(_lua("thaw"), "allow-oom")
+LOCK_OLD = Script(_lua("lock_old"))
 STAGE = Script(_lua("stage"))
 INSTALL = Script(_lua("install"))

@@ -13,8 +13,8 @@ import msgspec
 
 from haversack.errors import UnreadableError
 from haversack.schema.fields import CAMPAIGN_ID
-from haversack.store.ledger.records import check_format
-from haversack.store.transfer.pages import HASHES, LISTS, Page
+from haversack.store.ledger.records import refuse_newer_format
+from haversack.store.transfer.pages import COMMANDS, HASHES, Page
 
 _GZIP = b"\x1f\x8b"
 # A header is far shorter, and the wrong file may have no line breaks.
@@ -75,8 +75,12 @@ class Archive:
             raise _unreadable("does not start as one that `haversack export` wrote") from None
         if not re.fullmatch(CAMPAIGN_ID, header.campaign) or header.haversack_format < 1:
             raise _unreadable("has a damaged first line")
-        check_format(header.campaign, header.haversack_format)
+        refuse_newer_format(header.campaign, header.haversack_format)
         self.campaign = header.campaign
+
+    async def __aiter__(self) -> AsyncIterator[Page]:
+        for page in self.pages():
+            yield page
 
     def pages(self) -> Iterator[Page]:
         """Trust none until the last has come: only then is the checksum known."""
@@ -92,7 +96,7 @@ class Archive:
                 if extra := next(self._lines, None):
                     raise _unreadable(f"goes on at line {extra[0]}, past its end; a file holds one campaign")
                 return
-            if line.key not in LISTS and (line.key not in HASHES or len(line.values) % 2):
+            if line.key not in COMMANDS or (line.key in HASHES and len(line.values) % 2):
                 raise _unreadable(f"is damaged at line {number}")
             page = Page(line.key, line.values)
             checksum.add(page)

@@ -3,12 +3,11 @@
 local HISTORY_POINTS, EVENTS_PER_REPLY, BYTES_PER_REPLY = 200, 200, 2 ^ 20
 
 local call = cmsgpack.unpack(ARGV[1])
-local format, terms, books = unpack(redis.call('HMGET', CAMPAIGN, 'format', 'limits', 'books'))
+local format, old_format, terms, books = unpack(redis.call('HMGET', CAMPAIGN, 'format', 'old_format', 'terms', 'books'))
 if not format then return {'missing'} end
-if format ~= FORMAT and format ~= '1' then return {'format', format} end
+if format ~= FORMAT or old_format then return {'format', old_format or format} end
 terms, books = cmsgpack.unpack(terms), cmsgpack.unpack(books)
 if call.revision and call.revision ~= terms.revision then return {'changed'} end
-if format ~= FORMAT then upgrade(terms, books) end
 
 local now = call.now
 if not now then
@@ -53,13 +52,10 @@ local function reply(result, packed_books)
 end
 
 -- This writes even for a repeat, so that a WAIT after it covers the first attempt's writes too.
-local function commit(result, packed_terms)
+local function commit(result)
   if call.outlook then
     note_history()
     redis.call('HSET', CAMPAIGN, 'outlook', call.outlook)
-  end
-  if packed_terms or format ~= FORMAT then
-    redis.call('HSET', CAMPAIGN, 'format', FORMAT, 'limits', packed_terms or cmsgpack.pack(terms))
   end
   local packed = cmsgpack.pack(books)
   redis.call('HSET', CAMPAIGN, 'books', packed)

@@ -69,7 +69,7 @@ end
 local draws, first_ids = cmsgpack.unpack(call.draws), {}
 for n, draw in ipairs(draws) do first_ids[n] = draw.id end
 local known = redis.call('HMGET', DECISIONS, unpack(first_ids))
-local results, fresh, writes, due, skips = {}, {}, {}, {}, {}
+local results, fresh, writes, ids, skips = {}, {}, {}, {}, {}
 local calls, arms, plays, comparisons, unsound = 0, {}, {}, {}, false
 
 local function remember(draw, slot, slate, hold, play)
@@ -78,8 +78,8 @@ local function remember(draw, slot, slate, hold, play)
     phase = draw.phase or call.phase, slot = slot, slate = slate, hold = hold, play = play, offer = draw.offer,
     round = books.round, time = now, day = books.day, serial = books.plays, timeout = terms.timeout,
     accounts = draw.accounts, side = draw.side, suggested = draw.suggested})
-  local n = #due + 1
-  fresh[id], due[n], writes[2 * n - 1], writes[2 * n] = packed, id, id, packed
+  local n = #ids + 1
+  fresh[id], ids[n], writes[2 * n - 1], writes[2 * n] = packed, id, id, packed
 end
 
 local function play(draw, slot, slate)
@@ -152,10 +152,10 @@ if calls > 0 then
   for j, least in ipairs(call.least or NONE) do books.least_hold[j] = math.min(books.least_hold[j], least) end
 
   in_chunks('HSET', DECISIONS, writes)
-  queue_due(due)
   append_log(skips)
   append_bounded(SAMPLE, books.sample, call.sample or NONE, SAMPLE_ROUNDS, SAMPLE_BYTES)
   write_accounts()
   emit(Played{kind = 'played', time = now, calls = calls, arms = arms, plays = table.concat(plays), compared = comparisons})
+  queue_due(ids)
 end
 return commit(results)

@@ -1,5 +1,5 @@
 -- An export reads the campaign as it was at one moment, a page at a time, with no copy. So while one is under way,
--- lists lose no entries, and a field of a hash is put aside before it first changes. See freeze.lua.
+-- lists and sorted sets lose nothing, and a field of a hash is put aside before it first changes. See freeze.lua.
 local exporting
 local function is_exporting()
   if exporting == nil then exporting = redis.call('EXISTS', FROZEN) == 1 end

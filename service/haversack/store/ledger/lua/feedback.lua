@@ -70,8 +70,7 @@ local function apply(record, report, receipt)
   if record.reward_source == Source.CANCELLED then
     return not report.cancel and 'was_cancelled' or record.receipt == receipt and 'applied' or 'duplicate'
   end
-  local lane = books.lanes[1] -- has every record of format 1
-  local late = now >= record.time + (record.timeout or lane.timeout)
+  local late = now >= record.time + record.timeout
   if late and is_open(record) then time_out(report.id, record) end
   if report.cancel then return cancel(report.id, record, receipt) end
   if report.event then return amend(report.id, record, report, receipt) end

@@ -1,8 +1,8 @@
 -- Fix the moment of an export, which ends any earlier one of this campaign. See export.lua.
 -- Gives the campaign's hash laid flat, the history, whose points are thinned in place, and the length of each other list.
 redis.call('UNLINK', FROZEN)
-redis.call('HSET', FROZEN, '', call.token) -- every other field starts with a mark
+redis.call('HSET', FROZEN, '', call.token)
 redis.call('EXPIRE', FROZEN, call.ttl)
 local lengths = {}
-for _, key in ipairs({DUE, REMEMBERED, EVENTS, SAMPLE, LOG}) do lengths[#lengths + 1] = redis.call('LLEN', key) end
+for _, key in ipairs({EVENTS, SAMPLE, LOG}) do lengths[#lengths + 1] = redis.call('LLEN', key) end
 return {'ok', redis.call('HGETALL', CAMPAIGN), redis.call('LRANGE', HISTORY, 0, -1), lengths}

@@ -14,7 +14,7 @@ local function append_bounded(key, size, entries, most_entries, most_bytes)
   in_chunks('RPUSH', key, entries)
   size.appended = size.appended + #entries
   for _, entry in ipairs(entries) do size.bytes = size.bytes + #entry end
-  local most_dropped = size.dropped + #entries + 200
+  local most_dropped = math.min(size.dropped + #entries + 200, size.appended)
   local function is_over() return size.appended - size.dropped > most_entries or size.bytes > most_bytes end
   if not is_over() or redis.call('EXISTS', FROZEN) == 1 then return end
   while is_over() and size.dropped < most_dropped do
@@ -30,9 +30,8 @@ local function append_log(entries)
   append_bounded(LOG, books.log, entries, terms.log_size, terms.log_size * LOG_BYTES_PER_ENTRY)
 end
 
--- Have these ids time out, and later be forgotten.
+-- Have these ids time out, and later be forgotten. Call it after emitting the event that tells of them.
 local function queue_due(ids)
-  local lane = books.lanes[#books.lanes]
-  redis.call('RPUSH', DUE, cmsgpack.pack({now, unpack(ids)}))
-  lane.stop = lane.stop + 1
+  local due = Due{time = now, event = books.event, ids = ids}
+  redis.call('ZADD', DUE, 0, struct.pack('>d', now + terms.timeout) .. cmsgpack.pack(due))
 end

@@ -8,7 +8,7 @@ if known then
 end
 
 redis.call('HSET', DECISIONS, id, cmsgpack.pack(Observed{receipt = call.receipt, digest = call.digest}))
-queue_due({id})
 books.observations = books.observations + call.count
 emit(Warmed{kind = 'observed', time = now, rows = call.rows, count = call.count})
+queue_due({id})
 return commit('applied')

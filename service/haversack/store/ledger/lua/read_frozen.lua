@@ -1,37 +1,47 @@
 -- A page of about `bytes` from the export named `token`, which then lasts `ttl` seconds more. See export.lua.
--- From a list: its entries from `start` to before `stop`, and with `ids` the decisions that they name, laid flat.
--- From the accounts, or the frozen fields: those after the cursor `start`, laid flat, and the next cursor.
--- Gives false if the export was ended.
+-- Gives the page, the decisions that it names, and where the next page starts, or false after the last.
+-- Gives false instead if the export was ended. Hashes are laid flat.
 local SOURCE, DECISIONS, FROZEN = unpack(KEYS)
 local call = cmsgpack.unpack(ARGV[1])
 if redis.call('HGET', FROZEN, '') ~= call.token then return false end
 redis.call('EXPIRE', FROZEN, call.ttl)
 
-if not call.stop then
-  local cursor, fields = unpack(redis.call('HSCAN', SOURCE, call.start, 'COUNT', 300, 'MATCH', SOURCE == FROZEN and 'a*' or '*'))
+local STEP = 20
+local page, decisions, bytes, start = {}, {}, 0, call.start
+
+if call.kind == 'accounts' then
+  local cursor, fields = unpack(redis.call('HSCAN', SOURCE, start, 'COUNT', 300, 'MATCH', SOURCE == FROZEN and 'a*' or '*'))
   for n = 1, #fields, 2 do
     if SOURCE == FROZEN then fields[n] = string.sub(fields[n], 2) end
     fields[n + 1] = redis.call('HGET', FROZEN, 'a' .. fields[n]) or fields[n + 1]
   end
-  return {fields, cursor}
+  return {fields, decisions, cursor ~= '0' and cursor}
 end
 
-local entries, decisions, bytes = {}, {}, 0
-local function take(entry)
-  entries[#entries + 1], bytes = entry, bytes + #entry
-  local ids = call.ids and cmsgpack.unpack(entry) or {}
-  for n = 2, #ids do
-    local record = redis.call('HGET', FROZEN, 'd' .. ids[n]) or redis.call('HGET', DECISIONS, ids[n])
-    decisions[#decisions + 1], decisions[#decisions + 2], bytes = ids[n], record, bytes + #record
+if call.kind == 'list' then -- of which the export has the entries before `stop`
+  while start < call.stop and bytes < call.bytes do
+    local entries = redis.call('LRANGE', SOURCE, start, math.min(start + STEP, call.stop) - 1)
+    if #entries == 0 then return false end
+    for _, entry in ipairs(entries) do
+      if bytes < call.bytes then page[#page + 1], bytes, start = entry, bytes + #entry, start + 1 end
+    end
   end
+  return {page, decisions, start < call.stop and start}
 end
 
-while call.start + #entries < call.stop and bytes < call.bytes do
-  local first = call.start + #entries
-  local step = redis.call('LRANGE', SOURCE, first, math.min(first + 20, call.stop) - 1)
-  if #step == 0 then return false end
-  for _, entry in ipairs(step) do
-    if bytes < call.bytes then take(entry) end
+repeat -- a sorted set, of which the export has the members up to the event `stop`
+  local members = redis.call('ZRANGE', SOURCE, start, '+', 'BYLEX', 'LIMIT', 0, STEP)
+  for _, member in ipairs(members) do
+    if bytes >= call.bytes then return {page, decisions, start} end
+    local due = cmsgpack.unpack(member:sub(9))
+    start, bytes = '(' .. member, bytes + #member
+    if due.event <= call.stop then
+      page[#page + 1] = member
+      for _, id in ipairs(due.ids) do
+        local record = redis.call('HGET', FROZEN, 'd' .. id) or redis.call('HGET', DECISIONS, id)
+        decisions[#decisions + 1], decisions[#decisions + 2], bytes = id, record, bytes + #record
+      end
+    end
   end
-end
-return {entries, decisions}
+until #members < STEP
+return {page, decisions, false}

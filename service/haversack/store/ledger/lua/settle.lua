@@ -16,7 +16,6 @@ local function record_of(id)
   local packed = redis.call('HGET', DECISIONS, id)
   if not packed then return false end
   local record = cmsgpack.unpack(packed)
-  for field = #record + 1, Record.LENGTH do record[field] = false end
   work = work + #packed + (record.accounts and #record.accounts or 0) * (ACCOUNT_WORK + 20 * vector_length)
   return record
 end
@@ -46,8 +45,7 @@ end
 local function tell(record, weight, reward, used, assumed, closed)
   local news = News{serial = record.serial, reward_weight = reward and weight or 0,
     consumption_weight = used and weight or 0, assumed = assumed and 1 or 0, closed = closed and 1 or 0,
-    cancelled = weight > 0 and record.reward_source == Source.CANCELLED and 1 or 0, side = record.side or 0,
-    format = record.timeout and 2 or 1}
+    cancelled = weight > 0 and record.reward_source == Source.CANCELLED and 1 or 0, side = record.side or 0}
   news[#news + 1] = reward or 0
   for i = 1, vector_length, 2 do news[#news + 1] = used and used[i] + used[i + 1] / ONE or 0 end
   heads[#heads + 1], arms[#arms + 1], plays[#plays + 1] = struct.pack(HEAD, unpack(news)), record.arm, record.play or ''

@@ -1,0 +1,126 @@
+"""Format 2 (commit 5f973f7) to format 3.
+
+A campaign of format 2 may have begun in format 1, and still hold records, events and points of that. Their arrays are
+shorter, and their plays have the model's columns where later ones have the caller's values.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from haversack.arrays import Floats, State
+from haversack.budgets.amounts import inexact, join
+from haversack.schema.campaign import Features
+from haversack.store.ledger.packing import pack_for_lua, pack_state, unpack_from_lua, unpack_state
+from haversack.store.ledger.records import Definition, Due
+from haversack.store.migrations import learnt
+from haversack.store.transfer.pages import Page
+
+# Places in format 2's arrays.
+RECORD_PLAY, RECORD_TIMEOUT, RECORD_LENGTH = 7, 18, 23
+OBSERVED_LENGTH = 3
+NEWS_FORMAT = 7  # the last number before the outcome, in a row of a "settled" event
+OUTLOOK_ROUNDS_LEFT = 5
+
+
+class FromFormat2:
+    def __init__(self, fields: dict[bytes, bytes]) -> None:
+        self._definition = definition = msgspec.json.decode(fields[b"definition"], type=Definition)
+        terms, books = msgspec.msgpack.decode(fields.pop(b"limits")), msgspec.msgpack.decode(fields[b"books"])
+        settings = definition.settings
+        self._resources = len(settings["resources"])
+        self._layout = None  # the first, which is the only one that format 1 can have known
+        if features := settings["features"]:
+            first = Features.model_validate((definition.feature_steps or [features])[0])
+            self._layout = first.encoder(listed_arms=bool(settings["arms"])).layout
+
+        # The `due` list was in lanes, each [timeout, next, stop], whose places counted the entries that were gone too.
+        self._lanes, self._place = books.pop("lanes"), books.pop("forgotten")
+        if b"checkpoint" in fields:
+            fields[b"checkpoint"] = self._learnt(learnt.checkpoint, fields[b"checkpoint"])
+            books["checkpoint_bytes"] = len(fields[b"checkpoint"])
+        fields[b"terms"], fields[b"books"] = map(msgspec.msgpack.encode, (terms, books))
+
+    def convert(self, page: Page) -> list[Page]:
+        match page.key:
+            case "decisions":
+                return [Page.of_fields(page.key, {id_: self._record(old) for id_, old in page.fields().items()})]
+            case "due":
+                return self._due(page.values)
+            case "remembered":
+                return [Page(page.key, [_member(entry, self._lanes[0][0]) for entry in page.values])]
+            case "events":
+                return [Page(page.key, [pack_for_lua(self._event(*unpack_from_lua(old))) for old in page.values])]
+            case "sample":
+                return [Page(page.key, [self._learnt(learnt.sample_entry, old) for old in page.values])]
+            case "log":
+                entries = map(unpack_from_lua, page.values)
+                return [Page(page.key, [pack_for_lua([id_, self._record(old), *rest]) for id_, old, *rest in entries])]
+            case "history":
+                return [Page(page.key, list(map(_point, page.values)))]
+        return [page]
+
+    def _learnt(self, convert: Callable[[State, Definition], State], packed: bytes) -> bytes:
+        return pack_state(convert(unpack_state(packed), self._definition))
+
+    def _due(self, entries: list[bytes]) -> list[Page]:
+        due, remembered = Page("due", []), Page("remembered", [])
+        for entry in entries:
+            timeout, next_to_time_out, _ = next(lane for lane in self._lanes if self._place < lane[2])
+            (remembered if self._place < next_to_time_out else due).values.append(_member(entry, timeout))
+            self._place += 1
+        return [due, remembered]
+
+    def _record(self, packed: bytes) -> bytes:
+        record = unpack_from_lua(packed)
+        if len(record) == OBSERVED_LENGTH:
+            return packed
+        record += [False] * (RECORD_LENGTH - len(record))
+        if not record[RECORD_TIMEOUT]:  # format 1
+            record[RECORD_TIMEOUT] = self._lanes[0][0]
+            record[RECORD_PLAY] = record[RECORD_PLAY] and self._plays(record[RECORD_PLAY]).tobytes()
+        return pack_for_lua(record)  # type: ignore[no-any-return]
+
+    def _event(self, kind: bytes, time: float, *fields: Any) -> list[Any]:
+        outcome = 1 + self._resources
+        match kind, fields:
+            case b"played", (calls, arms, plays):  # format 1
+                return [kind, time, calls, arms, self._plays(plays).tobytes(), []]
+            case b"observed", (rows,):  # format 1
+                rows = self._plays(rows, outcome)
+                return [kind, time, rows.tobytes(), len(rows)]
+            case b"reported", (rows,):  # format 1: the first four numbers of a head, the outcome, the play; no arm
+                news, outcomes, plays = np.hsplit(self._plays(rows, 4 + outcome), [4, 4 + outcome])
+                heads = np.hstack([news, np.zeros((len(news), NEWS_FORMAT - 4)), outcomes])
+                return [b"settled", time, heads.tobytes(), [b""] * len(heads), [play.tobytes() for play in plays]]
+            case b"settled", (heads, arms, plays):
+                heads = np.frombuffer(heads).reshape(len(plays), -1)
+                formats = zip(plays, heads[:, NEWS_FORMAT], strict=True)
+                plays = [self._plays(play).tobytes() if format_ == 1 else play for play, format_ in formats]
+                return [kind, time, np.delete(heads, NEWS_FORMAT, axis=1).tobytes(), arms, plays]
+            case b"plan", (plan,):
+                return [kind, time, self._learnt(learnt.plan, plan)]
+        return [kind, time, *fields]
+
+    def _plays(self, packed: bytes, head: int = 0) -> Floats:
+        """From format 1's rows, each of `head` numbers, the block, the caps and the model's columns."""
+        first, layout = head + 1 + self._resources, self._layout
+        columns = layout.dimension if layout else self._definition.settings["dimension"]
+        rows = np.frombuffer(packed).reshape(-1, first + columns)
+        return np.hstack([rows[:, :first], layout.from_plain(rows[:, first:])]) if layout else rows
+
+
+def _member(entry: bytes, timeout: float) -> bytes:
+    time, *ids = unpack_from_lua(entry)
+    return Due(time, 0, ids).member(timeout)
+
+
+def _point(packed: bytes) -> bytes:
+    time, round_, reward, spent, held, budget, outlook = unpack_from_lua(packed)
+    if budget:  # format 1, whose outlook had no planned spend
+        fields = msgspec.msgpack.decode(outlook)
+        share = round_ and round_ / (round_ + fields[OUTLOOK_ROUNDS_LEFT])
+        outlook = msgspec.msgpack.encode([*fields, None, [share * amount for amount in inexact(join(budget))]])
+    return pack_for_lua([time, round_, reward, spent, held, outlook])  # type: ignore[no-any-return]
