@@ -172,7 +172,7 @@ def _listen(family: socket.AddressFamily, address: tuple[str, int]) -> socket.so
 
 async def _check_redis(url: str) -> None:
     """Wrong settings stop the start. A Redis that is merely away does not, since it may be starting too."""
-    from haversack.store.connection.client import AwayError
+    from haversack.store.connection.failures import AwayError
     from haversack.store.store import Store
 
     store = Store(url)

@@ -8,7 +8,7 @@ from tests.store.connection.callers import SETTINGS, Callers
 from tests.store.connection.groups import Cluster
 from tests.support.campaigns import Campaign, body_of, error_of
 from tests.support.clock import ClockedService
-from tests.support.helpers import stopped, stored_books
+from tests.support.helpers import answered, stopped, stored_books
 from tests.support.servers import Service, wait_until
 
 
@@ -78,7 +78,7 @@ def test_holds_that_the_schedule_never_heard_of_expire_though_their_worker_died(
     wait_until(lambda: stored_books(holder, spared)["timeouts"] == 1, "the hold to expire")
 
 
-def test_a_link_that_flaps_makes_no_other_shards_campaigns_load_again(cluster, api):
+def test_a_shard_that_restarts_makes_no_other_shards_campaigns_load_again(cluster, api):
     index, stricken, spared = beside_the_index(cluster, api)
     with ClockedService(cluster.url()) as worker:
         campaigns = [campaign.through(worker.api) for campaign in (stricken, spared)]
@@ -88,7 +88,9 @@ def test_a_link_that_flaps_makes_no_other_shards_campaigns_load_again(cluster, a
             return [worker.engine.queue(campaign.id).replica.learner for campaign in campaigns]
 
         before = learners()
-        index.client.client_kill_filter(_type="normal", skipme=True)
+        index.kill()
+        index.start()
+        answered(campaigns[0].try_decide)
         assert [old is new for old, new in zip(before, learners(), strict=True)] == [False, True]
 
 

@@ -1,5 +1,6 @@
 """Outages that must end by themselves, and stay as small as their cause."""
 
+import asyncio
 import os
 import time
 
@@ -7,7 +8,8 @@ import pytest
 
 from haversack.errors import SetupError, UnavailableError
 from haversack.store.connection.address import parse_address
-from haversack.store.connection.client import AwayError, Client
+from haversack.store.connection.client import Client
+from haversack.store.connection.failures import AwayError
 from haversack.store.connection.inspection import judge
 from tests.store.connection.callers import SETTINGS, Callers
 from tests.store.connection.groups import ENCODED_PASSWORD, DataServer, Server, Watched, tls_binary
@@ -21,13 +23,18 @@ from tests.support.servers import Service, free_port
 SOON_S = 8
 
 
-def test_a_failover_behind_one_address_is_followed_on_both_connections():
+def test_a_failover_behind_one_address_is_followed_on_every_connection():
     with DataServer() as old, DataServer() as new, Proxy(old.port) as address:
         new.do("REPLICAOF", "127.0.0.1", old.port)
         with ClockedService(address.url.replace("//", f"//:{ENCODED_PASSWORD}@")) as service:
-            callers, bulk = Callers(Campaign.create(service.api, **SETTINGS)), service.engine.store.client.bulk
+
+            async def roles():
+                calls = [service.engine.store.client.call("", ("ROLE",)) for _ in range(8)]
+                return {role for role, *_ in await asyncio.gather(*calls)}
+
+            callers = Callers(Campaign.create(service.api, **SETTINGS))
             callers.play(4)
-            assert service.run(bulk.call("", ("ROLE",)))[0] == b"master"
+            assert service.run(roles()) == {b"master"}
             old.wait_for_replica()
 
             new.do("REPLICAOF", "NO", "ONE")
@@ -36,7 +43,7 @@ def test_a_failover_behind_one_address_is_followed_on_both_connections():
 
             callers.play(4)
             assert callers.books_of_the_service() == callers.books()
-            assert service.run(bulk.call("", ("ROLE",)))[0] == b"master"
+            assert service.run(roles()) == {b"master"}
 
 
 async def test_a_server_that_is_demoted_before_it_waits_for_replicas_counts_as_read_only(own_redis):
@@ -86,9 +93,21 @@ async def test_a_transfer_may_outlast_the_deadline_while_it_moves_but_not_once_i
     own_redis.client.set("large", value)
     try:
         proxy.slow_down(bytes_per_s=150_000)
-        assert await client.bulk.call("large", ("GET", "large")) == value
+        assert await client.call("large", ("GET", "large")) == value
         with stopped(own_redis.process.pid), pytest.raises(AwayError):
-            await client.bulk.call("large", ("GET", "large"))
+            await client.call("large", ("GET", "large"))
+    finally:
+        await client.close()
+
+
+async def test_a_worker_that_stood_still_reads_its_reply_and_keeps_its_caches(own_redis):
+    client = Client(parse_address(own_redis.url))
+    try:
+        await client.ping()
+        epoch = client.connection_to("count")
+        asyncio.get_running_loop().call_soon(time.sleep, 1)
+        assert await client.call("count", ("INCR", "count")) == 1
+        assert client.connection_to("count") == epoch
     finally:
         await client.close()
 

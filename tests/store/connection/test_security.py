@@ -76,8 +76,10 @@ async def test_a_certificate_from_another_authority_is_named(group, certificates
     assert "is not trusted" in await refusal(group.url().replace(certificates.authority, strangers.authority))
 
 
-async def test_a_certificate_for_another_host_is_named(group):
-    assert "Hostname mismatch" in await refusal(group.url().replace("@127.0.0.1", "@localhost"))
+@pytest.mark.parametrize("kind", [Single, Watched])  # for a cluster, redis-py turns localhost into its address
+async def test_a_certificate_for_another_host_is_named(kind, certificates):
+    with kind(certificates) as group:
+        assert "Hostname mismatch" in await refusal(group.url().replace("@127.0.0.1", "@localhost"))
 
 
 async def test_a_client_certificate_that_redis_refuses_is_named(group, certificates, strangers):

@@ -40,7 +40,7 @@ def test_a_password_is_decoded_once_and_never_shown(form):
 )
 def test_sentinels_get_their_own_login_if_there_is_one(query, login):
     address = parse_address(f"redis+sentinel://me:data@a/books/1?{query}")
-    assert address.guide_options == {"db": 0, "username": login[0], "password": login[1]}
+    assert address.sentinel_options == {"db": 0, "username": login[0], "password": login[1]}
     assert address.options == {"db": 1, "username": "me", "password": "data"}
 
 

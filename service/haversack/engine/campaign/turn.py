@@ -2,7 +2,7 @@
 
 import asyncio
 
-from haversack.store.connection.client import AwayError
+from haversack.store.connection.failures import AwayError
 
 
 class Turn:

@@ -46,8 +46,8 @@ class Address:
     mode: Mode
     nodes: list[Node]
     tls: bool
-    options: dict[str, Any]  # for redis-py's connections to data servers
-    guide_options: dict[str, Any]  # the same, to those that say where the data is: sentinels, or a cluster's nodes
+    options: dict[str, Any]  # redis-py's, for data servers
+    sentinel_options: dict[str, Any]
     service: str  # the name under which sentinels know the primary
 
     def __repr__(self) -> str:
@@ -83,8 +83,8 @@ def parse_address(url: str) -> Address:
         if not service:
             raise _unreadable("the primary's name must follow the sentinels, as in redis+sentinel://host:port/name")
     options["db"] = _read_database(options.get("db") or database or "0", mode)
-    guide_options = _take_sentinel_options(options) if mode == "sentinel" else options
-    return Address(mode, nodes, tls, options, guide_options, unquote(service))
+    sentinel_options = _take_sentinel_options(options) if mode == "sentinel" else {}
+    return Address(mode, nodes, tls, options, sentinel_options, unquote(service))
 
 
 def _read_node(text: str, default_port: int) -> Node:

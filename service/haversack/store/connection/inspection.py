@@ -1,26 +1,30 @@
 """Judging a server as it is connected to. INFO tells all that matters, and managed servers forbid CONFIG."""
 
 from redis import exceptions
+from redis.asyncio import Connection
 
 from haversack.errors import SetupError
 from haversack.store.connection.address import Address
-from haversack.store.connection.wire import Wire
 
 OLDEST_VERSION = 7  # the first whose scripts take flags
 
 
-async def inspect(wire: Wire, address: Address) -> set[str]:
-    """Refuse a server that could lose budgets silently, or cannot run the scripts. Gives warnings of lesser faults."""
+async def read_info(connection: Connection) -> dict[str, str]:
+    """Empty if the server forbids INFO."""
+    await connection.send_command("INFO")
     try:
-        lines = (await wire.ask(("INFO",))).decode(errors="replace").splitlines()
+        lines = (await connection.read_response()).decode(errors="replace").splitlines()
     except exceptions.ResponseError as error:
         if error.status_code in ("BUSY", "DENIED"):
             raise
-        return {"Redis forbids INFO, so check yourself that maxmemory-policy is noeviction and appendonly is on"}
-    return judge(dict(line.split(":", 1) for line in lines if ":" in line), address)
+        return {}
+    return dict(line.split(":", 1) for line in lines if ":" in line)
 
 
 def judge(info: dict[str, str], address: Address) -> set[str]:
+    """Refuse a server that could lose budgets silently, or cannot run the scripts. Gives warnings of lesser faults."""
+    if not info:
+        return {"Redis forbids INFO, so check yourself that maxmemory-policy is noeviction and appendonly is on"}
     if "sentinel_masters" in info:
         raise SetupError(f"Redis at {address} is a sentinel; use a redis+sentinel:// URL")
     if address.mode == "sentinel" and info.get("role") == "slave":
