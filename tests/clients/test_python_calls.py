@@ -1,6 +1,7 @@
 """The Python clients against a healthy service."""
 
 import asyncio
+import gc
 import pickle
 import traceback
 from concurrent.futures import ThreadPoolExecutor
@@ -199,3 +200,41 @@ def test_a_key_shows_in_no_repr_or_error(connect, keyed_service, proxy):
 def test_a_deadline_must_be_a_real_span(service, deadline_s):
     with pytest.raises(ValueError, match="deadline_s"):
         Client(service.url, deadline_s=deadline_s)
+
+
+@pytest.mark.parametrize(
+    "more", [{}, {"NO_PROXY": "[::1],fe80::/10,http://"}, {"ALL_PROXY": "socks://127.0.0.1:9"}], ids=str
+)
+def test_the_environments_proxy_never_sees_the_key(connect, keyed_service, proxy, monkeypatch, more):
+    for name, value in ({"HTTP_PROXY": proxy.url, "NO_PROXY": ""} | more).items():
+        monkeypatch.setenv(name, value)
+        monkeypatch.setenv(name.lower(), value)
+    with pytest.raises(NotFoundError):
+        connect(keyed_service.url, key=KEYS["read"]).campaign("absent")
+    assert proxy.seen == []
+
+
+def test_a_proxy_that_is_given_is_used(connect, service, proxy):
+    assert connect(service.url, proxy=proxy.url).health() == {"status": "ok"}
+    assert [seen.path for seen in proxy.seen] == [f"{service.url}/healthz"]
+
+
+async def test_hundreds_of_calls_at_once_all_get_a_decision(service, new_campaign):
+    campaign = new_campaign(horizon=1000).id
+    async with AsyncClient(service.url, deadline_s=30) as client:
+        for _ in range(2):  # the second burst meets idle connections
+            calls = (client.decide(campaign, ARMS, fallback="house") for _ in range(500))
+            assert [decision["fallback"] for decision in await asyncio.gather(*calls)] == [False] * 500
+
+
+@pytest.mark.filterwarnings("ignore::pytest.PytestUnraisableExceptionWarning")  # anyio's, for a cancelled connect
+async def test_a_call_that_is_cancelled_at_any_step_does_not_block_the_next(service):
+    for steps in range(20):
+        async with AsyncClient(service.url) as client:
+            call = asyncio.create_task(client.health())
+            for _ in range(steps):
+                await asyncio.sleep(0)
+            call.cancel()
+            await asyncio.wait([call])
+            assert await client.health() == {"status": "ok"}
+    gc.collect()

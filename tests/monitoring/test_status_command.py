@@ -8,6 +8,7 @@ from rich.cells import cell_len
 
 from haversack.cli import main
 from haversack.store.ledger.keys import keys_of
+from tests.clients.support import Proxy
 from tests.monitoring.scenes import must_serve, overdrawn, play, with_hostile_names
 from tests.support.accounts import open_accounts
 from tests.support.campaigns import ARMS, Campaign
@@ -134,3 +135,14 @@ def test_errors_name_their_cause_and_no_secret(keyed, status, arguments, key, me
 def test_the_command_loads_nothing_heavy_until_it_runs():
     script = "import sys, haversack.commands.status; print({'httpx', 'rich', 'numpy'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "set()\n"
+
+
+def test_a_proxy_is_used_only_when_it_is_given(status, keyed, monkeypatch):
+    with Proxy(keyed.api) as proxy:
+        for name, value in {"http_proxy": proxy.url, "no_proxy": ""}.items():
+            monkeypatch.setenv(name, value)
+        status("--url", keyed.url.replace("127.0.0.1", "127.1"))
+        assert proxy.seen == []
+        status("--proxy", proxy.url)
+        assert proxy.seen[0].path.startswith(f"{keyed.url}/status")
+    assert "--proxy must be" in status("--proxy", "nowhere", exit_code=1)

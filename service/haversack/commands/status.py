@@ -31,12 +31,13 @@ Json = dict[str, Any]
     metavar="URL",
     help="The running service.",
 )
-def status(campaign: str | None, url: str) -> None:
+@click.option("--proxy", metavar="URL", help="An HTTP proxy to go through. HTTP_PROXY and its kin are ignored.")
+def status(campaign: str | None, url: str, proxy: str | None) -> None:
     """Show a running service's campaigns with their warnings, or one with its lift and accounts at risk too.
 
     If the service has keys, put a read key or an admin key in HAVERSACK_KEY.
     """
-    with _client(url) as api:
+    with _client(url, proxy) as api:
         statuses, unreadable = _read_all(api) if campaign is None else ([_read(api, campaign=campaign)], {})
         details = [] if campaign is None else _details(api, statuses[0])
     if not statuses and not unreadable:
@@ -52,7 +53,7 @@ def status(campaign: str | None, url: str) -> None:
         click.echo(f"{click.style(_printable(name), fg='yellow', bold=True)}: {_printable(message)}")
 
 
-def _client(url: str) -> "httpx.Client":
+def _client(url: str, proxy: str | None) -> "httpx.Client":
     import httpx
 
     key = os.environ.get("HAVERSACK_KEY", "").strip()
@@ -64,11 +65,15 @@ def _client(url: str) -> "httpx.Client":
         address = httpx.URL()
     if address.scheme not in ("http", "https") or not address.host or (address.port or 0) > 65535:
         raise click.ClickException("--url must be the service's HTTP address, such as http://127.0.0.1:8000")
+    try:
+        transport = httpx.HTTPTransport(proxy=proxy)
+    except (ValueError, ImportError, httpx.InvalidURL):
+        raise click.ClickException("--proxy must be an HTTP proxy's address, such as http://proxy:3128") from None
     return httpx.Client(
         base_url=address,
         headers={b"Authorization": b"Bearer " + key.encode()} if key else None,
         timeout=TIMEOUT_S,
-        trust_env=address.host not in ("127.0.0.1", "localhost", "::1"),  # a proxy cannot reach our loopback
+        transport=transport,  # so httpx does not hand the key to a proxy of the environment's
     )
 
 

@@ -14,6 +14,7 @@ from haversack_client._connection import Connection
 from haversack_client._errors import ServiceError
 from haversack_client._gathering import Gatherer
 from haversack_client._retries import Call, Pause, Reply, Result, Send, Steps
+from haversack_client._transport import AsyncTransport, Transport
 
 Arguments = ParamSpec("Arguments")
 
@@ -57,7 +58,7 @@ def _awaitable(
 class Client(Connection[httpx.Client]):
     """Make one and keep it: it holds its connections open, and threads can share it."""
 
-    _http_class = httpx.Client
+    _http_class, _transport_class = httpx.Client, Transport
 
     decide = _blocking(_decisions.decide)
     decide_batch = _blocking(_decisions.decide_batch)
@@ -129,7 +130,7 @@ class Client(Connection[httpx.Client]):
 class AsyncClient(Connection[httpx.AsyncClient]):
     """Client's methods, for asyncio. The tasks of one event loop can share it."""
 
-    _http_class = httpx.AsyncClient
+    _http_class, _transport_class = httpx.AsyncClient, AsyncTransport
 
     decide = _awaitable(_decisions.decide)
     decide_batch = _awaitable(_decisions.decide_batch)
@@ -154,9 +155,17 @@ class AsyncClient(Connection[httpx.AsyncClient]):
     readiness = _awaitable(_campaigns.readiness)
     metrics = _awaitable(_campaigns.metrics)
 
-    def __init__(self, url: str, *, key: str | None = None, deadline_s: float = 10.0, batch: bool = False) -> None:
+    def __init__(
+        self,
+        url: str,
+        *,
+        key: str | None = None,
+        deadline_s: float = 10.0,
+        proxy: str | None = None,
+        batch: bool = False,
+    ) -> None:
         """With `batch`, the decide and feedback calls that tasks make at the same moment travel together."""
-        super().__init__(url, key=key, deadline_s=deadline_s)
+        super().__init__(url, key=key, deadline_s=deadline_s, proxy=proxy)
         self._deliver = Gatherer(self._send).send if batch else self._send
 
     def campaigns(self) -> AsyncIterator[types.Campaign]:

@@ -7,22 +7,22 @@ import httpx
 
 from haversack_client._retries import Call, Send
 
-# The service closes a connection after 75 idle seconds. Closing first avoids a race with it.
-LIMITS = httpx.Limits(max_connections=100, max_keepalive_connections=100, keepalive_expiry=60)
-
 Http = TypeVar("Http", httpx.Client, httpx.AsyncClient)
 
 
 class Connection(Generic[Http]):
     _http_class: ClassVar[Any]
+    _transport_class: ClassVar[Any]
 
-    def __init__(self, url: str, *, key: str | None = None, deadline_s: float = 10.0) -> None:
-        """`deadline_s` bounds each call, with all its tries."""
+    def __init__(self, url: str, *, key: str | None = None, deadline_s: float = 10.0, proxy: str | None = None) -> None:
+        """`deadline_s` bounds each call, with all its tries. Only `proxy` names a proxy, never the environment."""
         if not 0 < deadline_s < math.inf:
             raise ValueError(f"deadline_s must be a finite number above 0, not {deadline_s!r}")
         self._url = _checked_url(url)
         self._deadline_s = deadline_s
-        self._http: Http = self._http_class(base_url=self._url, headers=_headers(key), limits=LIMITS)
+        # With a transport of ours, httpx ignores HTTP_PROXY and its kin, which would be handed the key.
+        transport = self._transport_class(proxy)
+        self._http: Http = self._http_class(base_url=self._url, headers=_headers(key), transport=transport)
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self._url!r}, deadline_s={self._deadline_s!r})"
