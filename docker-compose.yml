@@ -23,8 +23,8 @@ services:
 
   redis:
     image: redis:7.2-alpine
-    # A power cut can lose a second or two of spend. `--appendfsync always` loses none, and is slower.
-    command: redis-server --appendonly yes --appendfsync everysec --maxmemory-policy noeviction
+    # Each write is synced before its answer, so a crash forgets no spend.
+    command: redis-server --appendonly yes --appendfsync always --maxmemory-policy noeviction
     volumes:
       - redis-data:/data
     healthcheck:

@@ -75,6 +75,7 @@ def test_redis_is_unexposed_persistent_and_never_evicts():
     assert REDIS["volumes"] == [f"{name}:/data" for name in COMPOSE["volumes"]]
     with RedisServer(**dict(re.findall(r"--(\S+) (\S+)", REDIS["command"]))) as server:
         info = server.client.info()
+        assert server.client.config_get("appendfsync") == {"appendfsync": "always"}
     assert (info["aof_enabled"], info["maxmemory_policy"]) == (1, "noeviction")
 
 

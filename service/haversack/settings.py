@@ -35,17 +35,19 @@ class Settings(msgspec.Struct, frozen=True):
     no_auth: bool = False  # the operator chose to serve other machines without keys
     log_json: bool = False
     cache_mib: int = CACHE_MIB
+    allow_lost_writes: bool = False
 
     @classmethod
     def from_environment(cls) -> Self:
         if not (url := os.environ.get("HAVERSACK_REDIS_URL")):
             raise SetupError("set HAVERSACK_REDIS_URL: only `haversack serve` runs the embedded server")
         replicas = click.IntRange(0)(os.environ.get("HAVERSACK_WAIT_REPLICAS") or 0)
-        no_auth, log_json = (
-            click.BOOL(os.environ.get(f"HAVERSACK_{name}") or False) for name in ("NO_AUTH", "LOG_JSON")
+        no_auth, log_json, allow_lost_writes = (
+            click.BOOL(os.environ.get(f"HAVERSACK_{name}") or False)
+            for name in ("NO_AUTH", "LOG_JSON", "ALLOW_LOST_WRITES")
         )
         cache_mib = click.IntRange(1)(os.environ.get("HAVERSACK_CACHE_MIB") or CACHE_MIB)
-        return cls(url, replicas, Keys.from_environment(), no_auth, log_json, cache_mib)
+        return cls(url, replicas, Keys.from_environment(), no_auth, log_json, cache_mib, allow_lost_writes)
 
     def __repr__(self) -> str:
         """The URL may hold a password."""

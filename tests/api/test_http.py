@@ -6,13 +6,13 @@ import select
 import socket
 import subprocess
 import sys
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from http.client import HTTPResponse
 
 import httpx
 import pytest
 
-from haversack.api.bodies import MAX_BYTES_IN_FLIGHT
+from haversack.api.bodies import BYTES_PER_REQUEST, MAX_BYTES_IN_FLIGHT
 from haversack.schema.limits import MAX_BODY_BYTES, MAX_SETTINGS_BYTES
 from tests.support.campaigns import ARMS, Campaign, body_of, campaign_settings, error_of
 from tests.support.servers import Service, clean_environment, free_port, wait_until
@@ -166,6 +166,23 @@ def test_stalled_uploads_are_dropped_and_give_their_room_back(redis_server, body
                 assert "stopped arriving" in error_of(caller.answer(), 400)
         assert silent.is_closed()
         assert body_of(service.api.post("/decide", content=body.ljust(MAX_BODY_BYTES)))["round"] == 1
+
+
+@pytest.mark.parametrize("uploads", [4, 64])
+def test_stalled_uploads_that_fill_the_memory_give_way_to_other_calls(service, body, uploads):
+    sent = MAX_BYTES_IN_FLIGHT // uploads - BYTES_PER_REQUEST - 100
+    part = head("POST /decide HTTP/1.1", f"Content-Length: {MAX_BODY_BYTES}") + b" " * sent
+    with ExitStack() as stack:
+        stalled = {(caller := stack.enter_context(calling(service))).socket: caller for _ in range(uploads)}
+        for caller in stalled.values():
+            caller.send(part)
+
+        def decide_and_see_who_gave_way():
+            body_of(service.api.post("/decide", content=body))
+            return select.select(stalled, [], [], 0)[0]
+
+        dropped = wait_until(decide_and_see_who_gave_way, "the memory to be full")
+        assert "overloaded" in error_of(stalled[dropped[0]].answer(), 503)
 
 
 def test_uvicorn_serves_the_app_too(redis_server):

@@ -109,6 +109,39 @@ def test_unknown_routes_and_methods_get_the_error_shape(api):
     assert "limit" in error_of(api.get("/status", params={"limit": 0}), 422)
 
 
+def test_every_route_refuses_an_unknown_or_repeated_query_parameter(api, new_campaign):
+    campaign = new_campaign()
+    for template, operations in body_of(api.get("/openapi.json"))["paths"].items():
+        path = template.format(id=campaign.id, account="acme")
+        for method, operation in operations.items():
+            assert "unknown query parameter 'acount'" in error_of(api.request(method, f"{path}?acount=x", json={}), 422)
+            for name in [each["name"] for each in operation.get("parameters", []) if each["in"] == "query"]:
+                assert f"'{name}' is given twice" in error_of(api.request(method, f"{path}?{name}=1&{name}=2"), 422)
+    assert campaign.status()["round"] == 0
+    assert api.get("/dashboard?utm_source=chat").status_code == 200
+
+
+def test_a_key_given_twice_is_refused_and_changes_nothing(api, new_campaign):
+    def twice(body, key):
+        return json.dumps(body).replace(f'"{key}":', f'"{key}": 7, "{key}":', 1)
+
+    campaign = new_campaign()
+    report = {"campaign": campaign.id, "decision_id": campaign.decide()["decision_id"], "consumption": {"usd": 1}}
+    before = state(campaign)
+    for method, path, body, key in [
+        ("POST", "/campaigns", campaign_settings(), "budget"),
+        ("PATCH", campaign.path, {"horizon": 5000}, "horizon"),
+        ("POST", f"{campaign.path}/accounts", {"accounts": [{"id": "acme"}]}, "id"),
+        ("POST", "/feedback", report, "usd"),
+    ]:
+        assert f"'{key}' is given twice" in error_of(api.request(method, path, content=twice(body, key)), 422)
+    assert "twice" in error_of(api.post("/feedback/batch", content='{"requests": [], "requests": []}'), 422)
+    assert state(campaign) == before
+
+    results = body_of(api.post("/feedback/batch", content=twice({"requests": [report] * 2}, "usd")))["results"]
+    assert ("twice" in results[0]["error"]["message"], results[1]) == (True, {"status": "applied"})
+
+
 def test_the_stated_limits_work_and_one_more_is_refused(new_campaign):
     def arms(count, dimension):
         return [{"id": arm, "features": [arm % 7] * dimension} for arm in range(count)]

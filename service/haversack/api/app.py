@@ -6,7 +6,7 @@ from contextlib import asynccontextmanager, suppress
 from functools import cache
 from importlib.metadata import version
 
-from fastapi import FastAPI
+from fastapi import Depends, FastAPI
 from fastapi_offline import FastAPIOffline
 
 from haversack.api import accounts
@@ -16,6 +16,7 @@ from haversack.api.metrics import Metrics
 from haversack.api.middleware import AdmissionMiddleware
 from haversack.api.openapi import build_openapi
 from haversack.api.pages import add_pages
+from haversack.api.parameters import only_declared_parameters
 from haversack.api.responses import handle_errors
 from haversack.api.routes import router
 from haversack.engine.background.expiry import expire_forever
@@ -42,6 +43,7 @@ def create_app(settings: Settings, engine: Engine) -> FastAPI:
         static_url="/docs/files",
         generate_unique_id_function=lambda route: route.name,
         redirect_slashes=False,
+        dependencies=[Depends(only_declared_parameters)],
         lifespan=lifespan,
     )
     app.state.engine, app.state.metrics = engine, Metrics()

@@ -42,7 +42,7 @@ class DecideParser(Parser[DecideRequest]):
     """A wrong guess only costs time. Whatever fails is parsed in full, which also words any error."""
 
     def __init__(self) -> None:
-        super().__init__(DecideRequest)
+        super().__init__(DecideRequest, unique_keys=False)
         self._catalogues = Catalogues()
 
     def one(self, body: bytes) -> DecideRequest:

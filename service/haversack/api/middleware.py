@@ -7,6 +7,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from haversack.api.access import DECIDE_PATHS, Access
 from haversack.api.bodies import BodyReader, Upload
 from haversack.api.metrics import Metrics
+from haversack.api.parameters import check_query
 from haversack.api.parsing import check_settings_body
 from haversack.api.responses import error_response
 from haversack.errors import HaversackError
@@ -36,6 +37,8 @@ class AdmissionMiddleware:
 
         try:
             self._access.check(scope, path, headers)
+            if scope["query_string"] and path in DECIDE_PATHS:
+                check_query(scope["query_string"], ())
             if scope["method"] == "HEAD":
                 scope = {**scope, "method": "GET"}  # a copy, so that the server still leaves the body out
             elif scope["method"] in METHODS_WITH_BODY:

@@ -1,11 +1,35 @@
 """What many routes take."""
 
+from collections.abc import Collection
 from typing import Annotated
+from urllib.parse import parse_qsl
 
-from fastapi import Depends, Path, Query, Request
+from fastapi import Depends, Path, Query, Request, params
+from fastapi.dependencies.utils import get_flat_params
 
 from haversack.engine.worker import Engine
+from haversack.errors import InvalidError
 from haversack.schema.limits import MAX_PAGE
+
+
+def check_query(query: bytes, known: Collection[str]) -> None:
+    """A misspelt or repeated filter must not quietly give other data than was asked for."""
+    seen = set()
+    for name, _ in parse_qsl(query.decode("latin-1"), keep_blank_values=True):
+        if name not in known:
+            takes = ", ".join(known) or "none"
+            raise InvalidError("invalid_request", f"unknown query parameter {name[:300]!r}; this route takes {takes}")
+        if name in seen:
+            raise InvalidError("invalid_request", f"the query parameter {name!r} is given twice")
+        seen.add(name)
+
+
+async def only_declared_parameters(request: Request) -> None:
+    """A dependency of every route in the OpenAPI document. Pages take any query, as links often add one."""
+    route = request.scope["route"]
+    if route.include_in_schema and (query := request.scope["query_string"]):
+        fields = get_flat_params(route.dependant)
+        check_query(query, [field.alias for field in fields if isinstance(field.field_info, params.Query)])
 
 
 async def _engine(request: Request) -> Engine:

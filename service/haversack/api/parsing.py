@@ -5,7 +5,9 @@ import io
 import json
 import re
 import zlib
+from collections import Counter
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, Generic, TypeVar
 
 import msgspec
@@ -27,7 +29,9 @@ _MARKS = (b"\xef\xbb\xbf", b"\xff\xfe", b"\xfe\xff", _GZIP_MARK)
 
 
 class Parser(Generic[Parsed]):
-    def __init__(self, kind: type[Parsed]) -> None:
+    def __init__(self, kind: type[Parsed], *, unique_keys: bool = True) -> None:
+        """msgspec keeps the last of a repeated key. `unique_keys` refuses one, at the cost of a second, slow parse."""
+        self._unique_keys = unique_keys
         self._decode = msgspec.json.Decoder(kind).decode
         self._decode_batch = msgspec.json.Decoder(Batch[kind]).decode  # type: ignore[valid-type]
         # The hook lets an overlong number in a mapping through as infinity, for the engine to refuse by name.
@@ -35,17 +39,25 @@ class Parser(Generic[Parsed]):
 
     def one(self, body: bytes) -> Parsed:
         try:
-            return self._decode(body)
+            parsed = self._decode(body)
         except FAILURES:
-            parsed: Parsed = _parse(self._decode_slowly, body)
-            return parsed
+            parsed = _parse(self._decode_slowly, body)
+        if self._unique_keys:
+            _check_json(body)
+        return parsed
 
     def batch(self, body: bytes) -> Sequence[Parsed | HaversackError]:
         """A bad item gives an error in its place."""
         try:
-            return self._decode_batch(body).requests
-        except FAILURES:
-            return [self._item(item) for item in _parse(_split_batch, body).requests]
+            requests = self._decode_batch(body).requests
+            if self._unique_keys:
+                _check_json(body)
+            return requests
+        except (*FAILURES, InvalidError):
+            items = _parse(_split_batch, body).requests
+        if self._unique_keys:
+            _refuse_repeats(_parse(partial(json.loads, object_pairs_hook=list), body))  # the outermost object's
+        return [self._item(item) for item in items]
 
     def _item(self, item: msgspec.Raw) -> Parsed | HaversackError:
         try:
@@ -86,16 +98,31 @@ def as_utf8(body: bytes) -> bytes:
 
 
 def check_settings_body(body: bytes) -> None:
-    """Refuse what FastAPI's own parser would report badly."""
+    """Refuse what FastAPI's own parser would report badly, or let pass."""
     depth = 0
     for bracket in _BRACKET.findall(body):
         depth += (bracket in (b"[", b"{")) - (bracket in (b"]", b"}"))
         if depth > MAX_SETTINGS_DEPTH:
             raise _too_deep()
+    _check_json(body)
+
+
+def _check_json(body: bytes) -> None:
     try:
-        json.loads(body.decode())
+        _unique_keys_decoder.decode(body.decode())
     except ValueError as error:
         raise _not_json(error) from None
+    except RecursionError:
+        raise _too_deep() from None
+
+
+def _refuse_repeats(pairs: list[tuple[str, Any]]) -> None:
+    if len(dict(pairs)) < len(pairs):
+        [(key, _)] = Counter(key for key, _ in pairs).most_common(1)
+        raise InvalidError("invalid_request", f"the key {key[:MAX_MESSAGE]!r} is given twice in one object")
+
+
+_unique_keys_decoder = json.JSONDecoder(object_pairs_hook=_refuse_repeats)
 
 
 def _parse(decode: Any, body: bytes) -> Any:

@@ -31,7 +31,7 @@ router = APIRouter()
 SCRAPE_PAGE = 20
 
 
-_observations = Parser(ObservationsRequest)
+_observations = Parser(ObservationsRequest, unique_keys=False)
 
 
 @router.post(

@@ -18,6 +18,7 @@ def create_worker(settings: Settings | None = None) -> FastAPI:
     settings = settings or Settings.from_environment()
     configure_logs(as_json=settings.log_json)
     store = Store(settings.redis_url, replicas=settings.wait_replicas)
+    store.client.allow_lost_writes = settings.allow_lost_writes
     app = create_app(settings, Engine(store, settings.cache_mib))
     # Workers are the way to use more cores; BLAS threads would only fight them.
     threadpool_limits(1)

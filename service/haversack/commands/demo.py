@@ -55,6 +55,7 @@ def _service(port: int, redis_url: str | None) -> Iterator[str]:
     """A real `haversack serve`, with none of the user's settings. Gives its address."""
     environment = {name: value for name, value in os.environ.items() if not name.startswith("HAVERSACK_")}
     environment["HAVERSACK_REDIS_URL"] = redis_url or ""
+    environment["HAVERSACK_ALLOW_LOST_WRITES"] = "1"  # the campaign is thrown away
     with tempfile.TemporaryDirectory() as folder:
         command = [sys.executable, "-m", "haversack", "serve", "--port", str(port), "--data-dir", folder]
         with subprocess.Popen(

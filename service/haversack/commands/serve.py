@@ -55,6 +55,12 @@ class _Port(click.Option):
     help="Answer only when this many Redis replicas have the write.",
 )
 @option(
+    "--allow-lost-writes",
+    envvar="HAVERSACK_ALLOW_LOST_WRITES",
+    is_flag=True,
+    help="Serve from a Redis that may forget spend, and so let budgets be spent twice.",
+)
+@option(
     "--cache-mib",
     envvar="HAVERSACK_CACHE_MIB",
     type=click.IntRange(1),
@@ -80,6 +86,7 @@ def serve(
     redis_url: str | None,
     data_dir: Path,
     wait_replicas: int,
+    allow_lost_writes: bool,
     cache_mib: int,
     no_auth: bool,
     tls_cert: str | None,
@@ -110,7 +117,8 @@ def serve(
                 "Set HAVERSACK_ADMIN_KEYS, or pass --no-auth"
             )
         url = redis_url or stack.enter_context(embedded_server(data_dir))
-        asyncio.run(_check_redis(url))
+        settings = Settings(url, wait_replicas, keys, no_auth, log_json, cache_mib, allow_lost_writes)
+        asyncio.run(_check_redis(url, wait_replicas, allow_lost_writes))
         listener = stack.enter_context(_listen(family, address))
         if workers > 1:
             os.environ["PROMETHEUS_MULTIPROC_DIR"] = stack.enter_context(tempfile.TemporaryDirectory())
@@ -120,7 +128,7 @@ def serve(
         origin = f"{scheme}://{name}:{listener.getsockname()[1]}"
         log.info("serving on %s, with the dashboard at %s/dashboard", origin, origin)
         run(
-            Settings(url, wait_replicas, keys, no_auth, log_json, cache_mib),
+            settings,
             listener,
             workers,
             ssl_certfile=tls_cert,
@@ -170,12 +178,13 @@ def _listen(family: socket.AddressFamily, address: tuple[str, int]) -> socket.so
     return listener
 
 
-async def _check_redis(url: str) -> None:
+async def _check_redis(url: str, replicas: int = 0, allow_lost_writes: bool = True) -> None:
     """Wrong settings stop the start. A Redis that is merely away does not, since it may be starting too."""
     from haversack.store.connection.failures import AwayError
     from haversack.store.store import Store
 
-    store = Store(url)
+    store = Store(url, replicas=replicas)
+    store.client.allow_lost_writes = allow_lost_writes
     try:
         await store.client.ping()
     except AwayError as error:

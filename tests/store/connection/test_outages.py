@@ -10,7 +10,7 @@ from haversack.errors import SetupError, UnavailableError
 from haversack.store.connection.address import parse_address
 from haversack.store.connection.client import Client
 from haversack.store.connection.failures import AwayError
-from haversack.store.connection.inspection import judge
+from haversack.store.connection.inspection import check_server
 from tests.store.connection.callers import SETTINGS, Callers
 from tests.store.connection.groups import ENCODED_PASSWORD, DataServer, Server, Watched, tls_binary
 from tests.support.campaigns import Campaign, error_of
@@ -145,6 +145,6 @@ def test_protected_mode_is_named_with_its_cure():
 def test_a_server_that_is_too_old_is_named_with_its_cure(own_redis):
     """No Redis 6 can be installed beside the others, so a real server's INFO gets its number."""
     info = {name: str(value) for name, value in own_redis.client.info().items()}
-    assert judge(info, parse_address(own_redis.url)) == set()
+    check_server(info, parse_address(own_redis.url))
     with pytest.raises(SetupError, match=r"is version 6\.2\.14\. Use Redis 7\.0 or later"):
-        judge(info | {"redis_version": "6.2.14"}, parse_address(own_redis.url))
+        check_server(info | {"redis_version": "6.2.14"}, parse_address(own_redis.url))

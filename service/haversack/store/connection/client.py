@@ -10,7 +10,7 @@ from redis import exceptions
 from haversack.errors import SetupError, UnavailableError
 from haversack.store.connection.address import Address, Node
 from haversack.store.connection.failures import TRANSIENT, away_error, check_wait, refusal_error, setup_error
-from haversack.store.connection.inspection import judge
+from haversack.store.connection.inspection import check_server, risk_of_lost_writes
 from haversack.store.connection.pool import Command, ServerPool
 from haversack.store.connection.topology import PROBE_KEY, topology_of
 
@@ -42,6 +42,8 @@ class Client:
         self.address = address
         self.bulk = self
         self.warnings: set[str] = set()
+        # A service turns this off. An export must work on any Redis, since that is how a campaign leaves a bad one.
+        self.allow_lost_writes = True
         self._replicas = replicas
         self._topology = topology_of(address)
         self._pools: dict[Node, ServerPool] = {}
@@ -138,4 +140,10 @@ class Client:
         return pool
 
     def _check_server(self, info: dict[str, str]) -> None:
-        self.warnings |= judge(info, self.address)
+        check_server(info, self.address)
+        if risk := risk_of_lost_writes(info, self._replicas):
+            if not self.allow_lost_writes:
+                raise SetupError(f"{risk}. To accept the risk, pass --allow-lost-writes")
+            self.warnings.add(risk)
+        if self.address.mode == "single" and info.get("cluster_enabled") == "1":
+            self.warnings.add("Redis is a cluster; if it has several shards, use a redis+cluster:// URL")

@@ -21,10 +21,10 @@ async def read_info(connection: Connection) -> dict[str, str]:
     return dict(line.split(":", 1) for line in lines if ":" in line)
 
 
-def judge(info: dict[str, str], address: Address) -> set[str]:
-    """Refuse a server that could lose budgets silently, or cannot run the scripts. Gives warnings of lesser faults."""
-    if not info:
-        return {"Redis forbids INFO, so check yourself that maxmemory-policy is noeviction and appendonly is on"}
+def check_server(info: dict[str, str], address: Address) -> None:
+    """Refuse a server that is of the wrong kind, is set to evict, or cannot run the scripts."""
+    if info.get("loading") == "1":  # meanwhile it reports its append-only file as off
+        raise exceptions.BusyLoadingError("Redis is loading its data")
     if "sentinel_masters" in info:
         raise SetupError(f"Redis at {address} is a sentinel; use a redis+sentinel:// URL")
     if address.mode == "sentinel" and info.get("role") == "slave":
@@ -39,9 +39,15 @@ def judge(info: dict[str, str], address: Address) -> set[str]:
             f"Redis {danger}: its maxmemory-policy is {policy}. Set it to noeviction; "
             "a managed Redis has that setting in its parameter group or console"
         )
-    warnings = set()
-    if address.mode == "single" and info.get("cluster_enabled") == "1":
-        warnings.add("Redis is a cluster; if it has several shards, use a redis+cluster:// URL")
-    if info.get("aof_enabled") == "0":
-        warnings.add("Redis has no append-only persistence, so a restart can forget spend. Set appendonly yes")
-    return warnings
+
+
+def risk_of_lost_writes(info: dict[str, str], replicas: int) -> str | None:
+    """Why the server may forget writes that it has answered, with the cure. `replicas` are those waited for."""
+    if "maxmemory_policy" not in info:
+        return "Redis forbids INFO or hides maxmemory-policy, so it may evict budgets. Allow INFO (+info in an ACL)"
+    if info.get("aof_enabled") != "1" and not replicas:
+        return (
+            "Redis has no append-only file, so after a crash it forgets spend and budgets are spent again. "
+            "Set appendonly yes and appendfsync always, or give it a replica and pass --wait-replicas 1"
+        )
+    return None
