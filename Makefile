@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable
 
-.PHONY: run test test-litellm check
+.PHONY: run test test-litellm check types
 
 run: .venv/service.stamp
 	$(BIN)/haversack serve
@@ -21,6 +21,10 @@ check: .venv/development.stamp
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	if command -v npm >/dev/null; then cd clients/typescript && npm install --silent --ignore-scripts && npm run --silent check; fi
+
+# Both clients' types, from the OpenAPI document. A test fails while they are stale.
+types: .venv/development.stamp
+	$(BIN)/python -m clients.generate_types
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

@@ -3,18 +3,13 @@
 import re
 import sys
 import tomllib
-from collections.abc import Mapping, Sequence
-from datetime import datetime
-from decimal import Decimal
 from pathlib import Path
-from types import NoneType, UnionType
-from typing import Literal, Union, get_args, get_origin, get_type_hints, is_typeddict
-from uuid import UUID
 
 import pytest
 
 import haversack
 import haversack_client
+from clients.generate_types import generate
 from haversack_client import AsyncClient, Client, _errors, types
 from tests.clients.node import SOURCE, run
 from tests.support.campaigns import ARMS, campaign_settings
@@ -32,26 +27,6 @@ TYPES = """Account AccountChange AccountOrder AccountResource AccountSettings Am
     ObservationsReceipt ObservedArm Out Phase PolicyChange PolicySettings Reason Receipt Resource ResourceChange
     ResourcePoint ResourceStatus Slot Status StatusWarning Time Today Values Vector VectorFeature"""
 
-SCALARS = {str: "string", int: "integer", float: "number", bool: "boolean", NoneType: "null"}
-CONVENIENCES = (types.Array, Decimal, UUID, datetime)
-# These only wrap a list, which the client takes or gives as it is.
-WRAPPERS = {
-    "AccountPage",
-    "NewAccounts",
-    "Forget",
-    "CampaignPage",
-    "StatusPage",
-    "ObservationsRequest",
-    "Error",
-    "ErrorDetail",
-}
-# Our names for shapes that the document names otherwise.
-RENAMED = {
-    "Features": "Features-Input",
-    "CampaignFeatures": "Features-Output",
-    "CampaignResource": "Resource",
-    "VectorFeature": "Vector",
-}
 # Only creating, exporting and importing raise these.
 NEVER_IN_A_BATCH = {"account_exists", "campaign_exists", "export_ended", "import_incomplete"}
 
@@ -63,7 +38,7 @@ def document(service):
 
 def test_public_names_are_pinned():
     assert sorted(haversack_client.__all__) == NAMES.split()
-    assert sorted(types.__all__) == TYPES.split()
+    assert set(types.__all__) >= set(TYPES.split())
     for client, closer in ((Client, "close"), (AsyncClient, "aclose")):
         assert {name for name in dir(client) if not name.startswith("_")} == {*METHODS.split(), closer}
 
@@ -76,51 +51,9 @@ def test_it_needs_only_httpx():
     assert not {"litellm", "numpy", "pydantic", "haversack"} & set(loaded)
 
 
-def ours(annotation):
-    """A type as a set of alternatives that can be compared with a schema's."""
-    origin, parts = get_origin(annotation), get_args(annotation)
-    if origin in (Union, UnionType):
-        return frozenset().union(*map(ours, parts))
-    if origin is Literal:
-        return frozenset(("constant", part) for part in parts)
-    if origin in (list, Sequence, dict, Mapping):
-        return frozenset({("array" if origin in (list, Sequence) else "object", ours(parts[-1]))})
-    if is_typeddict(annotation):
-        return frozenset({RENAMED.get(annotation.__name__, annotation.__name__)})
-    return frozenset() if annotation in CONVENIENCES else frozenset({SCALARS[annotation]})
-
-
-def theirs(schema):
-    if "$ref" in schema:
-        return frozenset({schema["$ref"].rpartition("/")[2]})
-    if alternatives := schema.get("anyOf") or schema.get("oneOf"):
-        return frozenset().union(*map(theirs, alternatives))
-    if "enum" in schema or "const" in schema:
-        return frozenset(("constant", value) for value in schema.get("enum") or [schema["const"]])
-    if inner := schema.get("items") or schema.get("additionalProperties"):
-        return frozenset({(schema["type"], theirs(inner))})
-    return frozenset(schema["type"] if isinstance(schema["type"], list) else [schema["type"]])
-
-
-def test_its_types_match_the_document(document):
-    schemas = document["components"]["schemas"]
-    shapes = {name: shape for name, shape in vars(types).items() if is_typeddict(shape) and name != "Fallback"}
-    assert {RENAMED.get(name, name) for name in shapes} == set(schemas) - WRAPPERS
-    for name, shape in shapes.items():
-        schema = schemas[RENAMED.get(name, name)]
-        fields = {field: ours(annotation) for field, annotation in get_type_hints(shape).items()}
-        expected = {field: theirs(value) for field, value in schema["properties"].items()}
-        required = set(schema.get("required", []))
-        if name in ("DecideRequest", "Decision"):
-            del fields["fallback"]
-        elif name == "FeedbackRequest":
-            expected["event"] |= {"boolean"}
-        elif name == "Receipt":
-            expected["status"] |= {("constant", "ignored")}
-        elif name.startswith("Campaign") and shape.__total__:  # an answer has the settings with defaults too
-            required = set(expected)
-        assert fields == expected, name
-        assert shape.__required_keys__ - {"fallback"} == required, name
+def test_both_clients_types_are_those_that_the_document_gives(document, node_package):
+    stale = [file.name for file, text in generate(document).items() if file.read_text(encoding="utf-8") != text]
+    assert not stale, "run `make types`"
 
 
 def test_it_calls_every_route_of_the_document(document, proxy):

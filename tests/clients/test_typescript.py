@@ -16,11 +16,8 @@ def test_its_tests_pass_against_a_real_service(file, node_package, service, keye
     assert re.search(r"^# pass [1-9]\d*\n# fail 0$", report, re.MULTILINE), report
 
 
-def test_its_types_match_the_live_document(node_package, service):
-    (node_package.folder / "openapi.json").write_bytes(service.api.get("/openapi.json").content)
-    node_package.tool("openapi-typescript", "openapi.json", "--default-non-nullable=false", "-o", "test/openapi.ts")
-    assert "ModelByArm" in (node_package.folder / "test" / "openapi.ts").read_text()
-    node_package.compile("--noEmit", "test/contract.ts")
+def test_its_types_take_what_it_takes_and_refuse_the_rest(node_package):
+    node_package.compile("--noEmit", "test/types.ts")
 
 
 def test_it_has_no_dependency_and_its_tools_are_pinned():

@@ -1,12 +1,10 @@
-import type * as Answers from "./answers.js";
 import { Connection } from "./connection.js";
 import { decide, decideBatch, feedback, feedbackBatch } from "./decisions.js";
 import { type HaversackError, ServiceError } from "./errors.js";
 import { GatheringConnection } from "./gathering.js";
-import type * as Reports from "./reports.js";
-import type * as Requests from "./requests.js";
-import type { Id } from "./requests.js";
+import type * as Api from "./generated.js";
 import { Call } from "./retries.js";
+import type { AccountQuery, Fallback, Id } from "./values.js";
 import { withPackedVectors } from "./vectors.js";
 import { accountPath, campaignPath, encode } from "./wire.js";
 
@@ -15,7 +13,7 @@ const LOG_PAGE = 1000;
 // A longer timer fires at once.
 const LONGEST_DEADLINE_MS = 2 ** 31 - 1;
 
-type AccountPage = { accounts: Reports.Account[] };
+type AccountPage = { accounts: Api.Account[] };
 
 export interface ClientOptions {
   /** Needed if the service has keys. */
@@ -39,39 +37,37 @@ export class Client {
   }
 
   /** Choose an arm and hold its cost. If the service is away, give the `fallback` arm instead of throwing. */
-  decide(request: Requests.DecideRequest): Promise<Answers.Decision | Answers.Fallback> {
+  decide(request: Api.DecideRequest): Promise<Api.Decision | Fallback> {
     return decide(this.#call(), request);
   }
 
   /** A result for each request, in order. An item that failed has its error, or its fallback, in its place. */
-  decideBatch(
-    requests: Iterable<Requests.DecideRequest>,
-  ): Promise<(Answers.Decision | Answers.Fallback | HaversackError)[]> {
+  decideBatch(requests: Iterable<Api.DecideRequest>): Promise<(Api.Decision | Fallback | HaversackError)[]> {
     return decideBatch(this.#call(), requests);
   }
 
   /** Report a decision's reward, its consumption or both. Feedback for a fallback is `ignored`, and not sent. */
-  feedback(request: Requests.FeedbackRequest): Promise<Answers.Receipt> {
+  feedback(request: Api.FeedbackRequest): Promise<Api.Receipt> {
     return feedback(this.#call(), request);
   }
 
   /** A receipt for each request, in order. An item that failed has its error in its place. */
-  feedbackBatch(requests: Iterable<Requests.FeedbackRequest>): Promise<(Answers.Receipt | HaversackError)[]> {
+  feedbackBatch(requests: Iterable<Api.FeedbackRequest>): Promise<(Api.Receipt | HaversackError)[]> {
     return feedbackBatch(this.#call(), requests);
   }
 
   /** If the same campaign exists already, this gives it and changes nothing. */
-  async createCampaign(settings: Requests.CampaignSettings): Promise<Answers.Campaign> {
+  async createCampaign(settings: Api.CampaignSettings): Promise<Api.Campaign> {
     return this.#call().json("POST", "/campaigns", encode(settings));
   }
 
   /** A campaign's settings as they stand. */
-  async campaign(campaign: Id): Promise<Answers.Campaign> {
+  async campaign(campaign: Id): Promise<Api.Campaign> {
     return this.#call().json("GET", campaignPath(campaign));
   }
 
   /** Settings left out stay as they are. A budget is the new total. */
-  async changeCampaign(campaign: Id, change: Requests.CampaignChange): Promise<Answers.Campaign> {
+  async changeCampaign(campaign: Id, change: Api.CampaignChange): Promise<Api.Campaign> {
     return this.#call().json("PATCH", campaignPath(campaign), encode(change));
   }
 
@@ -81,18 +77,18 @@ export class Client {
   }
 
   /** Up to 1,000, all or none. Accounts that exist with the same settings stay as they are. */
-  async createAccounts(campaign: Id, accounts: Iterable<Requests.AccountSettings>): Promise<Reports.Account[]> {
+  async createAccounts(campaign: Id, accounts: Iterable<Api.AccountSettings>): Promise<Api.Account[]> {
     const body = encode({ accounts: Array.from(accounts) });
     return (await this.#call().json<AccountPage>("POST", campaignPath(campaign, "/accounts"), body)).accounts;
   }
 
   /** An account's settings, books and warnings. */
-  async account(campaign: Id, account: Id): Promise<Reports.Account> {
+  async account(campaign: Id, account: Id): Promise<Api.Account> {
     return this.#call().json("GET", accountPath(campaign, account));
   }
 
   /** Settings left out stay as they are. A budget is the new total, and null lifts it. */
-  async changeAccount(campaign: Id, account: Id, change: Requests.AccountChange): Promise<Reports.Account> {
+  async changeAccount(campaign: Id, account: Id, change: Api.AccountChange): Promise<Api.Account> {
     return this.#call().json("PATCH", accountPath(campaign, account), encode(change));
   }
 
@@ -102,12 +98,12 @@ export class Client {
   }
 
   /** Drop what was learnt, of these listed arms or else of all. The books stay. */
-  async forget(campaign: Id, request: Requests.Forget = {}): Promise<Answers.Campaign> {
+  async forget(campaign: Id, request: Api.Forget = {}): Promise<Api.Campaign> {
     return this.#call().json("POST", campaignPath(campaign, "/forget"), encode(request));
   }
 
   /** Warm-start from past data. It spends nothing. Calls with the same `batch_id` count once. */
-  async addObservations(campaign: Id, request: Requests.ObservationsRequest): Promise<Answers.ObservationsReceipt> {
+  async addObservations(campaign: Id, request: Api.ObservationsRequest): Promise<Api.ObservationsReceipt> {
     const given = request.observations;
     const observations = Array.isArray(given) ? given.map(withPackedVectors) : given;
     const body = encode({ ...request, observations, batch_id: request.batch_id ?? crypto.randomUUID() });
@@ -115,44 +111,44 @@ export class Client {
   }
 
   /** A campaign's progress, books and warnings. */
-  async status(campaign: Id): Promise<Reports.Status> {
+  async status(campaign: Id): Promise<Api.Status> {
     return this.#call().json("GET", `/status?${new URLSearchParams({ campaign: String(campaign) })}`);
   }
 
   /** Spend, prices and reward over time. */
-  async history(campaign: Id): Promise<Reports.History> {
+  async history(campaign: Id): Promise<Api.History> {
     return this.#call().json("GET", campaignPath(campaign, "/history"));
   }
 
   /** What a campaign has learnt; by arm, if it lists its arms. */
-  async model(campaign: Id): Promise<Reports.Model | Reports.ModelByArm> {
+  async model(campaign: Id): Promise<Api.Model | Api.ModelByArm> {
     return this.#call().json("GET", campaignPath(campaign, "/model"));
   }
 
   /** What the policy earns and spends in a round, beside the caller's own `baseline`. */
-  async lift(campaign: Id): Promise<Reports.Lift> {
+  async lift(campaign: Id): Promise<Api.Lift> {
     return this.#call().json("GET", campaignPath(campaign, "/lift"));
   }
 
   /** What a smaller or larger budget of this resource would be expected to spend and earn. */
-  async frontier(campaign: Id, resource: string): Promise<Reports.Frontier> {
+  async frontier(campaign: Id, resource: string): Promise<Api.Frontier> {
     return this.#call().json("GET", campaignPath(campaign, `/frontier?${new URLSearchParams({ resource })}`));
   }
 
   /** A campaign's accounts, or those that match `search`, fetched a page at a time. */
-  async *accounts(campaign: Id, { search, sort }: Requests.AccountQuery = {}): AsyncGenerator<Reports.Account, void> {
+  async *accounts(campaign: Id, { search, sort }: AccountQuery = {}): AsyncGenerator<Api.Account, void> {
     const query = { ...(search && { search }), ...(sort && { sort }) };
     for await (const page of this.#pages<AccountPage>(campaignPath(campaign, "/accounts"), query)) yield* page.accounts;
   }
 
   /** Every campaign, fetched a page at a time. */
-  async *campaigns(): AsyncGenerator<Answers.Campaign, void> {
-    for await (const page of this.#pages<{ campaigns: Answers.Campaign[] }>("/campaigns")) yield* page.campaigns;
+  async *campaigns(): AsyncGenerator<Api.Campaign, void> {
+    for await (const page of this.#pages<{ campaigns: Api.Campaign[] }>("/campaigns")) yield* page.campaigns;
   }
 
   /** Every campaign's status, or an error for one whose state cannot be read. */
-  async *statuses(): AsyncGenerator<Reports.Status | ServiceError, void> {
-    type StatusPage = { campaigns: Reports.Status[]; unreadable: Record<string, string> };
+  async *statuses(): AsyncGenerator<Api.Status | ServiceError, void> {
+    type StatusPage = { campaigns: Api.Status[]; unreadable: Record<string, string> };
     for await (const page of this.#pages<StatusPage>("/status")) {
       yield* page.campaigns;
       for (const [name, why] of Object.entries(page.unreadable)) {
@@ -162,17 +158,17 @@ export class Client {
   }
 
   /** The decision log's pages, from an earlier `resume_cursor` on. A page's `missed` counts the gap before it. */
-  async *log(campaign: Id, { cursor }: { cursor?: string | undefined } = {}): AsyncGenerator<Answers.LogPage, void> {
-    yield* this.#pages<Answers.LogPage>(campaignPath(campaign, "/log"), { cursor: cursor ?? "", limit: `${LOG_PAGE}` });
+  async *log(campaign: Id, { cursor }: { cursor?: string | undefined } = {}): AsyncGenerator<Api.LogPage, void> {
+    yield* this.#pages<Api.LogPage>(campaignPath(campaign, "/log"), { cursor: cursor ?? "", limit: `${LOG_PAGE}` });
   }
 
   /** Throws unless the service answers within the deadline. */
-  health(): Promise<Reports.Health> {
+  health(): Promise<Api.Health> {
     return this.#call().json("GET", "/healthz");
   }
 
   /** Throws unless the service and its Redis answer within the deadline. */
-  readiness(): Promise<Reports.Health> {
+  readiness(): Promise<Api.Health> {
     return this.#call().json("GET", "/readyz");
   }
 

@@ -1,9 +1,9 @@
 // Decide and feedback, singly and in batches, and the fallback.
 
-import type { Decision, Fallback, Receipt } from "./answers.js";
 import { HaversackError, InvalidError, ServiceError } from "./errors.js";
-import type { DecideRequest, FeedbackRequest, Id } from "./requests.js";
+import type { DecideRequest, Decision, FeedbackRequest, Receipt } from "./generated.js";
 import type { Call } from "./retries.js";
+import type { Fallback, Id } from "./values.js";
 import { withPackedVectors } from "./vectors.js";
 import { encode } from "./wire.js";
 

@@ -8,6 +8,5 @@ export {
   ServiceError,
   UnavailableError,
 } from "./errors.js";
-export type * from "./answers.js";
-export type * from "./reports.js";
-export type * from "./requests.js";
+export type * from "./generated.js";
+export type * from "./values.js";

@@ -1,7 +1,7 @@
 // From JavaScript's values to HTTP, and back.
 
 import { callError, type HaversackError, InvalidError, itemError, NotFoundError, ServiceError } from "./errors.js";
-import type { Id } from "./requests.js";
+import type { Id } from "./values.js";
 
 export interface Reply {
   url: string;

@@ -1,30 +1,17 @@
-"""The shapes of requests and answers, named as in the service's OpenAPI document.
-
-All are plain dicts, so an answer keeps any field that a later service adds.
-"""
+# Generated from the service's OpenAPI document by `make types`. Do not edit.
+"""The shapes of requests and answers. All are plain dicts, so an answer keeps what a later service adds."""
 
 from haversack_client.types._answers import (
+    Account,
+    AccountResource,
     ArmExplanation,
+    ArmHistory,
+    ArmPoint,
+    ArmStretch,
     Campaign,
     CampaignFeatures,
     CampaignResource,
     Decision,
-    Fallback,
-    LogEntry,
-    LogPage,
-    ObservationsReceipt,
-    Out,
-    Phase,
-    Reason,
-    Receipt,
-    Slot,
-)
-from haversack_client.types._reports import (
-    Account,
-    AccountResource,
-    ArmHistory,
-    ArmPoint,
-    ArmStretch,
     Difference,
     FeedbackStatus,
     Frontier,
@@ -35,21 +22,28 @@ from haversack_client.types._reports import (
     Lift,
     LiftPoint,
     LiftSide,
+    LogEntry,
+    LogPage,
     Model,
     ModelByArm,
+    ObservationsReceipt,
+    Out,
+    Phase,
+    Reason,
+    Receipt,
     ResourcePoint,
     ResourceStatus,
+    Slot,
     Status,
     StatusWarning,
     Today,
 )
+from haversack_client.types._fallback import Fallback
 from haversack_client.types._requests import (
     AccountChange,
     AccountOrder,
     AccountSettings,
-    Amounts,
     Arm,
-    Array,
     Budgets,
     CampaignChange,
     CampaignSettings,
@@ -57,20 +51,18 @@ from haversack_client.types._requests import (
     Feature,
     Features,
     FeedbackRequest,
+    Forget,
     Hashed,
-    Id,
-    Number,
     Observation,
+    ObservationsRequest,
     ObservedArm,
     PolicyChange,
     PolicySettings,
     Resource,
     ResourceChange,
-    Time,
-    Values,
-    Vector,
     VectorFeature,
 )
+from haversack_client.types._values import Amounts, Array, Id, Number, Time, Values, Vector
 
 __all__ = [
     "Account",
@@ -99,6 +91,7 @@ __all__ = [
     "Features",
     "FeedbackRequest",
     "FeedbackStatus",
+    "Forget",
     "Frontier",
     "FrontierPoint",
     "Hashed",
@@ -116,6 +109,7 @@ __all__ = [
     "Number",
     "Observation",
     "ObservationsReceipt",
+    "ObservationsRequest",
     "ObservedArm",
     "Out",
     "Phase",

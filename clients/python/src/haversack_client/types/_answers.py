@@ -1,41 +1,32 @@
-"""What callers get. Times are ISO 8601 text."""
+# Generated from the service's OpenAPI document by `make types`. Do not edit.
 
 from typing import Literal, NotRequired, TypeAlias, TypedDict
 
 from haversack_client.types._requests import Arm, Hashed, PolicySettings, VectorFeature
 
-Phase: TypeAlias = Literal["exploration", "primal_dual", "finished"]
-Reason: TypeAlias = Literal[
-    "not_worth_the_price",
-    "budget_held",
-    "budget_exhausted",
-    "horizon_reached",
-    "paused",
-    "not_started",
-    "no_eligible_arm",
-    "baseline_skipped",
-]
-Out: TypeAlias = Literal[
-    "budget_held",
-    "budget_exhausted",
-    "not_worth_the_price",
-    "removed",
-    "unknown_account",
-    "account_paused",
-    "account_not_started",
-    "account_ended",
-]
+
+class ArmPoint(TypedDict):
+    """What an arm did in one stretch of time."""
+
+    plays: int
+    reward: float | None
+    """The mean of those that became known."""
+    consumption: dict[str, float | None]
 
 
-class CampaignResource(TypedDict):
-    budget: float | None
-    daily_budget: float | None
-    weekly_budget: float | None
-    monthly_budget: float | None
-    minimum: float
-    max_consumption: float
-    min_return: float
-    holds: Literal["maximum", "expected"]
+class ArmStretch(TypedDict):
+    time: str
+    """Its start."""
+    plays: int
+    """Of all arms."""
+
+
+class Difference(TypedDict):
+    """The policy less the baseline, in a round. The 95% interval stays valid however often one looks."""
+
+    difference: float | None
+    low: float | None
+    high: float | None
 
 
 class CampaignFeatures(TypedDict):
@@ -43,28 +34,100 @@ class CampaignFeatures(TypedDict):
     arm: dict[str, Literal["number"] | list[str] | Hashed | VectorFeature]
 
 
-class Campaign(TypedDict):
-    id: str
-    resources: dict[str, CampaignResource]
-    dimension: int | None
-    features: CampaignFeatures | None
-    arms: list[str] | None
-    horizon: int | None
-    starts_at: str | None
-    ends_at: str | None
-    timezone: str
-    policy: PolicySettings
-    allow_skip: bool
-    paused: bool
-    feedback_timeout_s: float
-    on_timeout: Literal["charge", "release"]
-    default_reward: float | None
-    holdout: float
-    retention_s: float
-    log_size: int
-    seed: int | None
-    created_at: str
-    warnings: list[str]
+class FeedbackStatus(TypedDict):
+    reports: int
+    """Feedback calls that told something new."""
+    late: int
+    timeouts: int
+    """Decisions with a part still unreported at their timeout."""
+    events: int
+    cancelled: int
+    mean_lag_s: float | None
+
+
+class FrontierPoint(TypedDict):
+    factor: float
+    """Times what is left of the budget."""
+    budget: float
+    spend: float
+    reward: float
+    price: float
+
+
+class Health(TypedDict):
+    status: Literal["ok"]
+
+
+class LiftPoint(TypedDict):
+    time: str
+    rounds: int
+    reward: Difference
+
+
+class LiftSide(TypedDict):
+    """Means over the rounds that had a `baseline`, skips included."""
+
+    rounds: int
+    reward: float | None
+    consumption: dict[str, float | None]
+
+
+class Model(TypedDict):
+    gram: list[list[float]]
+    """M_t, ridge included."""
+    ridge: list[float]
+    """The ridge's share of the diagonal of `gram`."""
+    reward_weights: list[float] | dict[str, float]
+    """By name, with named features."""
+    consumption_weights: dict[str, list[float] | dict[str, float]]
+    """By resource."""
+    columns: list[str] | None
+    """With named features: the order of the rows of `gram`."""
+
+
+class ModelByArm(TypedDict):
+    """The model of a campaign that lists its arms. Each field is keyed by arm."""
+
+    columns: list[str]
+    gram: dict[str, list[list[float]]]
+    ridge: dict[str, list[float]]
+    reward_weights: dict[str, dict[str, float]]
+    consumption_weights: dict[str, dict[str, dict[str, float]]]
+    """By resource, then by arm."""
+
+
+class ResourcePoint(TypedDict):
+    spent: float
+    held: float
+    planned: float | None
+    price: float
+
+
+class StatusWarning(TypedDict):
+    code: Literal[
+        "feedback_missing",
+        "holds_throttling",
+        "underspending",
+        "overdrawn",
+        "running_out",
+        "minimum_at_risk",
+        "arm_changed",
+        "rewards_constant",
+        "rewards_negative",
+        "wild_values",
+    ]
+    message: str
+
+
+class Today(TypedDict):
+    """The books of a day, a week or a month."""
+
+    date: str
+    """Its first day."""
+    budget: float
+    spent: float
+    held: float
+    remaining: float
 
 
 class Slot(TypedDict):
@@ -79,36 +142,21 @@ class ArmExplanation(TypedDict):
     consumption: dict[str, float]
     bonus: float
     score: float
-    out: Out | None
+    out: (
+        Literal[
+            "account_ended",
+            "account_not_started",
+            "account_paused",
+            "budget_exhausted",
+            "budget_held",
+            "not_worth_the_price",
+            "removed",
+            "unknown_account",
+        ]
+        | None
+    )
     account: NotRequired[str]
-
-
-class Decision(TypedDict):
-    """The service's answer. With no `arm` it is a skip, which has a `reason` and takes no feedback."""
-
-    decision_id: str
-    arm: str | None
-    probability: float
-    reason: Reason | None
-    phase: Phase
-    round: int
-    slots: NotRequired[list[Slot]]
-    explain: NotRequired[list[ArmExplanation]]
-    holdout: NotRequired[bool]
-    suggested: NotRequired[str | None]
-    fallback: Literal[False]
-
-
-class Fallback(Slot):
-    """The caller's own arm, because the service was away. No budget is held for it, and its spend is not booked."""
-
-    reason: Literal["service_away"]
-    phase: None
-    round: None
-    slots: NotRequired[list[Slot]]
-    fallback: Literal[True]
-    holds_budget: Literal[False]
-    cause: str
+    """The account that kept it out, if one did."""
 
 
 class Receipt(TypedDict):
@@ -127,23 +175,288 @@ class LogEntry(TypedDict):
     time: str
     arm: str | None
     probability: float
-    reason: Reason | None
-    phase: Phase
+    reason: (
+        Literal[
+            "baseline_skipped",
+            "budget_exhausted",
+            "budget_held",
+            "horizon_reached",
+            "no_eligible_arm",
+            "not_started",
+            "not_worth_the_price",
+            "paused",
+        ]
+        | None
+    )
+    phase: Literal["exploration", "finished", "primal_dual"]
     slot: int
     count: int
     context: dict[str, float | str | bool | list[float | str | bool] | None] | None
     arms: list[Arm] | None
     reward: float | None
     consumption: dict[str, float]
-    status: Literal["reported", "timed_out", "late", "skipped", "cancelled"]
+    status: Literal["cancelled", "late", "reported", "skipped", "timed_out"]
     accounts: list[str]
+    """Those that the play was charged to."""
     events: int
+    """How many are counted in `reward` and `consumption`."""
     holdout: bool
+
+
+class CampaignResource(TypedDict):
+    budget: float | None
+    """The total."""
+    daily_budget: float | None
+    """A hard cap per calendar day in the campaign's zone."""
+    weekly_budget: float | None
+    """The same per week, from Monday."""
+    monthly_budget: float | None
+    """The same per month."""
+    minimum: float
+    """Spend at least this much by the end."""
+    max_consumption: float
+    """The most that one decision can use."""
+    min_return: float
+    """The least reward that a play must promise for each unit."""
+    holds: Literal["maximum", "expected"]
+    """`expected` holds what a play is expected to use, which makes the budget soft."""
+
+
+Out: TypeAlias = Literal[
+    "account_ended",
+    "account_not_started",
+    "account_paused",
+    "budget_exhausted",
+    "budget_held",
+    "not_worth_the_price",
+    "removed",
+    "unknown_account",
+]
+
+
+Phase: TypeAlias = Literal["exploration", "finished", "primal_dual"]
+
+
+Reason: TypeAlias = Literal[
+    "baseline_skipped",
+    "budget_exhausted",
+    "budget_held",
+    "horizon_reached",
+    "no_eligible_arm",
+    "not_started",
+    "not_worth_the_price",
+    "paused",
+]
+
+
+class AccountResource(TypedDict):
+    budget: float | None
+    spent: float
+    held: float
+    remaining: float | None
+    """Budget less spent and held, and never below 0."""
+    overdraft: float
+    """Spend beyond a budget."""
+    theta: float
+    price: float
+    """The reward that one more unit is worth."""
+    pace: float | None
+    """Spend over planned spend so far; null while none was planned."""
+    projected: float | None
+    """Spend at the end, at the pace so far."""
+    today: Today | None
+    """With a daily budget."""
+    this_week: Today | None
+    """With a weekly budget."""
+    this_month: Today | None
+    """With a monthly budget."""
+    daily_budget: float | None
+    weekly_budget: float | None
+    monthly_budget: float | None
+    minimum: float
+
+
+class ArmHistory(TypedDict):
+    id: str
+    points: list[ArmPoint]
+    """One for each of `arm_times`."""
+    changes: list[str]
+    """When its results were seen to change sharply."""
+
+
+class Campaign(TypedDict):
+    """A campaign's settings as they stand."""
+
+    id: str
+    dimension: int | None
+    """The length of an arm's `features`."""
+    features: CampaignFeatures | None
+    """Named features, in place of `dimension`."""
+    arms: list[str] | None
+    """With `features`: arms that each have their own weights."""
+    horizon: int | None
+    """Calls to spread the budgets over; with `ends_at`, a guess."""
+    starts_at: str | None
+    ends_at: str | None
+    timezone: str
+    resources: dict[str, CampaignResource]
+    policy: PolicySettings
+    allow_skip: bool
+    paused: bool
+    feedback_timeout_s: float
+    on_timeout: Literal["charge", "release"]
+    default_reward: float | None
+    """With null, a reward that is never reported teaches nothing."""
+    holdout: float
+    """The share of rounds with a `baseline` in which that is played."""
+    retention_s: float
+    """How long past its timeout a decision is remembered."""
+    log_size: int
+    """How many entries the decision log keeps."""
+    seed: int | None
+    created_at: str
+    warnings: list[str]
+
+
+class Frontier(TypedDict):
+    resource: str
+    points: list[FrontierPoint]
+    """Empty during exploration."""
+
+
+class HistoryPoint(TypedDict):
+    time: str
+    round: int
+    exploring: bool
+    reward: float
+    resources: dict[str, ResourcePoint]
+
+
+class Lift(TypedDict):
+    holdout: LiftSide
+    policy: LiftSide
+    reward: Difference
+    consumption: dict[str, Difference]
+    agreement: float | None
+    """The share of rounds in which the policy chose as the baseline did."""
+    waiting: int
+    """Rounds that count once they and all before them have closed."""
+    points: list[LiftPoint]
+    """The difference in reward as it stood earlier, oldest first."""
+
+
+class ResourceStatus(TypedDict):
+    budget: float | None
+    spent: float
+    held: float
+    remaining: float | None
+    """Budget less spent and held, and never below 0."""
+    overdraft: float
+    """Spend beyond a budget."""
+    theta: float
+    price: float
+    """The reward that one more unit is worth."""
+    pace: float | None
+    """Spend over planned spend so far; null while none was planned."""
+    projected: float | None
+    """Spend at the end, at the pace so far."""
+    today: Today | None
+    """With a daily budget."""
+    this_week: Today | None
+    """With a weekly budget."""
+    this_month: Today | None
+    """With a monthly budget."""
+
+
+class Status(TypedDict):
+    id: str
+    phase: Literal["exploration", "primal_dual", "finished"]
+    paused: bool
+    round: int
+    horizon: int | None
+    starts_at: str | None
+    ends_at: str | None
+    expected_rounds: int | None
+    """The horizon, or in a flight its forecast; null with no end."""
+    progress: float | None
+    """The share of the expected rounds that has passed."""
+    exploration_rounds: int
+    z: float | None
+    plays: int
+    pending: int
+    observations: int
+    reward: float
+    resources: dict[str, ResourceStatus]
+    skips: dict[str, int]
+    """By reason."""
+    feedback: FeedbackStatus
+    missing_features: dict[str, int]
+    """By feature: calls that left it out."""
+    unseen_categories: dict[str, int]
+    """By feature: calls with a value that it does not list."""
+    accounts: int
+    unknown_accounts: int
+    """Calls that named an account which does not exist."""
+    warnings: list[StatusWarning]
+
+
+class Decision(TypedDict):
+    decision_id: str
+    arm: str | None
+    probability: float
+    reason: (
+        Literal[
+            "baseline_skipped",
+            "budget_exhausted",
+            "budget_held",
+            "horizon_reached",
+            "no_eligible_arm",
+            "not_started",
+            "not_worth_the_price",
+            "paused",
+        ]
+        | None
+    )
+    phase: Literal["exploration", "finished", "primal_dual"]
+    round: int
+    slots: NotRequired[list[Slot]]
+    explain: NotRequired[list[ArmExplanation]]
+    holdout: NotRequired[bool]
+    """Present, and true, when the baseline was played."""
+    suggested: NotRequired[str | None]
+    """With `holdout`: the policy's own choice."""
+    fallback: Literal[False]
 
 
 class LogPage(TypedDict):
     campaign: Campaign
     entries: list[LogEntry]
     missed: int
+    """Entries that were dropped between the cursor and this page."""
     next_cursor: str | None
+    """null when this page reaches the end of the log."""
     resume_cursor: str
+    """Where to go on from, now or later."""
+
+
+class Account(TypedDict):
+    """An account's settings and books."""
+
+    id: str
+    starts_at: str | None
+    ends_at: str | None
+    paused: bool
+    plays: int
+    reward: float
+    resources: dict[str, AccountResource]
+    warnings: list[StatusWarning]
+
+
+class History(TypedDict):
+    points: list[HistoryPoint]
+    """Oldest first, thinned as the campaign ages; the last is now."""
+    plays_by_arm: dict[str, int]
+    """The most played arms. Lower bounds past 1,000 different ids."""
+    arm_times: list[ArmStretch]
+    arms: list[ArmHistory]
+    """Up to 12 of the most played."""

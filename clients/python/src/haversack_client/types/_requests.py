@@ -1,162 +1,228 @@
-"""What callers send."""
+# Generated from the service's OpenAPI document by `make types`. Do not edit.
 
 from collections.abc import Mapping, Sequence
-from datetime import datetime
-from decimal import Decimal
-from typing import Any, Literal, Protocol, Required, TypeAlias, TypedDict
-from uuid import UUID
+from typing import Literal, NotRequired, TypeAlias, TypedDict
+
+from haversack_client.types._values import Id, Number, Time, Vector
 
 
-class Array(Protocol):
-    """An array or scalar of numpy, or of any library like it."""
+class Budgets(TypedDict):
+    """With no budget of any kind, a resource is only counted. In a change, null lifts one."""
 
-    def tolist(self) -> Any: ...
-
-
-Id: TypeAlias = str | int | UUID | Array
-Number: TypeAlias = float | Decimal | Array
-Amounts: TypeAlias = Mapping[str, Number]
-Values: TypeAlias = Mapping[str, Number | str | bool | Sequence[Number | str | bool] | None]
-# Text is base64 of little-endian float32.
-Vector: TypeAlias = Sequence[Number] | Array | str
-Time: TypeAlias = datetime | str
-AccountOrder: TypeAlias = Literal["id", "risk", "spent", "plays", "reward"]
-
-
-class Budgets(TypedDict, total=False):
-    """With no budget of any kind, a resource is only counted. In a change, None lifts one."""
-
-    budget: Number | None
-    daily_budget: Number | None
-    weekly_budget: Number | None
-    monthly_budget: Number | None
-    minimum: Number
+    budget: NotRequired[Number | None]
+    """The total."""
+    daily_budget: NotRequired[Number | None]
+    """A hard cap per calendar day in the campaign's zone."""
+    weekly_budget: NotRequired[Number | None]
+    """The same per week, from Monday."""
+    monthly_budget: NotRequired[Number | None]
+    """The same per month."""
+    minimum: NotRequired[Number]
+    """Spend at least this much by the end."""
 
 
-class _Terms(Budgets, total=False):
-    min_return: Number
-    holds: Literal["maximum", "expected"]
-
-
-class Resource(_Terms):
-    max_consumption: Number
-
-
-class PolicySettings(TypedDict, total=False):
-    name: Literal["adaptive", "paper"]
-    exploration_rounds: int | None
-    z: Number | None
-    delta: Number
-    max_reward: Number
-    epsilon: Number
+class Forget(TypedDict):
+    arms: NotRequired[Sequence[Id] | None]
+    """Listed arms. Without it, all that was learnt is dropped."""
 
 
 class Hashed(TypedDict):
     hash: int
 
 
+class PolicyChange(TypedDict):
+    epsilon: NotRequired[Number]
+
+
+class PolicySettings(TypedDict):
+    name: NotRequired[Literal["adaptive", "paper"]]
+    exploration_rounds: NotRequired[int | None]
+    z: NotRequired[Number | None]
+    """`paper` only."""
+    delta: NotRequired[Number]
+    """`paper` only."""
+    max_reward: NotRequired[Number]
+    """`paper` only."""
+    epsilon: NotRequired[Number]
+    """The share of decisions played at random."""
+
+
+class Resource(TypedDict):
+    budget: NotRequired[Number | None]
+    """The total."""
+    daily_budget: NotRequired[Number | None]
+    """A hard cap per calendar day in the campaign's zone."""
+    weekly_budget: NotRequired[Number | None]
+    """The same per week, from Monday."""
+    monthly_budget: NotRequired[Number | None]
+    """The same per month."""
+    minimum: NotRequired[Number]
+    """Spend at least this much by the end."""
+    max_consumption: Number
+    """The most that one decision can use."""
+    min_return: NotRequired[Number]
+    """The least reward that a play must promise for each unit."""
+    holds: NotRequired[Literal["maximum", "expected"]]
+    """`expected` holds what a play is expected to use, which makes the budget soft."""
+
+
+class ResourceChange(TypedDict):
+    budget: NotRequired[Number | None]
+    """The total."""
+    daily_budget: NotRequired[Number | None]
+    """A hard cap per calendar day in the campaign's zone."""
+    weekly_budget: NotRequired[Number | None]
+    """The same per week, from Monday."""
+    monthly_budget: NotRequired[Number | None]
+    """The same per month."""
+    minimum: NotRequired[Number]
+    """Spend at least this much by the end."""
+    max_consumption: NotRequired[Number | None]
+    min_return: NotRequired[Number]
+    holds: NotRequired[Literal["maximum", "expected"]]
+
+
 class VectorFeature(TypedDict):
     vector: int
 
 
-Feature: TypeAlias = Literal["number"] | Sequence[str | int | bool] | Hashed | VectorFeature
+class Arm(TypedDict):
+    id: Id
+    features: NotRequired[
+        Sequence[Number]
+        | Vector
+        | str
+        | Mapping[str, Number | str | bool | Sequence[Number | str | bool] | Vector | None]
+        | None
+    ]
+    max_consumption: NotRequired[Mapping[str, Number] | None]
+    accounts: NotRequired[Sequence[Id]]
 
 
-class Features(TypedDict, total=False):
-    context: Mapping[str, Feature]
-    arm: Mapping[str, Feature]
+class FeedbackRequest(TypedDict):
+    campaign: Id
+    decision_id: Id
+    reward: NotRequired[Number]
+    consumption: NotRequired[Mapping[str, Number] | None]
+    """Below 0 only in an event."""
+    event: NotRequired[Id | bool | None]
+    """With it, reward and consumption are added to the decision's."""
+    cancel: NotRequired[bool]
+    """The decision was never acted on."""
 
 
-class CampaignSettings(TypedDict, total=False):
-    id: Required[str]
-    resources: Mapping[str, Resource]
-    dimension: int | None
-    features: Features | None
-    arms: Sequence[Id] | None
-    horizon: int | None
-    starts_at: Time | None
-    ends_at: Time | None
-    timezone: str
-    policy: PolicySettings
-    allow_skip: bool
-    paused: bool
-    feedback_timeout_s: Number
-    on_timeout: Literal["charge", "release"]
-    default_reward: Number | None
-    holdout: Number
-    retention_s: Number
-    log_size: int
-    seed: int | None
+class ObservedArm(TypedDict):
+    id: NotRequired[Id | None]
+    features: NotRequired[
+        Sequence[Number]
+        | Vector
+        | str
+        | Mapping[str, Number | str | bool | Sequence[Number | str | bool] | Vector | None]
+        | None
+    ]
+    max_consumption: NotRequired[Mapping[str, Number] | None]
 
 
-class ResourceChange(_Terms, total=False):
-    max_consumption: Number | None
+AccountOrder: TypeAlias = Literal["id", "risk", "spent", "plays", "reward"]
+"""Largest first, but for `id`. `spent` is of the first resource."""
 
 
-class PolicyChange(TypedDict, total=False):
-    epsilon: Number
+Feature: TypeAlias = Literal["number"] | Sequence[Id | bool] | Hashed | VectorFeature
 
 
-class CampaignChange(TypedDict, total=False):
-    paused: bool | None
-    horizon: int | None
-    ends_at: Time | None
-    resources: Mapping[str, ResourceChange]
-    arms: Sequence[Id] | None
-    remove_arms: Sequence[Id] | None
-    features: Features | None
-    feedback_timeout_s: Number | None
-    policy: PolicyChange | None
-    holdout: Number | None
+class AccountChange(TypedDict):
+    """In a change, fields left out stay as they are."""
+
+    resources: NotRequired[Mapping[str, Budgets]]
+    starts_at: NotRequired[Time | None]
+    ends_at: NotRequired[Time | None]
+    paused: NotRequired[bool]
 
 
-class AccountChange(TypedDict, total=False):
-    resources: Mapping[str, Budgets]
-    starts_at: Time | None
-    ends_at: Time | None
-    paused: bool
-
-
-class AccountSettings(AccountChange):
+class AccountSettings(TypedDict):
+    resources: NotRequired[Mapping[str, Budgets]]
+    starts_at: NotRequired[Time | None]
+    ends_at: NotRequired[Time | None]
+    paused: NotRequired[bool]
     id: str
 
 
-class Arm(TypedDict, total=False):
-    id: Required[Id]
-    features: Vector | Values | None
-    max_consumption: Amounts | None
-    accounts: Sequence[Id]
+class Features(TypedDict):
+    context: NotRequired[Mapping[str, Literal["number"] | Sequence[Id | bool] | Hashed | VectorFeature]]
+    arm: NotRequired[Mapping[str, Literal["number"] | Sequence[Id | bool] | Hashed | VectorFeature]]
 
 
-class DecideRequest(TypedDict, total=False):
-    campaign: Required[Id]
-    arms: Sequence[Arm] | None
-    context: Values | None
-    decision_id: Id | None
-    count: int | None
-    explain: bool
-    accounts: Sequence[Id]
-    baseline: Id | None
-    fallback: str | None
+class DecideRequest(TypedDict):
+    campaign: Id
+    arms: NotRequired[Sequence[Arm] | None]
+    context: NotRequired[Mapping[str, Number | str | bool | Sequence[Number | str | bool] | Vector | None] | None]
+    decision_id: NotRequired[Id | None]
+    count: NotRequired[int | None]
+    explain: NotRequired[bool]
+    accounts: NotRequired[Sequence[Id]]
+    """Charged whichever arm is played."""
+    baseline: NotRequired[Id | None]
+    """What the caller's own rule would play."""
+    fallback: NotRequired[str | None]
+    """The arm to give if the service is away. It is not sent."""
 
 
-class FeedbackRequest(TypedDict, total=False):
-    campaign: Required[Id]
-    decision_id: Required[Id]
+class Observation(TypedDict):
+    arm: ObservedArm
     reward: Number
-    consumption: Amounts | None
-    event: Id | bool | None
-    cancel: bool
+    consumption: Mapping[str, Number]
+    context: NotRequired[Mapping[str, Number | str | bool | Sequence[Number | str | bool] | Vector | None] | None]
 
 
-class ObservedArm(TypedDict, total=False):
-    id: Id | None
-    features: Vector | Values | None
-    max_consumption: Amounts | None
+class CampaignChange(TypedDict):
+    """Fields left out stay as they are."""
+
+    paused: NotRequired[bool | None]
+    horizon: NotRequired[int | None]
+    ends_at: NotRequired[Time | None]
+    resources: NotRequired[Mapping[str, ResourceChange]]
+    arms: NotRequired[Sequence[Id] | None]
+    """Ids to add, or to bring back."""
+    remove_arms: NotRequired[Sequence[Id] | None]
+    """Listed arms that are no longer offered."""
+    features: NotRequired[Features | None]
+    """Features to add, and categories to add to a list."""
+    feedback_timeout_s: NotRequired[Number | None]
+    policy: NotRequired[PolicyChange | None]
+    holdout: NotRequired[Number | None]
 
 
-class Observation(TypedDict, total=False):
-    arm: Required[ObservedArm]
-    reward: Required[Number]
-    consumption: Required[Amounts]
-    context: Values | None
+class CampaignSettings(TypedDict):
+    id: str
+    dimension: NotRequired[int | None]
+    """The length of an arm's `features`."""
+    features: NotRequired[Features | None]
+    """Named features, in place of `dimension`."""
+    arms: NotRequired[Sequence[Id] | None]
+    """With `features`: arms that each have their own weights."""
+    horizon: NotRequired[int | None]
+    """Calls to spread the budgets over; with `ends_at`, a guess."""
+    starts_at: NotRequired[Time | None]
+    ends_at: NotRequired[Time | None]
+    timezone: NotRequired[str]
+    resources: NotRequired[Mapping[str, Resource]]
+    policy: NotRequired[PolicySettings]
+    allow_skip: NotRequired[bool]
+    paused: NotRequired[bool]
+    feedback_timeout_s: NotRequired[Number]
+    on_timeout: NotRequired[Literal["charge", "release"]]
+    default_reward: NotRequired[Number | None]
+    """With null, a reward that is never reported teaches nothing."""
+    holdout: NotRequired[Number]
+    """The share of rounds with a `baseline` in which that is played."""
+    retention_s: NotRequired[Number]
+    """How long past its timeout a decision is remembered."""
+    log_size: NotRequired[int]
+    """How many entries the decision log keeps."""
+    seed: NotRequired[int | None]
+
+
+class ObservationsRequest(TypedDict):
+    observations: Sequence[Observation]
+    batch_id: NotRequired[Id | None]
+    """With it, the same call sent twice counts once."""

@@ -1,0 +1,929 @@
+// Generated from the service's OpenAPI document by `make types`. Do not edit.
+
+import type { Id, Time, Vector } from "./values.js";
+
+/**
+ * Largest first, but for `id`. `spent` is of the first resource.
+ */
+export type AccountOrder = "id" | "risk" | "spent" | "plays" | "reward";
+export type Feature = "number" | readonly (Id | boolean)[] | Hashed | VectorFeature;
+export type Out =
+  | "account_ended"
+  | "account_not_started"
+  | "account_paused"
+  | "budget_exhausted"
+  | "budget_held"
+  | "not_worth_the_price"
+  | "removed"
+  | "unknown_account";
+export type Phase = "exploration" | "finished" | "primal_dual";
+export type Reason =
+  | "baseline_skipped"
+  | "budget_exhausted"
+  | "budget_held"
+  | "horizon_reached"
+  | "no_eligible_arm"
+  | "not_started"
+  | "not_worth_the_price"
+  | "paused";
+
+/**
+ * An account's settings and books.
+ */
+export interface Account {
+  id: string;
+  starts_at: string | null;
+  ends_at: string | null;
+  paused: boolean;
+  plays: number;
+  reward: number;
+  resources: {
+    [k: string]: AccountResource;
+  };
+  warnings: StatusWarning[];
+}
+export interface AccountResource {
+  budget: number | null;
+  spent: number;
+  held: number;
+  /**
+   * Budget less spent and held, and never below 0.
+   */
+  remaining: number | null;
+  /**
+   * Spend beyond a budget.
+   */
+  overdraft: number;
+  theta: number;
+  /**
+   * The reward that one more unit is worth.
+   */
+  price: number;
+  /**
+   * Spend over planned spend so far; null while none was planned.
+   */
+  pace: number | null;
+  /**
+   * Spend at the end, at the pace so far.
+   */
+  projected: number | null;
+  /**
+   * With a daily budget.
+   */
+  today: Today | null;
+  /**
+   * With a weekly budget.
+   */
+  this_week: Today | null;
+  /**
+   * With a monthly budget.
+   */
+  this_month: Today | null;
+  daily_budget: number | null;
+  weekly_budget: number | null;
+  monthly_budget: number | null;
+  minimum: number;
+}
+/**
+ * The books of a day, a week or a month.
+ */
+export interface Today {
+  /**
+   * Its first day.
+   */
+  date: string;
+  budget: number;
+  spent: number;
+  held: number;
+  remaining: number;
+}
+export interface StatusWarning {
+  code:
+    | "feedback_missing"
+    | "holds_throttling"
+    | "underspending"
+    | "overdrawn"
+    | "running_out"
+    | "minimum_at_risk"
+    | "arm_changed"
+    | "rewards_constant"
+    | "rewards_negative"
+    | "wild_values";
+  message: string;
+}
+/**
+ * In a change, fields left out stay as they are.
+ */
+export interface AccountChange {
+  resources?: {
+    [k: string]: Budgets;
+  };
+  starts_at?: Time | null;
+  ends_at?: Time | null;
+  paused?: boolean;
+}
+/**
+ * With no budget of any kind, a resource is only counted. In a change, null lifts one.
+ */
+export interface Budgets {
+  /**
+   * The total.
+   */
+  budget?: number | null;
+  /**
+   * A hard cap per calendar day in the campaign's zone.
+   */
+  daily_budget?: number | null;
+  /**
+   * The same per week, from Monday.
+   */
+  weekly_budget?: number | null;
+  /**
+   * The same per month.
+   */
+  monthly_budget?: number | null;
+  /**
+   * Spend at least this much by the end.
+   */
+  minimum?: number;
+}
+export interface AccountSettings {
+  resources?: {
+    [k: string]: Budgets;
+  };
+  starts_at?: Time | null;
+  ends_at?: Time | null;
+  paused?: boolean;
+  id: string;
+}
+export interface ArmHistory {
+  id: string;
+  /**
+   * One for each of `arm_times`.
+   */
+  points: ArmPoint[];
+  /**
+   * When its results were seen to change sharply.
+   */
+  changes: string[];
+}
+/**
+ * What an arm did in one stretch of time.
+ */
+export interface ArmPoint {
+  plays: number;
+  /**
+   * The mean of those that became known.
+   */
+  reward: number | null;
+  consumption: {
+    [k: string]: number | null;
+  };
+}
+export interface ArmStretch {
+  /**
+   * Its start.
+   */
+  time: string;
+  /**
+   * Of all arms.
+   */
+  plays: number;
+}
+/**
+ * A campaign's settings as they stand.
+ */
+export interface Campaign {
+  id: string;
+  /**
+   * The length of an arm's `features`.
+   */
+  dimension: number | null;
+  /**
+   * Named features, in place of `dimension`.
+   */
+  features: CampaignFeatures | null;
+  /**
+   * With `features`: arms that each have their own weights.
+   */
+  arms: string[] | null;
+  /**
+   * Calls to spread the budgets over; with `ends_at`, a guess.
+   */
+  horizon: number | null;
+  starts_at: string | null;
+  ends_at: string | null;
+  timezone: string;
+  resources: {
+    [k: string]: CampaignResource;
+  };
+  policy: PolicySettings;
+  allow_skip: boolean;
+  paused: boolean;
+  feedback_timeout_s: number;
+  on_timeout: "charge" | "release";
+  /**
+   * With null, a reward that is never reported teaches nothing.
+   */
+  default_reward: number | null;
+  /**
+   * The share of rounds with a `baseline` in which that is played.
+   */
+  holdout: number;
+  /**
+   * How long past its timeout a decision is remembered.
+   */
+  retention_s: number;
+  /**
+   * How many entries the decision log keeps.
+   */
+  log_size: number;
+  seed: number | null;
+  created_at: string;
+  warnings: string[];
+}
+export interface CampaignFeatures {
+  context: {
+    [k: string]: "number" | string[] | Hashed | VectorFeature;
+  };
+  arm: {
+    [k: string]: "number" | string[] | Hashed | VectorFeature;
+  };
+}
+export interface Hashed {
+  hash: number;
+}
+export interface VectorFeature {
+  vector: number;
+}
+export interface CampaignResource {
+  /**
+   * The total.
+   */
+  budget: number | null;
+  /**
+   * A hard cap per calendar day in the campaign's zone.
+   */
+  daily_budget: number | null;
+  /**
+   * The same per week, from Monday.
+   */
+  weekly_budget: number | null;
+  /**
+   * The same per month.
+   */
+  monthly_budget: number | null;
+  /**
+   * Spend at least this much by the end.
+   */
+  minimum: number;
+  /**
+   * The most that one decision can use.
+   */
+  max_consumption: number;
+  /**
+   * The least reward that a play must promise for each unit.
+   */
+  min_return: number;
+  /**
+   * `expected` holds what a play is expected to use, which makes the budget soft.
+   */
+  holds: "maximum" | "expected";
+}
+export interface PolicySettings {
+  name?: "adaptive" | "paper";
+  exploration_rounds?: number | null;
+  /**
+   * `paper` only.
+   */
+  z?: number | null;
+  /**
+   * `paper` only.
+   */
+  delta?: number;
+  /**
+   * `paper` only.
+   */
+  max_reward?: number;
+  /**
+   * The share of decisions played at random.
+   */
+  epsilon?: number;
+}
+/**
+ * Fields left out stay as they are.
+ */
+export interface CampaignChange {
+  paused?: boolean | null;
+  horizon?: number | null;
+  ends_at?: Time | null;
+  resources?: {
+    [k: string]: ResourceChange;
+  };
+  /**
+   * Ids to add, or to bring back.
+   */
+  arms?: readonly Id[] | null;
+  /**
+   * Listed arms that are no longer offered.
+   */
+  remove_arms?: readonly Id[] | null;
+  /**
+   * Features to add, and categories to add to a list.
+   */
+  features?: Features | null;
+  feedback_timeout_s?: number | null;
+  policy?: PolicyChange | null;
+  holdout?: number | null;
+}
+export interface ResourceChange {
+  /**
+   * The total.
+   */
+  budget?: number | null;
+  /**
+   * A hard cap per calendar day in the campaign's zone.
+   */
+  daily_budget?: number | null;
+  /**
+   * The same per week, from Monday.
+   */
+  weekly_budget?: number | null;
+  /**
+   * The same per month.
+   */
+  monthly_budget?: number | null;
+  /**
+   * Spend at least this much by the end.
+   */
+  minimum?: number;
+  max_consumption?: number | null;
+  min_return?: number;
+  holds?: "maximum" | "expected";
+}
+export interface Features {
+  context?: {
+    [k: string]: "number" | readonly (Id | boolean)[] | Hashed | VectorFeature;
+  };
+  arm?: {
+    [k: string]: "number" | readonly (Id | boolean)[] | Hashed | VectorFeature;
+  };
+}
+export interface PolicyChange {
+  epsilon?: number;
+}
+export interface CampaignSettings {
+  id: string;
+  /**
+   * The length of an arm's `features`.
+   */
+  dimension?: number | null;
+  /**
+   * Named features, in place of `dimension`.
+   */
+  features?: Features | null;
+  /**
+   * With `features`: arms that each have their own weights.
+   */
+  arms?: readonly Id[] | null;
+  /**
+   * Calls to spread the budgets over; with `ends_at`, a guess.
+   */
+  horizon?: number | null;
+  starts_at?: Time | null;
+  ends_at?: Time | null;
+  timezone?: string;
+  resources?: {
+    [k: string]: Resource;
+  };
+  policy?: PolicySettings;
+  allow_skip?: boolean;
+  paused?: boolean;
+  feedback_timeout_s?: number;
+  on_timeout?: "charge" | "release";
+  /**
+   * With null, a reward that is never reported teaches nothing.
+   */
+  default_reward?: number | null;
+  /**
+   * The share of rounds with a `baseline` in which that is played.
+   */
+  holdout?: number;
+  /**
+   * How long past its timeout a decision is remembered.
+   */
+  retention_s?: number;
+  /**
+   * How many entries the decision log keeps.
+   */
+  log_size?: number;
+  seed?: number | null;
+}
+export interface Resource {
+  /**
+   * The total.
+   */
+  budget?: number | null;
+  /**
+   * A hard cap per calendar day in the campaign's zone.
+   */
+  daily_budget?: number | null;
+  /**
+   * The same per week, from Monday.
+   */
+  weekly_budget?: number | null;
+  /**
+   * The same per month.
+   */
+  monthly_budget?: number | null;
+  /**
+   * Spend at least this much by the end.
+   */
+  minimum?: number;
+  /**
+   * The most that one decision can use.
+   */
+  max_consumption: number;
+  /**
+   * The least reward that a play must promise for each unit.
+   */
+  min_return?: number;
+  /**
+   * `expected` holds what a play is expected to use, which makes the budget soft.
+   */
+  holds?: "maximum" | "expected";
+}
+/**
+ * The policy less the baseline, in a round. The 95% interval stays valid however often one looks.
+ */
+export interface Difference {
+  difference: number | null;
+  low: number | null;
+  high: number | null;
+}
+export interface FeedbackStatus {
+  /**
+   * Feedback calls that told something new.
+   */
+  reports: number;
+  late: number;
+  /**
+   * Decisions with a part still unreported at their timeout.
+   */
+  timeouts: number;
+  events: number;
+  cancelled: number;
+  mean_lag_s: number | null;
+}
+export interface Forget {
+  /**
+   * Listed arms. Without it, all that was learnt is dropped.
+   */
+  arms?: readonly Id[] | null;
+}
+export interface Frontier {
+  resource: string;
+  /**
+   * Empty during exploration.
+   */
+  points: FrontierPoint[];
+}
+export interface FrontierPoint {
+  /**
+   * Times what is left of the budget.
+   */
+  factor: number;
+  budget: number;
+  spend: number;
+  reward: number;
+  price: number;
+}
+export interface Health {
+  status: "ok";
+}
+export interface History {
+  /**
+   * Oldest first, thinned as the campaign ages; the last is now.
+   */
+  points: HistoryPoint[];
+  /**
+   * The most played arms. Lower bounds past 1,000 different ids.
+   */
+  plays_by_arm: {
+    [k: string]: number;
+  };
+  arm_times: ArmStretch[];
+  /**
+   * Up to 12 of the most played.
+   */
+  arms: ArmHistory[];
+}
+export interface HistoryPoint {
+  time: string;
+  round: number;
+  exploring: boolean;
+  reward: number;
+  resources: {
+    [k: string]: ResourcePoint;
+  };
+}
+export interface ResourcePoint {
+  spent: number;
+  held: number;
+  planned: number | null;
+  price: number;
+}
+export interface Lift {
+  holdout: LiftSide;
+  policy: LiftSide;
+  reward: Difference;
+  consumption: {
+    [k: string]: Difference;
+  };
+  /**
+   * The share of rounds in which the policy chose as the baseline did.
+   */
+  agreement: number | null;
+  /**
+   * Rounds that count once they and all before them have closed.
+   */
+  waiting: number;
+  /**
+   * The difference in reward as it stood earlier, oldest first.
+   */
+  points: LiftPoint[];
+}
+/**
+ * Means over the rounds that had a `baseline`, skips included.
+ */
+export interface LiftSide {
+  rounds: number;
+  reward: number | null;
+  consumption: {
+    [k: string]: number | null;
+  };
+}
+export interface LiftPoint {
+  time: string;
+  rounds: number;
+  reward: Difference;
+}
+export interface Model {
+  /**
+   * M_t, ridge included.
+   */
+  gram: number[][];
+  /**
+   * The ridge's share of the diagonal of `gram`.
+   */
+  ridge: number[];
+  /**
+   * By name, with named features.
+   */
+  reward_weights:
+    | number[]
+    | {
+        [k: string]: number;
+      };
+  /**
+   * By resource.
+   */
+  consumption_weights: {
+    [k: string]:
+      | number[]
+      | {
+          [k: string]: number;
+        };
+  };
+  /**
+   * With named features: the order of the rows of `gram`.
+   */
+  columns: string[] | null;
+}
+/**
+ * The model of a campaign that lists its arms. Each field is keyed by arm.
+ */
+export interface ModelByArm {
+  columns: string[];
+  gram: {
+    [k: string]: number[][];
+  };
+  ridge: {
+    [k: string]: number[];
+  };
+  reward_weights: {
+    [k: string]: {
+      [k: string]: number;
+    };
+  };
+  /**
+   * By resource, then by arm.
+   */
+  consumption_weights: {
+    [k: string]: {
+      [k: string]: {
+        [k: string]: number;
+      };
+    };
+  };
+}
+export interface ResourceStatus {
+  budget: number | null;
+  spent: number;
+  held: number;
+  /**
+   * Budget less spent and held, and never below 0.
+   */
+  remaining: number | null;
+  /**
+   * Spend beyond a budget.
+   */
+  overdraft: number;
+  theta: number;
+  /**
+   * The reward that one more unit is worth.
+   */
+  price: number;
+  /**
+   * Spend over planned spend so far; null while none was planned.
+   */
+  pace: number | null;
+  /**
+   * Spend at the end, at the pace so far.
+   */
+  projected: number | null;
+  /**
+   * With a daily budget.
+   */
+  today: Today | null;
+  /**
+   * With a weekly budget.
+   */
+  this_week: Today | null;
+  /**
+   * With a monthly budget.
+   */
+  this_month: Today | null;
+}
+export interface Status {
+  id: string;
+  phase: "exploration" | "primal_dual" | "finished";
+  paused: boolean;
+  round: number;
+  horizon: number | null;
+  starts_at: string | null;
+  ends_at: string | null;
+  /**
+   * The horizon, or in a flight its forecast; null with no end.
+   */
+  expected_rounds: number | null;
+  /**
+   * The share of the expected rounds that has passed.
+   */
+  progress: number | null;
+  exploration_rounds: number;
+  z: number | null;
+  plays: number;
+  pending: number;
+  observations: number;
+  reward: number;
+  resources: {
+    [k: string]: ResourceStatus;
+  };
+  /**
+   * By reason.
+   */
+  skips: {
+    [k: string]: number;
+  };
+  feedback: FeedbackStatus;
+  /**
+   * By feature: calls that left it out.
+   */
+  missing_features: {
+    [k: string]: number;
+  };
+  /**
+   * By feature: calls with a value that it does not list.
+   */
+  unseen_categories: {
+    [k: string]: number;
+  };
+  accounts: number;
+  /**
+   * Calls that named an account which does not exist.
+   */
+  unknown_accounts: number;
+  warnings: StatusWarning[];
+}
+export interface DecideRequest {
+  campaign: Id;
+  arms?: readonly Arm[] | null;
+  context?: {
+    [k: string]: number | string | boolean | null | readonly (number | string | boolean)[] | Vector;
+  } | null;
+  decision_id?: Id | null;
+  count?: number | null;
+  explain?: boolean;
+  /**
+   * Charged whichever arm is played.
+   */
+  accounts?: readonly Id[];
+  /**
+   * What the caller's own rule would play.
+   */
+  baseline?: Id | null;
+  /**
+   * The arm to give if the service is away. It is not sent.
+   */
+  fallback?: string | null;
+}
+export interface Arm {
+  id: Id;
+  features?:
+    | readonly number[]
+    | Vector
+    | string
+    | {
+        [k: string]: number | string | boolean | null | readonly (number | string | boolean)[] | Vector;
+      }
+    | null;
+  max_consumption?: {
+    [k: string]: number;
+  } | null;
+  accounts?: readonly Id[];
+}
+export interface Decision {
+  decision_id: string;
+  arm: string | null;
+  probability: number;
+  reason:
+    | (
+        | "baseline_skipped"
+        | "budget_exhausted"
+        | "budget_held"
+        | "horizon_reached"
+        | "no_eligible_arm"
+        | "not_started"
+        | "not_worth_the_price"
+        | "paused"
+      )
+    | null;
+  phase: "exploration" | "finished" | "primal_dual";
+  round: number;
+  slots?: Slot[];
+  explain?: ArmExplanation[];
+  /**
+   * Present, and true, when the baseline was played.
+   */
+  holdout?: boolean;
+  /**
+   * With `holdout`: the policy's own choice.
+   */
+  suggested?: string | null;
+  fallback: false;
+}
+export interface Slot {
+  decision_id: string;
+  arm: string;
+  probability: number;
+}
+export interface ArmExplanation {
+  id: string;
+  reward: number;
+  consumption: {
+    [k: string]: number;
+  };
+  bonus: number;
+  score: number;
+  out:
+    | (
+        | "account_ended"
+        | "account_not_started"
+        | "account_paused"
+        | "budget_exhausted"
+        | "budget_held"
+        | "not_worth_the_price"
+        | "removed"
+        | "unknown_account"
+      )
+    | null;
+  /**
+   * The account that kept it out, if one did.
+   */
+  account?: string;
+}
+export interface FeedbackRequest {
+  campaign: Id;
+  decision_id: Id;
+  reward?: number;
+  /**
+   * Below 0 only in an event.
+   */
+  consumption?: {
+    [k: string]: number;
+  } | null;
+  /**
+   * With it, reward and consumption are added to the decision's.
+   */
+  event?: Id | null | boolean;
+  /**
+   * The decision was never acted on.
+   */
+  cancel?: boolean;
+}
+export interface Receipt {
+  status: "applied" | "duplicate" | "late" | "ignored";
+  warning?: string;
+}
+export interface ObservationsRequest {
+  observations: readonly Observation[];
+  /**
+   * With it, the same call sent twice counts once.
+   */
+  batch_id?: Id | null;
+}
+export interface Observation {
+  arm: ObservedArm;
+  reward: number;
+  consumption: {
+    [k: string]: number;
+  };
+  context?: {
+    [k: string]: number | string | boolean | null | readonly (number | string | boolean)[] | Vector;
+  } | null;
+}
+export interface ObservedArm {
+  id?: Id | null;
+  features?:
+    | readonly number[]
+    | Vector
+    | string
+    | {
+        [k: string]: number | string | boolean | null | readonly (number | string | boolean)[] | Vector;
+      }
+    | null;
+  max_consumption?: {
+    [k: string]: number;
+  } | null;
+}
+export interface ObservationsReceipt {
+  status: "applied" | "duplicate";
+  observations: number;
+}
+export interface LogPage {
+  campaign: Campaign;
+  entries: LogEntry[];
+  /**
+   * Entries that were dropped between the cursor and this page.
+   */
+  missed: number;
+  /**
+   * null when this page reaches the end of the log.
+   */
+  next_cursor: string | null;
+  /**
+   * Where to go on from, now or later.
+   */
+  resume_cursor: string;
+}
+export interface LogEntry {
+  decision_id: string;
+  round: number;
+  time: string;
+  arm: string | null;
+  probability: number;
+  reason:
+    | (
+        | "baseline_skipped"
+        | "budget_exhausted"
+        | "budget_held"
+        | "horizon_reached"
+        | "no_eligible_arm"
+        | "not_started"
+        | "not_worth_the_price"
+        | "paused"
+      )
+    | null;
+  phase: "exploration" | "finished" | "primal_dual";
+  slot: number;
+  count: number;
+  context: {
+    [k: string]: number | string | boolean | null | (number | string | boolean)[];
+  } | null;
+  arms: Arm[] | null;
+  reward: number | null;
+  consumption: {
+    [k: string]: number;
+  };
+  status: "cancelled" | "late" | "reported" | "skipped" | "timed_out";
+  /**
+   * Those that the play was charged to.
+   */
+  accounts: string[];
+  /**
+   * How many are counted in `reward` and `consumption`.
+   */
+  events: number;
+  holdout: boolean;
+}

@@ -1,0 +1,33 @@
+// The types that the OpenAPI document lacks: what a request may hold beside JSON's own values, and the fallback.
+
+import type { AccountOrder, Slot } from "./generated.js";
+
+export type Id = string | number;
+/** By resource. */
+export type Amounts = Record<string, number>;
+/** By feature. */
+export type Values = Record<string, Scalar | readonly Scalar[] | Float32Array | Float64Array | null>;
+type Scalar = number | string | boolean;
+/** Text is base64 of little-endian float32. */
+export type Vector = readonly number[] | Float32Array | Float64Array | string;
+/** Text with no zone is read in the campaign's. */
+export type Time = Date | string;
+
+export interface AccountQuery {
+  search?: string | undefined;
+  sort?: AccountOrder | undefined;
+}
+
+/** The caller's own arm, because the service was away. No budget is held for it, and its spend is not booked. */
+export interface Fallback extends Slot {
+  reason: "service_away";
+  phase: null;
+  round: null;
+  slots?: Slot[];
+  explain?: never;
+  holdout?: never;
+  suggested?: never;
+  fallback: true;
+  holds_budget: false;
+  cause: string;
+}
