@@ -161,3 +161,30 @@ tests:
           - exp_labels: {severity: warning, campaign: sale}
             exp_annotations: {summary: "Calls to sale name accounts that do not exist, so those arms are left out."}
       - {alertname: HaversackUnknownAccounts, eval_time: 40m}
+
+  - name: accounts at risk alert once that lasts, and a missed minimum only while it is news
+    interval: 1m
+    input_series:
+      - {series: 'haversack_campaign_account_warnings{instance="a", campaign="ads", code="underspending"}', values: 3x200}
+      - {series: 'haversack_campaign_account_warnings{instance="a", campaign="ads", code="overdrawn"}', values: 0x200}
+      - {series: 'haversack_campaign_account_warnings{instance="a", campaign="ads", code="minimum_missed"}', values: 4x19 5x180}
+      - {series: 'haversack_campaign_warning{instance="a", campaign="over", code="minimum_missed"}', values: _x100 1x100}
+    alert_rule_test:
+      - {alertname: HaversackAccountsAtRisk, eval_time: 59m}
+      - alertname: HaversackAccountsAtRisk
+        eval_time: 60m
+        exp_alerts:
+          - exp_labels: {severity: warning, campaign: ads, code: underspending}
+            exp_annotations: {summary: 3 of the accounts in ads warn of underspending.}
+      - {alertname: HaversackMinimumMissed, eval_time: 15m}
+      - alertname: HaversackMinimumMissed
+        eval_time: 25m
+        exp_alerts:
+          - exp_labels: {severity: warning, campaign: ads}
+            exp_annotations: {summary: "ads, or one of its accounts, has ended short of its minimum."}
+      - alertname: HaversackMinimumMissed
+        eval_time: 110m
+        exp_alerts:
+          - exp_labels: {severity: warning, campaign: over}
+            exp_annotations: {summary: "over, or one of its accounts, has ended short of its minimum."}
+      - {alertname: HaversackMinimumMissed, eval_time: 180m}

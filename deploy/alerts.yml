@@ -96,8 +96,27 @@ groups:
         annotations:
           summary: "{{ $labels.campaign }} will not deliver its minimum."
 
+      - alert: HaversackAccountsAtRisk
+        expr: max by (campaign, code) (haversack_campaign_account_warnings{code!="minimum_missed"}) > 0
+        for: 1h
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $value }} of the accounts in {{ $labels.campaign }} warn of {{ $labels.code }}."
+
+      # A missed minimum stays missed, so these alert only for an hour after the number rises.
+      - alert: HaversackMinimumMissed
+        expr: >
+          max by (campaign) (delta(haversack_campaign_account_warnings{code="minimum_missed"}[1h])) > 0
+          or max by (campaign) (haversack_campaign_warning{code="minimum_missed"})
+          unless max by (campaign) (haversack_campaign_warning{code="minimum_missed"} offset 1h)
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.campaign }}, or one of its accounts, has ended short of its minimum."
+
       - alert: HaversackSuspectData
-        expr: max by (campaign, code) (haversack_campaign_warning{code=~"rewards_constant|rewards_negative|wild_values"})
+        expr: >
+          max by (campaign, code) (haversack_campaign_warning{
+          code=~"rewards_constant|rewards_negative|wild_values|arm_cancelled|arms_indistinguishable"})
         for: 15m
         labels: {severity: warning}
         annotations:

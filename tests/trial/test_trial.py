@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from haversack.store.migrations import learnt
 from haversack.trial import Trial, TrialRound
 from haversack.trial.buckets import MOST_BUCKETS
 
@@ -178,7 +179,7 @@ def test_clicks_stored_in_format_2_give_the_same_interval():
     run.play(3000, 0.2, 0.3, 0.2)
     state = run.trial.state()
     state["buckets"]["moments"] = state["buckets"]["moments"][..., :4]
-    restored.restore(state)
+    restored.restore(learnt.checkpoint({"arms": {}, "trial": state}, None)["trial"])
     assert restored.lift().reward == pytest.approx(run.trial.lift().reward)
 
 

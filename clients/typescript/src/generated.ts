@@ -105,6 +105,10 @@ export interface StatusWarning {
     | "overdrawn"
     | "running_out"
     | "minimum_at_risk"
+    | "minimum_missed"
+    | "accounts_at_risk"
+    | "arms_indistinguishable"
+    | "arm_cancelled"
     | "arm_changed"
     | "rewards_constant"
     | "rewards_negative"
@@ -710,6 +714,20 @@ export interface Status {
     [k: string]: number;
   };
   accounts: number;
+  /**
+   * Accounts with a warning. With many, the count may be minutes old.
+   */
+  accounts_at_risk: number;
+  /**
+   * By a warning's code: the accounts that have it.
+   */
+  account_warnings: {
+    [k: string]: number;
+  };
+  /**
+   * False while those two cover only some of very many accounts.
+   */
+  accounts_counted: boolean;
   /**
    * Calls that named an account which does not exist.
    */

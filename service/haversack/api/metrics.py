@@ -125,8 +125,20 @@ def _campaign_gauges(campaigns: list[Status] | None, truncated: bool) -> Iterato
                 if books:
                     gauge.add_metric([status.id, name, period], getattr(books, field))
         yield gauge
+    yield from _account_gauges([status for status in statuses if status.accounts_counted])
     gauge = GaugeMetricFamily("haversack_campaign_warning", "1 while /status warns.", labels=["campaign", "code"])
     for status in statuses:
         for warning in status.warnings:
             gauge.add_metric([status.id, warning.code], 1)
     yield gauge
+
+
+def _account_gauges(statuses: list[Status]) -> Iterator[Metric]:
+    at_risk = GaugeMetricFamily("haversack_campaign_accounts_at_risk", "Accounts with a warning.", labels=["campaign"])
+    labels = ["campaign", "code"]
+    by_code = GaugeMetricFamily("haversack_campaign_account_warnings", "Accounts with this warning.", labels=labels)
+    for status in statuses:
+        at_risk.add_metric([status.id], status.accounts_at_risk)
+        for code, count in status.account_warnings.items():
+            by_code.add_metric([status.id, code], count)
+    yield from (at_risk, by_code)

@@ -24,10 +24,13 @@ class AccountTerms(Struct, array_like=True, gc=False):
 
 
 class Start(Struct, array_like=True, gc=False):
-    """Where a payer's plan of even spend begins: at its creation, or at the last change of its budgets."""
+    """Where a payer's plan of even spend goes on from, after the last change of its settings."""
 
     round: int
     tallies: list[Tally]
+    # By period and resource: the spend planned by then, the spend in a round, and the rounds that this rate rests on.
+    trends: list[list[tuple[float, float, float]]] = []
+    created_at: float = 0.0  # of an account that had not played yet
 
 
 class Account(Struct, array_like=True, gc=False):

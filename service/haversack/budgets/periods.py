@@ -43,6 +43,18 @@ class Calendar:
             self._last = Dates(day.toordinal(), self._midnight(day), ends[0], ordinals, (math.inf, *ends))
         return self._last
 
+    def count(self, period: int, start: float, end: float) -> float:
+        """How many of these periods overlap [start, end)."""
+        if period == Period.TOTAL:
+            return 1
+        if end == math.inf:
+            return math.inf
+        first, last = (datetime.fromtimestamp(moment, self.zone).date() for moment in (start, max(end - 0.001, start)))
+        if period == Period.MONTH:
+            return 12 * (last.year - first.year) + last.month - first.month + 1
+        days = (last - first).days
+        return (first.weekday() + days) // 7 + 1 if period == Period.WEEK else days + 1
+
     def _midnight(self, day: date) -> float:
         return datetime.combine(day, time(), self.zone).timestamp()
 

@@ -1,49 +1,97 @@
-"""A payer's spend beside the plan, which is to spend what was left at its start evenly over the rounds."""
+"""A payer's spend beside its plan, which is to spend each budget evenly over the rounds of its period."""
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
+from statistics import median
 from typing import NamedTuple
 
 from haversack.budgets.accounts import Start
 from haversack.budgets.amounts import ONE, roughly
-from haversack.budgets.limits import Purse
+from haversack.budgets.limits import Limit, Purse
 from haversack.budgets.periods import Period
+
+# After a change of settings, the earlier rate of spend counts as at most this share of the period's rounds.
+# So it stands at first, and gives way to the rate under the new settings.
+CARRIED_SHARE = 0.2
+
+
+class Trend(NamedTuple):
+    """The spend of one resource in one period."""
+
+    spent: float
+    held: float
+    planned: float | None  # by now; None without a budget, or without an end
+    rate: float  # spend in a round
+    rounds_seen: float  # those that the rate rests on
+    rounds_left: float
+
+    @property
+    def share_seen(self) -> float:
+        return self.rounds_seen and self.rounds_seen / (self.rounds_seen + self.rounds_left)
 
 
 class Course(NamedTuple):
     pace: float | None = None  # spend over planned spend, in the period
-    projected: float | None = None  # at the period's end, at the pace so far
+    projected: float | None = None  # at the period's end, at the rate so far
     planned_in_all: float | None = None  # with what earlier periods spent
 
 
-def course_of(
-    purse: Purse,
-    resource: int,
-    start: Start | int,
-    period_rounds: Sequence[int],
-    round_: int,
-    rounds_left: Sequence[float],
-) -> Course:
-    """Under the resource's longest limit that ends. `period_rounds` has the round at which each period began."""
-    limits = [each for each in purse.limits if each.resource == resource and rounds_left[each.period] < math.inf]
-    limit = max(limits, key=lambda each: each.period or math.inf, default=None)
-    period = limit.period if limit else Period.TOTAL
-    if rounds_left[period] == math.inf:
-        return Course()
-    tally = purse.tally(period)
-    first, before = max(start if isinstance(start, int) else start.round, period_rounds[period]), 0.0
-    if not isinstance(start, int) and start.tallies[period].since >= tally.since:
-        before = roughly(start.tallies[period].spent)[resource]
-    share = (round_ - first) / (round_ - first + rounds_left[period]) if round_ > first else 0.0
+@dataclass(slots=True)
+class SpendPlan:
+    purse: Purse
+    start: Start | int
+    round: int
+    first_rounds: Sequence[float]  # by period: the round at which it began, or the payer's flight if that was later
+    rounds_left: Sequence[float]  # by period
 
-    spent = roughly(tally.spent)[resource]
-    projected = before + (spent - before) / share if share else None
-    if not limit:
-        return Course(projected=projected)
-    budget = limit.amount / ONE
-    planned = min(before, budget) + max(budget - before, 0) * share
-    return Course(
-        pace=spent / planned if planned else None,
-        projected=None if projected is None else min(projected, max(budget, spent)),
-        planned_in_all=planned + (roughly(purse.tally(Period.TOTAL).spent)[resource] - spent),
-    )
+    def longest_limit(self, resource: int) -> Limit | None:
+        """Of those that end."""
+        limits = (
+            one for one in self.purse.limits if one.resource == resource and self.rounds_left[one.period] < math.inf
+        )
+        return max(limits, key=lambda one: one.period or math.inf, default=None)
+
+    def course(self, resource: int) -> Course:
+        """Under the resource's longest limit."""
+        limit = self.longest_limit(resource)
+        spent, _, planned, rate, seen, left = self.trend(limit.period if limit else Period.TOTAL, resource)
+        projected = spent + rate * left if seen and left < math.inf else None
+        if limit is None or planned is None:
+            return Course(projected=projected)
+        return Course(
+            pace=spent / planned if planned else None,
+            projected=projected and min(projected, max(limit.amount / ONE, spent)),
+            planned_in_all=planned + (roughly(self.purse.tally(Period.TOTAL).spent)[resource] - spent),
+        )
+
+    def trend(self, period: int, resource: int) -> Trend:
+        tally, start, left = self.purse.tally(period), self.start, self.rounds_left[period]
+        passed = max(self.round - max(start if isinstance(start, int) else start.round, self.first_rounds[period]), 0)
+        spent_before = planned_before = rate_before = seen_before = 0.0
+        if isinstance(start, Start) and start.tallies[period].since >= tally.since:
+            spent_before = planned_before = roughly(start.tallies[period].spent)[resource]
+            if start.trends:
+                planned_before, rate_before, seen_before = start.trends[period][resource]
+
+        spent, seen = roughly(tally.spent)[resource], seen_before + passed
+        rate = max(rate_before * seen_before + spent - spent_before, 0) / seen if seen else 0.0
+        budget, planned = self.purse.budget(period)[resource], None
+        if budget < math.inf and left < math.inf:
+            share = passed and passed / (passed + left)
+            planned = min(planned_before, budget) + max(budget - planned_before, 0) * share
+        return Trend(spent, roughly(tally.held)[resource], planned, rate, seen, left)
+
+    def restarted(self, after: Purse, created_at: float) -> Start:
+        """The start of the plan that follows a change of settings. `after` has the new limits."""
+
+        def carried(period: int, resource: int) -> tuple[float, float, float]:
+            spent, _, planned, rate, seen, left = self.trend(period, resource)
+            old, new = self.purse.budget(period)[resource], after.budget(period)[resource]
+            # The new plan starts from what was spent only as far as the old budget or the new one explains that.
+            # So a top-up puts no payer behind plan, and no change hides one that was behind.
+            planned = median([spent, planned, planned * new / old]) if planned and new < math.inf else spent
+            return planned, rate, min(seen, CARRIED_SHARE * (seen + left))
+
+        trends = [[carried(period, j) for j in range(len(after.room))] for period in Period]
+        return Start(self.round, [self.purse.tally(period) for period in Period], trends, created_at)

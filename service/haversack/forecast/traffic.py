@@ -8,6 +8,8 @@ import math
 from bisect import bisect_right
 from zoneinfo import ZoneInfo
 
+import numpy as np
+
 from haversack.arrays import State
 from haversack.forecast.rhythm import DAY, SLOT, SLOTS, Rhythm, date_and_slot
 
@@ -105,6 +107,12 @@ class Traffic:
         head_start = trust * min(GUESS_CALLS / guess_rate, GUESS_HEAD_START * flight)
         level = (level * max(span, instant) + guess_rate * head_start) / max(span + head_start, instant)
         return level * math.pow(min(max(guess_rate / level, 1 / GUESS_FACTOR), GUESS_FACTOR), trust) * ahead
+
+    def calls_since(self, time: float) -> float:
+        """Roughly, since older calls are marked ever more sparsely."""
+        if not self._calls or time > self._last:
+            return 0.0
+        return self._calls - float(np.interp(time, self._times, self._totals))
 
     def state(self) -> State:
         return {

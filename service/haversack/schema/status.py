@@ -17,6 +17,10 @@ class StatusWarning(BaseModel):
         "overdrawn",
         "running_out",
         "minimum_at_risk",
+        "minimum_missed",
+        "accounts_at_risk",
+        "arms_indistinguishable",
+        "arm_cancelled",
         "arm_changed",
         "rewards_constant",
         "rewards_negative",
@@ -56,6 +60,9 @@ class Status(BaseModel):
     missing_features: dict[str, int] = Field(description="By feature: calls that left it out.")
     unseen_categories: dict[str, int] = Field(description="By feature: calls with a value that it does not list.")
     accounts: int
+    accounts_at_risk: int = Field(description="Accounts with a warning. With many, the count may be minutes old.")
+    account_warnings: dict[str, int] = Field(description="By a warning's code: the accounts that have it.")
+    accounts_counted: bool = Field(description="False while those two cover only some of very many accounts.")
     unknown_accounts: int = Field(description="Calls that named an account which does not exist.")
     warnings: list[StatusWarning]
 

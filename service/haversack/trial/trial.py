@@ -150,10 +150,6 @@ class Trial:
     def restore(self, state: State) -> None:
         self._next_serial = state["next_serial"]
         self._buckets = Buckets(**{name: np.array(array) for name, array in state["buckets"].items()})
-        if (moments := self._buckets.moments).shape[-1] == 4:
-            # Format 2 did not count the outcomes other than 0. There were at least this many, exactly so for clicks.
-            nonzero = moments[..., 2:3] ** 2 / np.maximum(moments[..., 3:], 1e-300)
-            self._buckets.moments = np.concatenate([moments, np.minimum(nonzero, moments[..., :1])], axis=-1)
 
 
 def _figure(value: float) -> float | None:

@@ -106,7 +106,7 @@ def test_a_flight_that_nobody_calls_will_underspend(clocked):
     clocked.advance(DAY / 2)
     assert warnings_of(campaign) == {}
     clocked.advance(2.5 * DAY)
-    assert "30% of the flight has passed, and /decide has not been called" in warnings_of(campaign)["underspending"]
+    assert "30% of the flight has passed with no round" in warnings_of(campaign)["underspending"]
 
 
 def test_a_flight_whose_traffic_stopped_warns_on_a_worker_that_never_served_it(clocked, redis_server):
@@ -155,4 +155,71 @@ def test_a_minimum_that_the_traffic_cannot_reach_warns_early(clocked):
     short = re.search(r"fall short by about (\d+) usd", warnings_of(campaign)["minimum_at_risk"])[1]
     assert int(short) == pytest.approx(300, abs=30)
     campaign.change(horizon=2000)
+    assert warnings_of(campaign) == {}
+
+
+def test_a_campaign_that_ends_short_of_its_minimum_says_by_how_much(clocked):
+    campaign = must_serve(clocked.api, horizon=50, resources={"usd": {"minimum": 30, "max_consumption": 1}})
+    play(campaign, 50, reward=varied(1), consumption={"usd": 0.5})
+    assert list(warnings_of(campaign)) == ["minimum_missed"]
+    assert "short by 5 usd" in warnings_of(campaign)["minimum_missed"]
+
+
+def test_a_campaign_whose_daily_budget_cannot_reach_its_minimum_warns_before_any_traffic(clocked):
+    resources = {"usd": {"daily_budget": 10, "minimum": 130, "max_consumption": 1}}
+    campaign = must_serve(clocked.api, resources=resources, **FLIGHT)
+    assert "short by about 30 usd" in warnings_of(campaign)["minimum_at_risk"]
+    campaign.change(resources={"usd": {"daily_budget": 13}})
+    assert warnings_of(campaign) == {}
+
+
+@pytest.mark.parametrize("change", [{"resources": {"usd": {"budget": 1100}}}, {"horizon": 1001}])
+def test_a_change_that_cures_nothing_keeps_a_campaigns_pace_and_warning(clocked, change):
+    campaign = must_serve(clocked.api, budget=1000)
+    play(campaign, 300, reward=varied(1), consumption={"usd": 0.25})
+    campaign.change(**change)
+    assert campaign.books()["pace"] == pytest.approx(0.25)
+    assert list(warnings_of(campaign)) == ["underspending"]
+
+
+def test_arms_with_no_features_and_no_weights_of_their_own_cannot_be_told_apart(clocked, recwarn):
+    campaign = must_serve(clocked.api, features={"context": {"age": "number"}})
+    for age in range(5):
+        decision = campaign.decide([{"id": "a"}, {"id": "b"}], context={"age": age})
+        campaign.feedback(decision, reward=age, consumption={"usd": 0.1})
+    assert list(warnings_of(campaign)) == ["arms_indistinguishable"]
+    assert not [caught for caught in recwarn if caught.category is RuntimeWarning]
+    assert "cannot be told apart" in body_of(clocked.api.get(campaign.path))["warnings"][0]
+    assert campaign.change(features={"arm": {"kind": ["x", "y"]}})["warnings"] == []
+    assert warnings_of(campaign) == {}
+
+
+def cancel(campaign, plays):
+    campaign.feedback_many([{"decision_id": one["decision_id"], "cancel": True} for one in plays])
+
+
+def test_an_arm_whose_every_play_is_cancelled_is_named_until_one_is_not(clocked):
+    campaign = must_serve(clocked.api, horizon=None, resources=None)
+    for other in range(15):
+        play(campaign, 13, [f"fine-{other}"], reward=varied(1 + other / 100))
+    cancel(campaign, play(campaign, 9, ["broken"]))
+    assert warnings_of(campaign) == {}
+    cancel(campaign, play(campaign, 3, ["broken"]))
+    assert "the last 12 of arm 'broken'." in warnings_of(campaign)["arm_cancelled"]
+    play(campaign, 1, ["broken"], reward=1)
+    assert warnings_of(campaign) == {}
+
+
+def test_an_arm_that_worked_and_then_is_always_cancelled_is_named_on_every_worker(clocked, redis_server):
+    campaign = must_serve(clocked.api, horizon=None, resources=None)
+    play(campaign, 100, reward=varied(1))
+    cancel(campaign, play(campaign, 10))
+    body_of(clocked.api.post(f"{campaign.path}/forget", json={}))  # which writes a checkpoint
+    with ClockedService(f"{redis_server.url}/1") as other:
+        assert "arm 'a'" in warnings_of(campaign.through(other.api))["arm_cancelled"]
+
+
+def test_cancels_that_come_sooner_than_the_other_plays_outcomes_name_no_arm(clocked):
+    campaign = must_serve(clocked.api, horizon=None, resources=None)
+    cancel(campaign, play(campaign, 200)[::2])
     assert warnings_of(campaign) == {}

@@ -17,7 +17,7 @@ function phaseOf({ phase, paused, starts_at, round }) {
   return !round && Date.parse(starts_at) > Date.now() ? "not_started" : phase;
 }
 
-const SEVERITIES = { overdrawn: "danger", arm_changed: "news" };
+const SEVERITIES = { overdrawn: "danger", minimum_missed: "danger", arm_changed: "news" };
 export const severity = (warning) => SEVERITIES[warning.code] ?? "caution";
 
 export const warningBadge = (warning) =>

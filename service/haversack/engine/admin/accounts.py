@@ -10,6 +10,7 @@ from haversack.budgets.limits import limits_of
 from haversack.engine.campaign.replica import Replica
 from haversack.engine.campaign.setup import Setup
 from haversack.engine.reports.accounts import describe_accounts, settings_of, stored_account
+from haversack.engine.reports.payers import PayerReader
 from haversack.engine.worker import Engine
 from haversack.errors import ConflictError, InvalidError
 from haversack.schema.accounts import Account, AccountChange, AccountPage, AccountSettings
@@ -48,13 +49,14 @@ async def change(engine: Engine, campaign: str, account: str, wanted: AccountCha
     while True:
         with suppress(ChangedError):
             async with engine.queue(campaign).current() as replica:
-                before = stored_account(replica, account).terms
+                before = (stored := stored_account(replica, account)).terms
                 settings: dict[str, Any] = settings_of(replica.setup, before)
                 given = wanted.model_dump(exclude_unset=True)
                 for name, budgets in given.pop("resources", {}).items():
                     settings["resources"][name] = settings["resources"].get(name, {}) | budgets
                 after = _terms(replica.setup, AccountChange.model_validate(settings | given), "")
-                edited = await _edit(replica, [Edit(account, before, after)])
+                start = PayerReader(replica).restart(stored, after.limits)
+                edited = await _edit(replica, [Edit(account, before, after, start)])
                 if edited.status in (b"done", b"same") and (described := describe_accounts(replica, [account])):
                     return described[0]
 

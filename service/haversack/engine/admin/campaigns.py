@@ -16,6 +16,7 @@ from haversack.budgets.limits import new_tallies
 from haversack.engine.campaign.setup import Setup
 from haversack.engine.worker import Engine
 from haversack.errors import ConflictError, HaversackError, NotFoundError, UnavailableError
+from haversack.monitor.campaign import ARMS_INDISTINGUISHABLE, has_indistinguishable_arms
 from haversack.policy.paper import theorem_warning
 from haversack.schema.campaign import Campaign, CampaignSettings
 from haversack.store.ledger.ledger import ChangedError
@@ -102,6 +103,8 @@ def describe(definition: Definition) -> Campaign:
     ]
     if setup.schedule.ends_at <= definition.created_at:
         warnings.append("ends_at is earlier than the campaign's creation, so nothing will be played")
+    if has_indistinguishable_arms(setup.settings):
+        warnings.append(ARMS_INDISTINGUISHABLE)
     if setup.is_paper:
         budget = np.array([resource.budget for resource in setup.settings.resources.values()])
         warnings += filter(None, [theorem_warning(setup.rules, budget, int(setup.schedule.horizon))])

@@ -7,10 +7,12 @@ from typing import Any
 
 import msgspec
 
+from haversack.budgets.accounts import Start
 from haversack.budgets.amounts import inexact
 from haversack.engine.admin.campaigns import describe, replan
 from haversack.engine.campaign.replica import Replica
 from haversack.engine.campaign.setup import Setup
+from haversack.engine.reports.payers import PayerReader
 from haversack.engine.requests.arms import read_blocks
 from haversack.engine.threads import compute
 from haversack.engine.worker import Engine
@@ -33,7 +35,8 @@ async def change(engine: Engine, campaign: str, wanted: CampaignChange) -> Campa
         after = Setup(_changed(before, wanted))
         is_larger = (after.width, len(after.blocks)) != (before.width, len(before.blocks))
         with suppress(ChangedError):
-            await _store(ledger, before, after, (lambda _: None) if is_larger else None)
+            start = await _new_start(engine, before, after)
+            await _store(ledger, before, after, (lambda _: None) if is_larger else None, start)
             break
     await replan(engine, campaign)
     described = describe(after.definition)
@@ -57,7 +60,18 @@ async def forget(engine: Engine, campaign: str, wanted: Forget) -> Campaign:
     return describe(after.definition)
 
 
-async def _store(ledger: Ledger, before: Setup, after: Setup, remodel: Callable[[Policy], None] | None) -> None:
+async def _new_start(engine: Engine, before: Setup, after: Setup) -> Start | None:
+    """Where the plan of even spend goes on from, if the change moves it."""
+    old, new = ((setup.limits, setup.schedule.horizon, setup.schedule.ends_at) for setup in (before, after))
+    if old == new:
+        return None
+    async with engine.queue(before.id).current() as replica:
+        return PayerReader(replica).restart(None, after.limits)
+
+
+async def _store(
+    ledger: Ledger, before: Setup, after: Setup, remodel: Callable[[Policy], None] | None, start: Start | None = None
+) -> None:
     """A change of the model is made once, on a copy of its own, and becomes the checkpoint that every worker loads."""
     model = None
     if remodel:
@@ -74,9 +88,8 @@ async def _store(ledger: Ledger, before: Setup, after: Setup, remodel: Callable[
 
         model = Checkpoint(learner.cursor, learner.cursor_time), await compute(10 * replica.size, remodelled)
         after.definition.model += 1
-    plans = [(setup.limits, setup.schedule.horizon, setup.schedule.ends_at) for setup in (before, after)]
     least_hold = None if after.hold == before.hold else inexact(after.hold)
-    change = Change(after.definition, after.terms(), plans[0] != plans[1], least_hold, model)
+    change = Change(after.definition, after.terms(), start, least_hold, model)
     await ledger.change(before.definition.revision, change)
 
 

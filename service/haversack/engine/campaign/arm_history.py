@@ -7,6 +7,7 @@ from itertools import groupby
 import numpy as np
 
 from haversack.arrays import Floats, State
+from haversack.monitor.cancellations import Cancellations
 
 ARMS_COUNTED = 1_000
 ARMS_FOLLOWED = 12
@@ -29,6 +30,7 @@ class Stretch:
 class ArmHistory:
     def __init__(self, resources: int) -> None:
         self.plays: Counter[str] = Counter()
+        self.cancellations = Cancellations()
         self._stretches: list[Stretch] = []
         self._step = FIRST_STEP_S
         self._columns = 4 + resources
@@ -42,6 +44,7 @@ class ArmHistory:
             while len(self._stretches) > STRETCHES:
                 self._merge()
         self._played += arms
+        self.cancellations.played(arms)
         if len(self._played) > 16 * BACKLOG_EVENTS:
             self._add_up()
 
@@ -62,11 +65,13 @@ class ArmHistory:
 
     def state(self) -> State:
         stretches = [[stretch.time, stretch.plays, stretch.arms] for stretch in self.stretches()]
-        return {"plays": dict(self.plays), "stretches": stretches, "step": self._step}
+        cancellations = self.cancellations.state()
+        return {"plays": dict(self.plays), "stretches": stretches, "step": self._step, "cancellations": cancellations}
 
     def restore(self, state: State) -> None:
         self.plays, self._step = Counter(state["plays"]), state["step"]
         self._stretches = [Stretch(*fields) for fields in state["stretches"]]
+        self.cancellations.restore(state["cancellations"])
 
     def _is_over(self, stretch: Stretch, time: float) -> bool:
         age = time - stretch.time

@@ -105,6 +105,7 @@ class Learner:
         heads = np.frombuffer(event.heads).reshape(len(event.plays), -1)
         news, outcomes = News(*heads[:, :_NEWS].T), heads[:, _NEWS:]
         self.arms.reported(event.arms, news.reward_weight, news.consumption_weight, outcomes)
+        self.arms.cancellations.settled(event.time, event.arms, news.closed.tolist(), news.cancelled.tolist())
         if news.side.any():
             compared, sides = News(*heads[news.side > 0, :_NEWS].T), news.side > 0
             weights = compared.reward_weight, compared.consumption_weight

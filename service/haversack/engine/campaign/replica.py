@@ -87,7 +87,7 @@ class Replica:
         return Table(learner.policy, seed, holdout, moment, purse, moment.progress(purse), self.roster)
 
     def standing(self) -> Standing:
-        return standing_of(self.table(), self.books)
+        return standing_of(self.table(), self.books, self.learner.arms.cancellations.arms(self.brief.now))
 
     def view(self, *, outlook: bool = False) -> View:
         """What scripts need to know of this copy. With `outlook`, they get that too, if it has been a while."""

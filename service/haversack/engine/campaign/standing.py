@@ -1,13 +1,15 @@
 """The policy's outlook and the traffic forecast, as Redis keeps them for readers that load no model."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import msgspec
 
 from haversack.bandit import Notice
-from haversack.budgets.periods import Period
-from haversack.budgets.plan import course_of
+from haversack.budgets.limits import Limit, Purse
+from haversack.budgets.periods import Dates, Period
+from haversack.budgets.plan import SpendPlan
 from haversack.core.rounds import Table
 from haversack.store.ledger.records import Books
 
@@ -22,24 +24,27 @@ class Standing(NamedTuple):
     # Format 1 ends here.
     period_rounds_left: list[float] | None = None  # by period; inf for one that has no limit
     planned: list[float | None] | None = None  # spend so far, had it been even
-    runs_out_in: list[float] | None = None  # rounds
-    shortfall: list[float] | None = None
-    calls_a_day: float = 0.0  # only with `runs_out_in`, where the calendar sets the pace
+    calls_a_day: float = 0.0  # 0 where a horizon, not the calendar, ends the campaign
     notices: tuple[Notice, ...] = ()
+    cancelled_arms: dict[str, int] | None = None
 
 
 unpack_standing = msgspec.msgpack.Decoder(Standing).decode
 
 
-def standing_of(table: Table, books: Books) -> Standing:
+def campaign_plan(limits: Sequence[Limit], books: Books, dates: Dates, rounds_left: list[float]) -> SpendPlan:
+    # A period in which there has been no round yet begins with the next.
+    periods = zip(books.period_rounds, books.tallies, dates.firsts, strict=True)
+    first_rounds = [round_ if tally.since >= first else books.round for round_, tally, first in periods]
+    return SpendPlan(Purse(limits, books.tallies, dates), books.start, books.round, first_rounds, rounds_left)
+
+
+def standing_of(table: Table, books: Books, cancelled_arms: dict[str, int]) -> Standing:
     outlook, moment, purse = table.policy.outlook(table.progress), table.moment, table.purse
     rounds_left = [math.inf] * len(Period)
     for period, limit in zip((Period.TOTAL, *purse.renewing), table.progress.limits, strict=True):
         rounds_left[period] = float(limit.rounds_left)
-    courses = (
-        course_of(purse, j, books.start, books.period_rounds, books.round, rounds_left) for j in range(len(purse.room))
-    )
-    is_timed = outlook.runs_out_in is not None and moment.schedule.horizon == math.inf
+    plan = campaign_plan(purse.limits, books, moment.dates, rounds_left)
     return Standing(
         exploring=bool(outlook.exploring),
         exploration_rounds=int(outlook.exploration_rounds),
@@ -48,9 +53,8 @@ def standing_of(table: Table, books: Books) -> Standing:
         prices=outlook.prices.tolist(),
         rounds_left=rounds_left[Period.TOTAL],
         period_rounds_left=rounds_left,
-        planned=[course.planned_in_all for course in courses],
-        runs_out_in=None if outlook.runs_out_in is None else outlook.runs_out_in.tolist(),
-        shortfall=None if outlook.shortfall is None else outlook.shortfall.tolist(),
-        calls_a_day=moment.calls_a_day() if is_timed else 0.0,
+        planned=[plan.course(j).planned_in_all for j in range(len(purse.room))],
+        calls_a_day=moment.calls_a_day() if moment.schedule.horizon == math.inf else 0.0,
         notices=tuple(table.policy.notices()),
+        cancelled_arms=cancelled_arms,
     )

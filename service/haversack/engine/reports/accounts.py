@@ -5,6 +5,7 @@ import heapq
 import math
 import re
 from datetime import datetime
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -12,15 +13,14 @@ import numpy as np
 from haversack.arrays import Floats
 from haversack.budgets import accounts as stored
 from haversack.budgets.amounts import ONE
-from haversack.budgets.limits import Purse
-from haversack.budgets.plan import course_of
-from haversack.core.roster import Named
 from haversack.engine.campaign.replica import Replica
 from haversack.engine.campaign.setup import Setup
 from haversack.engine.reports.books import books_of
-from haversack.engine.reports.risks import Risks
+from haversack.engine.reports.payers import PayerReader
+from haversack.engine.reports.survey import survey
 from haversack.engine.worker import Engine
 from haversack.errors import InvalidError, NotFoundError
+from haversack.monitor.wording import warnings_of
 from haversack.schema.accounts import Account, AccountOrder, AccountPage, AccountResource
 
 # Sorting takes this many accounts at a time, which leaves gaps for decisions.
@@ -48,13 +48,8 @@ async def page(engine: Engine, campaign: str, cursor: str, limit: int, search: s
         if not re.fullmatch(r"[0-9]{0,9}", cursor):
             raise InvalidError("invalid_cursor", "cursor must be the next_cursor of a page with the same sort")
         ids.sort()
-        keys = [np.zeros(0)]
-        for first in range(0, len(ids), ACCOUNTS_PER_TURN):
-            async with queue.loaded() as replica:
-                keys.append(_sort_keys(replica, ids[first : first + ACCOUNTS_PER_TURN], order))
-            await asyncio.sleep(0)
-        start = int(cursor or 0)
-        chosen = [ids[place] for place in np.argsort(-np.concatenate(keys), kind="stable")[start : start + limit]]
+        keys, start = await _sort_keys(engine, campaign, ids, order), int(cursor or 0)
+        chosen = [ids[place] for place in np.argsort(-keys, kind="stable")[start : start + limit]]
         following = str(start + limit) if start + limit < len(ids) else None
     async with queue.loaded() as replica:
         return AccountPage(accounts=describe_accounts(replica, chosen[:limit]), next_cursor=following, total=len(ids))
@@ -81,35 +76,32 @@ def settings_of(setup: Setup, terms: stored.AccountTerms) -> dict[str, Any]:
 
 def describe_accounts(replica: Replica, ids: list[str]) -> list[Account]:
     """Those that still exist."""
-    setup, books, table = replica.setup, replica.books, replica.table()
-    named, dates = replica.roster.listed(ids, table.moment), table.moment.dates
-    prices, risks = table.policy.account_prices(named.payers, table.progress).tolist(), _risks(replica, named)
+    setup, table, reader = replica.setup, replica.table(), PayerReader(replica)
+    prices = table.policy.account_prices(replica.roster.listed(ids, table.moment).payers, table.progress).tolist()
     described = []
     for row, account_id in enumerate(ids, 1):
         if (account := replica.roster.get(account_id)) is None:
             continue
-        settings, purse = settings_of(setup, account.terms), Purse(account.terms.limits, account.tallies, dates)
-        rounds_left = named.payers.rounds_left[row].tolist()
+        settings, payer = settings_of(setup, account.terms), reader.account(account)
         for name, j in setup.resources.items():
-            course = course_of(purse, j, account.start, books.period_rounds, books.round, rounds_left)
-            fields = settings["resources"][name] | books_of(purse, dates, j, course)
+            fields = settings["resources"][name] | books_of(payer.plan, reader.dates, j)
             settings["resources"][name] = AccountResource(**fields, theta=0, price=prices[row][j])
-        warnings = risks.warnings(row, list(setup.resources))
+        warnings = warnings_of(payer.account_risks(), payer, list(setup.resources))
         described.append(
             Account(id=account_id, plays=account.plays, reward=account.reward, warnings=warnings, **settings)
         )
     return described
 
 
-def _risks(replica: Replica, named: Named) -> Risks:
-    return Risks(named, replica.books.round, replica.books.period_rounds)
-
-
-def _sort_keys(replica: Replica, ids: list[str], order: AccountOrder) -> Floats:
+async def _sort_keys(engine: Engine, campaign: str, ids: list[str], order: AccountOrder) -> Floats:
     """The largest comes first."""
-    named = replica.roster.listed(ids, replica.table().moment)
     if order == "risk":
-        return _risks(replica, named).severity()[1:]
-    spent = named.payers.spent[:, 0, :1].sum(axis=1)
-    keys: Floats = spent if order == "spent" else named.table[order]
-    return keys[1:]
+        severity = (await survey(engine, campaign, whole=True)).severity
+        return np.fromiter(map(severity.get, ids, repeat(0.0)), float, len(ids))
+    keys = [np.zeros(0)]
+    for first in range(0, len(ids), ACCOUNTS_PER_TURN):
+        async with engine.queue(campaign).loaded() as replica:
+            named = replica.roster.listed(ids[first : first + ACCOUNTS_PER_TURN], replica.table().moment)
+        keys.append((named.payers.spent[:, 0, :1].sum(axis=1) if order == "spent" else named.table[order])[1:])
+        await asyncio.sleep(0)
+    return np.concatenate(keys)

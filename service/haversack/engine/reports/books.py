@@ -4,16 +4,16 @@ from datetime import date
 from typing import Any
 
 from haversack.budgets.amounts import ONE, join
-from haversack.budgets.limits import Purse
 from haversack.budgets.periods import Dates, Period
-from haversack.budgets.plan import Course
+from haversack.budgets.plan import SpendPlan
 from haversack.schema.resources import Today
 
 _FIELDS = {Period.DAY: "today", Period.WEEK: "this_week", Period.MONTH: "this_month"}
 
 
-def books_of(purse: Purse, dates: Dates, resource: int, course: Course) -> dict[str, Any]:
+def books_of(plan: SpendPlan, dates: Dates, resource: int) -> dict[str, Any]:
     """The fields of a `ResourceStatus`, but for the policy's."""
+    purse, course = plan.purse, plan.course(resource)
 
     def amounts(period: int) -> tuple[int, int]:
         tally = purse.tally(period)

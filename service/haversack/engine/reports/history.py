@@ -10,8 +10,8 @@ from haversack.engine.campaign.arm_history import ARMS_FOLLOWED, Stretch
 from haversack.engine.campaign.replica import Replica
 from haversack.engine.campaign.setup import Setup
 from haversack.engine.campaign.standing import Standing, unpack_standing
-from haversack.engine.reports.notices import distinct_changes
 from haversack.engine.worker import Engine
+from haversack.monitor.notices import distinct_changes
 from haversack.schema.status import ArmHistory, ArmPoint, ArmStretch, History, HistoryPoint, ResourcePoint
 from haversack.store.ledger.records import Point
 

@@ -3,14 +3,16 @@
 import math
 from typing import get_args
 
-from haversack.budgets.limits import Purse
 from haversack.budgets.periods import Period
-from haversack.budgets.plan import course_of
 from haversack.engine.campaign.setup import Setup
 from haversack.engine.campaign.standing import Standing, unpack_standing
 from haversack.engine.reports.books import books_of
-from haversack.engine.reports.warnings import warnings_for
+from haversack.engine.reports.payers import campaign_payer
+from haversack.engine.reports.survey import Survey, recent_survey, survey
 from haversack.engine.worker import Engine
+from haversack.monitor.campaign import Activity, campaign_warnings
+from haversack.monitor.notices import notice_warnings
+from haversack.monitor.payers import RiskCode
 from haversack.schema.decisions import Phase, Reason
 from haversack.schema.resources import ResourceStatus
 from haversack.schema.status import FeedbackStatus, Status
@@ -20,19 +22,21 @@ from haversack.store.ledger.records import Books
 FORECAST_KEEPS_S = 300
 
 
-async def status(engine: Engine, campaign: str) -> Status:
+async def status(engine: Engine, campaign: str, *, in_list: bool = False) -> Status:
     async with engine.queue(campaign).current() as replica:
-        return _status(replica.setup, replica.books, replica.standing())
+        setup, books, standing = replica.setup, replica.books, replica.standing()
+    accounts = await survey(engine, campaign, in_list=in_list) if books.accounts else Survey()
+    return _status(setup, books, standing, accounts)
 
 
 async def listed_status(engine: Engine, campaign: str) -> Status:
     """Without loading the model: the books are current, the prices as of the campaign's last traffic."""
     if not engine.has_loaded(campaign):
         definition, books, outlook = await engine.ledger(campaign).summary()
-        setup = Setup(definition)
-        if outlook and not _forecast_is_stale(setup, books):
-            return _status(setup, books, unpack_standing(outlook))
-    return await status(engine, campaign)
+        setup, accounts = Setup(definition), recent_survey(engine, definition) if books.accounts else Survey()
+        if outlook and accounts and not _forecast_is_stale(setup, books):
+            return _status(setup, books, unpack_standing(outlook), accounts)
+    return await status(engine, campaign, in_list=True)
 
 
 def _forecast_is_stale(setup: Setup, books: Books) -> bool:
@@ -42,10 +46,10 @@ def _forecast_is_stale(setup: Setup, books: Books) -> bool:
     return is_timed and books.now > books.history_at + books.history_step + FORECAST_KEEPS_S
 
 
-def _status(setup: Setup, books: Books, standing: Standing) -> Status:
-    settings, schedule = setup.settings, setup.schedule
-    is_over = books.now >= schedule.ends_at or books.round >= schedule.horizon
-    rounds_left = 0 if is_over else standing.rounds_left if settings.ends_at else schedule.horizon - books.round
+def _status(setup: Setup, books: Books, standing: Standing, accounts: Survey) -> Status:
+    settings, payer = setup.settings, campaign_payer(setup, books, standing)
+    is_over, rounds_left = payer.is_over, payer.plan.rounds_left[Period.TOTAL]
+    dates = setup.schedule.calendar.at(books.now)
     has_end = rounds_left < math.inf
     running: Phase = "exploration" if standing.exploring else "primal_dual"
     status = Status(
@@ -64,7 +68,10 @@ def _status(setup: Setup, books: Books, standing: Standing) -> Status:
         pending=books.pending,
         observations=books.observations,
         reward=books.reward,
-        resources=_resources(setup, books, standing, rounds_left),
+        resources={
+            name: ResourceStatus(**books_of(payer.plan, dates, j), theta=standing.theta[j], price=standing.prices[j])
+            for name, j in setup.resources.items()
+        },
         skips=dict.fromkeys(sorted(get_args(Reason)), 0) | dict(books.skips),
         feedback=FeedbackStatus(
             reports=books.reports,
@@ -77,10 +84,16 @@ def _status(setup: Setup, books: Books, standing: Standing) -> Status:
         missing_features=_noted(books, "missing "),
         unseen_categories=_noted(books, "unseen "),
         accounts=books.accounts,
+        accounts_at_risk=len(accounts.severity),
+        account_warnings=dict.fromkeys(get_args(RiskCode), 0) | accounts.by_code,
+        accounts_counted=accounts.is_complete,
         unknown_accounts=_noted(books, "unknown ").get("accounts", 0),
         warnings=[],
     )
-    status.warnings = warnings_for(status, books, setup, standing)
+    activity = Activity(books.unanswered, books.unanswered_at, books.throttled_round, standing.cancelled_arms or {})
+    status.warnings += campaign_warnings(status, settings, payer, activity)
+    if status.phase != "finished":
+        status.warnings += notice_warnings(standing.notices, list(setup.blocks), books.plays)
     return status
 
 
@@ -88,16 +101,3 @@ def _noted(books: Books, kind: str) -> dict[str, int]:
     return {
         note.removeprefix(kind): count for note, count in sorted(dict(books.notes).items()) if note.startswith(kind)
     }
-
-
-def _resources(setup: Setup, books: Books, standing: Standing, rounds_left: float) -> dict[str, ResourceStatus]:
-    dates = setup.schedule.calendar.at(books.now)
-    purse = Purse(setup.limits, books.tallies, dates)
-    by_period = [rounds_left, *(standing.period_rounds_left or [math.inf] * len(Period))[1:]]
-    resources = {}
-    for name, j in setup.resources.items():
-        course = course_of(purse, j, books.start, books.period_rounds, books.round, by_period)
-        resources[name] = ResourceStatus(
-            **books_of(purse, dates, j, course), theta=standing.theta[j], price=standing.prices[j]
-        )
-    return resources

@@ -154,6 +154,8 @@ def _directions(evidence: Evidence, spreads: Floats) -> float:
     # A group that was always 0, such as the count of missing values, keeps its first spread and tells nothing.
     occurs = terms.telling | (np.bincount(terms.groups, evidence.memory.magnitudes.sum(axis=0)) > 0)
     spreads = spreads * occurs
+    if not spreads.any():  # no feature tells the arms apart
+        return 1.0
     return float((spreads / spreads.max())[terms.groups] @ terms.shape)
 
 

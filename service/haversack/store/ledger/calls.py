@@ -4,7 +4,7 @@ from typing import Literal, NamedTuple, NotRequired, TypedDict
 
 from msgspec import Struct
 
-from haversack.budgets.accounts import AccountTerms
+from haversack.budgets.accounts import AccountTerms, Start
 from haversack.budgets.amounts import Split
 from haversack.budgets.limits import Tally
 from haversack.schema.decisions import Reason
@@ -142,7 +142,7 @@ class CheckpointCall(View):
 class ChangeCall(View):
     definition: bytes
     terms: bytes
-    new_start: bool  # the plan of even spend begins again
+    new_start: Maybe[Start]  # when the plan of even spend changes
     least_hold: Maybe[list[float]]
     checkpoint: Maybe[Checkpoint]  # when the model changes too
 
@@ -171,6 +171,7 @@ class Edit(NamedTuple):
     id: str
     before: Maybe[AccountTerms]  # what the caller read; False to create it
     after: Maybe[AccountTerms]  # False to delete it
+    new_start: Maybe[Start] = False  # with a change
 
 
 class AccountsCall(View):

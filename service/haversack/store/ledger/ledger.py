@@ -10,6 +10,7 @@ import msgspec
 from msgspec import Struct
 
 from haversack.bandit import SAMPLE_ROUNDS
+from haversack.budgets.accounts import Start
 from haversack.errors import NotFoundError
 from haversack.store.ledger import calls, scripts
 from haversack.store.ledger.calls import Checkpoint, Decided, Edited, Expired, Stopped, Verdict, View
@@ -53,7 +54,7 @@ class Summary(NamedTuple):
 class Change(NamedTuple):
     definition: Definition
     terms: Terms
-    new_start: bool = False
+    new_start: Start | None = None
     least_hold: list[float] | None = None
     model: tuple[Checkpoint, bytes] | None = None
 
@@ -78,7 +79,7 @@ class Ledger:
             revision=revision,
             definition=msgspec.json.encode(change.definition),
             terms=msgspec.msgpack.encode(change.terms),
-            new_start=change.new_start,
+            new_start=change.new_start or False,
             least_hold=change.least_hold or False,
             checkpoint=checkpoint or False,
         )

@@ -4,7 +4,7 @@ from hashlib import sha1
 from importlib.resources import files
 
 from haversack.bandit import SAMPLE_BYTES, SAMPLE_ROUNDS
-from haversack.budgets.accounts import Account, AccountTerms, Start
+from haversack.budgets.accounts import Account, AccountTerms
 from haversack.budgets.limits import Limit, Tally
 from haversack.budgets.periods import Period
 from haversack.schema.limits import MAX_ACCOUNTS, MAX_EVENTS
@@ -13,7 +13,7 @@ from haversack.store.ledger.keys import Keys
 from haversack.store.ledger.names import resolve
 
 SHAPES = (
-    *(Period, Limit, Tally, Account, AccountTerms, Start),
+    *(Period, Limit, Tally, Account, AccountTerms),
     *(records.Due, records.Size, records.Source, records.Side, records.Amendment, records.Record),
     *(records.SlateEntry, records.Observed, records.Logged, records.Point),
     *(events.Compared, events.Played, events.News, events.Settled, events.Warmed, events.Planned, events.Accounted),

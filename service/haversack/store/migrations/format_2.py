@@ -23,6 +23,7 @@ RECORD_PLAY, RECORD_TIMEOUT, RECORD_LENGTH = 7, 18, 23
 OBSERVED_LENGTH = 3
 NEWS_FORMAT = 7  # the last number before the outcome, in a row of a "settled" event
 OUTLOOK_ROUNDS_LEFT = 5
+OUTLOOK_DROPPED = slice(8, 10)  # the policy's own forecasts of running out and of a shortfall
 
 
 class FromFormat2:
@@ -41,6 +42,8 @@ class FromFormat2:
         if b"checkpoint" in fields:
             fields[b"checkpoint"] = self._learnt(learnt.checkpoint, fields[b"checkpoint"])
             books["checkpoint_bytes"] = len(fields[b"checkpoint"])
+        if b"outlook" in fields:
+            fields[b"outlook"] = _outlook(fields[b"outlook"])
         fields[b"terms"], fields[b"books"] = map(msgspec.msgpack.encode, (terms, books))
 
     def convert(self, page: Page) -> list[Page]:
@@ -123,4 +126,10 @@ def _point(packed: bytes) -> bytes:
         fields = msgspec.msgpack.decode(outlook)
         share = round_ and round_ / (round_ + fields[OUTLOOK_ROUNDS_LEFT])
         outlook = msgspec.msgpack.encode([*fields, None, [share * amount for amount in inexact(join(budget))]])
-    return pack_for_lua([time, round_, reward, spent, held, outlook])  # type: ignore[no-any-return]
+    return pack_for_lua([time, round_, reward, spent, held, _outlook(outlook)])  # type: ignore[no-any-return]
+
+
+def _outlook(packed: bytes) -> bytes:
+    fields = msgspec.msgpack.decode(packed)
+    del fields[OUTLOOK_DROPPED]
+    return msgspec.msgpack.encode(fields)

@@ -111,6 +111,10 @@ class StatusWarning(TypedDict):
         "overdrawn",
         "running_out",
         "minimum_at_risk",
+        "minimum_missed",
+        "accounts_at_risk",
+        "arms_indistinguishable",
+        "arm_cancelled",
         "arm_changed",
         "rewards_constant",
         "rewards_negative",
@@ -395,6 +399,12 @@ class Status(TypedDict):
     unseen_categories: dict[str, int]
     """By feature: calls with a value that it does not list."""
     accounts: int
+    accounts_at_risk: int
+    """Accounts with a warning. With many, the count may be minutes old."""
+    account_warnings: dict[str, int]
+    """By a warning's code: the accounts that have it."""
+    accounts_counted: bool
+    """False while those two cover only some of very many accounts."""
     unknown_accounts: int
     """Calls that named an account which does not exist."""
     warnings: list[StatusWarning]

@@ -37,7 +37,7 @@ export class OverviewPage extends CampaignPage {
     if (status.phase !== this.status?.phase) this.#frontier.expire();
     this.show(status);
     this.app.redraw(); // the rest takes longer
-    if (status.accounts) await this.readAccounts(status, { sort: "risk", limit: ACCOUNTS_NAMED + 1 }, signal);
+    if (status.accounts) await this.readAccounts(status, { sort: "risk", limit: ACCOUNTS_NAMED }, signal);
     if (this.#hasFrontier) await this.#readFrontier(signal);
   }
 
@@ -55,7 +55,8 @@ export class OverviewPage extends CampaignPage {
       cursor: this.#pointer("arms"),
       single: this.#pointer("arm"),
     });
-    const notices = [status.warnings.map(warningCallout), this.#accountsAtRisk(), !status.round && awaitingTraffic()];
+    const own = status.warnings.filter(({ code }) => code !== "accounts_at_risk"); // those are named instead
+    const notices = [own.map(warningCallout), this.#accountsAtRisk(), !status.round && awaitingTraffic()];
     // Each part keeps its place while it is empty, so that one which appears takes no other's focus.
     return [
       this.head("Overview"),
@@ -113,7 +114,8 @@ export class OverviewPage extends CampaignPage {
     const troubled = this.accounts.value?.accounts.filter(({ warnings }) => warnings.length) ?? [];
     if (!troubled.length || !this.status.accounts) return null;
     const named = troubled.map(({ id, warnings }) => `${id} (${words(warnings[0].code).toLowerCase()})`);
-    const text = named.slice(0, ACCOUNTS_NAMED).join(", ") + (named.length > ACCOUNTS_NAMED ? " and more. " : ". ");
+    const more = this.status.accounts_at_risk - ACCOUNTS_NAMED;
+    const text = named.slice(0, ACCOUNTS_NAMED).join(", ") + (more > 0 ? ` and ${count(more)} more. ` : ". ");
     return callout("caution", "Accounts at risk", text, html("a", { href: `#/${this.title}/accounts` }, "See them"));
   }
 }

@@ -4,7 +4,7 @@ if call.checkpoint then
   keep(call.checkpoint)
 end
 
-if call.new_start then books.start = Start{round = books.round, tallies = books.tallies} end
+books.start = call.new_start or books.start
 books.least_hold = call.least_hold or books.least_hold
 redis.call('HSET', CAMPAIGN, 'definition', call.definition, 'terms', call.terms)
 return commit(false)

@@ -13,8 +13,8 @@ local function create(account_terms)
     reward = 0, memory = {}, memory_round = books.round, memory_time = now}
 end
 
-local function change(account, account_terms)
-  account.terms, account.start = account_terms, Start{round = books.round, tallies = account.tallies}
+local function change(account, edit)
+  account.terms, account.start = edit.after, edit.new_start or account.start
   account.memory_round, account.memory_time = books.round, now
   return account
 end
@@ -32,7 +32,7 @@ if books.accounts + added > MAX_ACCOUNTS then return reply(Edited{status = 'full
 
 for _, edit in ipairs(wanted) do
   if edit.after then
-    accounts[edit.id] = edit.before and change(accounts[edit.id], edit.after) or create(edit.after)
+    accounts[edit.id] = edit.before and change(accounts[edit.id], edit) or create(edit.after)
   else
     accounts[edit.id], books.accounts = false, books.accounts - 1
   end

@@ -4,8 +4,7 @@ from collections.abc import Sequence
 from itertools import groupby, pairwise
 
 from haversack.bandit import Notice
-from haversack.engine.campaign.setup import Setup
-from haversack.engine.reports.wording import printable
+from haversack.monitor.wording import printable
 from haversack.schema.status import StatusWarning
 
 # A change stays news for this share of the plays so far, and at least this many.
@@ -14,11 +13,11 @@ NEWS_PLAYS = 2_000
 NAMED = 3
 
 
-def warnings_of(notices: Sequence[Notice], setup: Setup, plays: int) -> list[StatusWarning]:
+def notice_warnings(notices: Sequence[Notice], arms: list[str], plays: int) -> list[StatusWarning]:
     oldest = plays - max(NEWS_PLAYS, NEWS_SHARE * plays)
     current = [notice for notice in notices if notice.code != "arm_changed" or notice.serial >= oldest]
     by_code = groupby(sorted(current, key=lambda notice: (notice.code, -notice.serial)), lambda notice: notice.code)
-    return [StatusWarning(code=code, message=_message(list(some), list(setup.blocks))) for code, some in by_code]
+    return [StatusWarning(code=code, message=_message(list(some), arms)) for code, some in by_code]
 
 
 def distinct_changes(notices: Sequence[Notice], block: int | None) -> list[Notice]:
