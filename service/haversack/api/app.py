@@ -44,6 +44,8 @@ def create_app(settings: Settings, engine: Engine) -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
         redirect_slashes=False,
         dependencies=[Depends(only_declared_parameters)],
+        # Each kind that FastAPI may export costs every request a check, and the service has its own metrics and logs.
+        telemetry={"metrics": False, "logs": False},
         lifespan=lifespan,
     )
     app.state.engine, app.state.metrics = engine, Metrics()
