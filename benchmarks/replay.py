@@ -11,7 +11,7 @@ from benchmarks.lift import clicks, orders
 from haversack.arrays import Floats, Indices
 from haversack.explore.draw import NO_OP
 from haversack.replay import doubly_robust, fit
-from haversack.replay.data import Log, Outcomes, Rounds
+from haversack.replay.data import Log, OfferedRounds, Outcomes
 from haversack.replay.replay import play
 
 TRAITS = 3
@@ -65,7 +65,7 @@ def draw(world: World, seed: int) -> tuple[Log, Outcomes, Floats]:
     least = world.epsilon / world.arms
     features = np.column_stack([np.ones(world.rows), traits])[:, None]
     caps, budgets = np.broadcast_to(prices[:, None], (*means.shape, 1)), np.array([FUNDING * costs.mean(axis=1).sum()])
-    rounds = Rounds(features, caps, budgets, ("usd",), tuple(map(str, range(world.arms))), allow_skip=True)
+    rounds = OfferedRounds(features, caps, budgets, ("usd",), tuple(map(str, range(world.arms))), allow_skip=True)
     log = Log(rounds, played, least + (1 - world.epsilon) * (played == guess), outcomes[rows, played], least)
     return log, Outcomes(rounds, outcomes), means
 
@@ -87,7 +87,7 @@ def fixed_policy_is_covered(world: World, seed: int) -> bool:
 def adaptive_figures(world: World, seed: int) -> list[float]:
     """Whether it is covered; then over the truth: the estimate, both half widths, and a live campaign's reward."""
     log, table, means = draw(world, seed)
-    [(trace, estimate, sampled)] = play(log, ["adaptive"], [], seed=seed).attempts["adaptive"]
+    [(trace, estimate, sampled)] = play(log, ["adaptive"], [], seed=seed).evaluations["adaptive"]
     truth, interval = worth(trace.arms, means), estimate.intervals[0]
     radii = [(ends[1] - ends[0]) / 2 if ends else np.nan for ends in (interval, sampled and sampled.interval)]
     live = worth(play(table, ["adaptive"], []).comparison.runs["adaptive"].arms, means) if seed < LIVE else np.nan

@@ -6,7 +6,7 @@ from base64 import b64encode
 import numpy as np
 import pytest
 
-from haversack_client import AsyncClient, Client, InvalidError, NotFoundError, UnavailableError, _gathering
+from haversack_client import AsyncClient, Client, InvalidError, NotFoundError, UnavailableError, _batching
 from haversack_client._vectors import with_packed_vectors
 from tests.clients.support import answer, drop_reply, fail_last_item, swallow_reply
 from tests.support.campaigns import ARMS
@@ -61,7 +61,7 @@ def campaign(new_campaign):
     return new_campaign(allow_skip=False)
 
 
-async def test_calls_of_one_moment_share_a_trip_and_keep_their_own_results(client, proxy, campaign):
+async def test_calls_of_one_moment_share_a_request_and_keep_their_own_results(client, proxy, campaign):
     calls = [client.decide(campaign.id, ARMS, decision_id=number) for number in range(5)]
     calls += [client.decide("absent", ARMS), client.decide(campaign.id, ARMS, count=0), client.health()]
     *decisions, absent, invalid, _ = await asyncio.gather(*calls, return_exceptions=True)
@@ -74,14 +74,16 @@ async def test_calls_of_one_moment_share_a_trip_and_keep_their_own_results(clien
 
 
 @pytest.mark.parametrize("fault", [drop_reply, fail_last_item("overloaded"), answer(413, text="too large")])
-async def test_a_shared_trip_that_fails_takes_each_hold_once(client, proxy, campaign, fault):
+async def test_a_shared_request_that_fails_takes_each_hold_once(client, proxy, campaign, fault):
     proxy.faults.append(fault)
     decisions = await asyncio.gather(*(client.decide(campaign.id, ARMS) for _ in range(4)))
     assert (sorted(decision["round"] for decision in decisions), campaign.books()["held"]) == ([1, 2, 3, 4], 4)
 
 
-async def test_a_shared_trip_is_bounded_and_leaves_out_a_call_that_was_given_up(client, proxy, campaign, monkeypatch):
-    monkeypatch.setattr(_gathering, "MOST_ITEMS", 2)
+async def test_a_shared_request_is_bounded_and_leaves_out_a_call_that_was_given_up(
+    client, proxy, campaign, monkeypatch
+):
+    monkeypatch.setattr(_batching, "MOST_ITEMS", 2)
     given_up, *calls = (asyncio.create_task(client.decide(campaign.id, ARMS)) for _ in range(5))
     await asyncio.sleep(0)
     given_up.cancel()
@@ -89,7 +91,7 @@ async def test_a_shared_trip_is_bounded_and_leaves_out_a_call_that_was_given_up(
     assert [len(seen.body["requests"]) for seen in proxy.seen] == [2, 2]
 
 
-async def test_calls_that_share_a_silent_trip_end_at_their_deadline(proxy, campaign):
+async def test_calls_that_share_a_silent_request_end_at_their_deadline(proxy, campaign):
     proxy.faults.append(swallow_reply)
     async with AsyncClient(proxy.url, deadline_s=0.2, batch=True) as client:
         calls = [client.decide(campaign.id, ARMS, fallback=fallback) for fallback in ("house", None)]

@@ -136,7 +136,7 @@ def test_silence_and_a_closed_port_end_at_the_deadline(connect, proxy, closed_ur
 
 
 @pytest.mark.parametrize("status", [200, 307, 500])
-def test_a_stranger_s_answer_is_an_error_that_is_not_retried(client, proxy, status):
+def test_an_answer_of_another_server_is_an_error_that_is_not_retried(client, proxy, status):
     proxy.faults.append(answer(status, text="<html>", headers={"location": "/readyz"}))
     with pytest.raises(ServiceError, match=f"unexpected_answer: .*/healthz answered {status}"):
         client.health()

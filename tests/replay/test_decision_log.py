@@ -6,8 +6,9 @@ import pytest
 from click.testing import CliRunner
 
 from haversack.commands.replay import replay
+from haversack.replay.errors import ReplayError
+from haversack.replay.options import ReplayOptions
 from haversack.replay.reading import load
-from haversack.replay.request import ReplayError, Request
 
 CAMPAIGN = {
     "id": "sale",
@@ -37,7 +38,7 @@ def page(entries=ENTRIES, **settings):
 
 def read(*records, **options):
     notes = []
-    return load("\n".join(map(json.dumps, records)).encode(), Request(**options), notes), " ".join(notes)
+    return load("\n".join(map(json.dumps, records)).encode(), ReplayOptions(**options), notes), " ".join(notes)
 
 
 def test_a_page_gives_arms_features_holds_and_its_share_of_the_budget():

@@ -5,8 +5,9 @@ import pytest
 from click.testing import CliRunner
 
 from haversack.commands.replay import replay
+from haversack.replay.errors import ReplayError
+from haversack.replay.options import ReplayOptions
 from haversack.replay.reading import load
-from haversack.replay.request import ReplayError, Request
 
 DRINKS = ["tea", "juice", "cocoa"]
 
@@ -26,7 +27,7 @@ def lines(*events):
 
 def read(*events, **options):
     notes = []
-    return load(lines(*events).encode(), Request(**options), notes), " ".join(notes)
+    return load(lines(*events).encode(), ReplayOptions(**options), notes), " ".join(notes)
 
 
 @pytest.mark.parametrize("options", [{}, {"reward": "_label_cost"}])
@@ -40,7 +41,7 @@ def test_the_reward_is_minus_the_cost_and_actions_are_known_by_their_tags(option
 
 def test_a_log_flattened_to_a_table_keeps_its_sign():
     content = b"_label_cost,_label_probability,_label_Action\n-1,0.5,1\n0,0.5,2\n"
-    assert load(content, Request(reward="_label_cost"), []).outcomes.tolist() == [[1], [0]]
+    assert load(content, ReplayOptions(reward="_label_cost"), []).outcomes.tolist() == [[1], [0]]
 
 
 @pytest.mark.parametrize("missing", [["_labelIndex"], ["_label_Action"], ["_labelIndex", "_label_Action"]])
@@ -146,7 +147,7 @@ def test_dropped_events_count_towards_totals_and_budgets_but_do_not_narrow_an_in
 
 def test_a_flattened_log_keeps_its_pdrop():
     content = b"_label_cost,_label_probability,_label_Action,pdrop\n-1,0.5,1,\n0,0.5,2,0.75\n"
-    assert load(content, Request(), []).outcomes[:, 0].tolist() == [1, 0, 0, 0, 0]
+    assert load(content, ReplayOptions(), []).outcomes[:, 0].tolist() == [1, 0, 0, 0, 0]
 
 
 @pytest.mark.parametrize("named", [True, False], ids=["listed", "known by features"])

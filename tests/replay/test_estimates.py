@@ -7,9 +7,9 @@ from haversack.bandit import Rules, Scores
 from haversack.explore.draw import NO_OP
 from haversack.policy.create import create_policy
 from haversack.replay import doubly_robust, fit, rejection, results
-from haversack.replay.data import Log, Rounds
+from haversack.replay.data import Log, OfferedRounds
+from haversack.replay.errors import ReplayError
 from haversack.replay.replay import play
-from haversack.replay.request import ReplayError
 from haversack.simulation.runner import run
 
 # By kind of visitor, then by arm. The logging policy favours poor arms, so plain matching would be far off.
@@ -26,14 +26,16 @@ def world(seed, count, budget_per_round=1.0):
     outcomes = np.stack([clicks, np.broadcast_to(COSTS, clicks.shape)], axis=2)
     played = (generator.random((count, 1)) > CHANCES[kinds].cumsum(axis=1)).sum(axis=1)
     features, caps = np.eye(2)[kinds][:, None], np.broadcast_to(COSTS[:, None], (count, 3, 1))
-    rounds = Rounds(features, caps, np.array([budget_per_round * count]), ("usd",), ("a", "b", "c"), allow_skip=True)
+    rounds = OfferedRounds(
+        features, caps, np.array([budget_per_round * count]), ("usd",), ("a", "b", "c"), allow_skip=True
+    )
     return Log(rounds, played, CHANCES[kinds, played], outcomes[np.arange(count), played], 0.2), outcomes
 
 
 def sparse_log(seed, rate, count=10_000, arms=40):
     generator = np.random.default_rng(seed)
     names = tuple(map(str, range(arms)))
-    rounds = Rounds(np.ones((count, 1, 1)), np.zeros((count, arms, 0)), np.zeros(0), (), names, allow_skip=False)
+    rounds = OfferedRounds(np.ones((count, 1, 1)), np.zeros((count, arms, 0)), np.zeros(0), (), names, allow_skip=False)
     clicks = 1.0 * (generator.random((count, 1)) < rate)
     return Log(rounds, generator.integers(arms, size=count), np.full(count, 1 / arms), clicks, 1 / arms)
 
@@ -102,7 +104,7 @@ def test_a_learning_policy_is_credited_with_what_its_choices_would_have_earned()
     errors, sampled, true = [], [], []
     for seed in range(4):
         log, _ = world(seed, 1500, 0.4)
-        [(trace, estimate, by_rejection)] = play(log, ["adaptive"], [], seed=seed).attempts["adaptive"]
+        [(trace, estimate, by_rejection)] = play(log, ["adaptive"], [], seed=seed).evaluations["adaptive"]
         assert 0.9 < trace.spent[0] / log.rounds.budgets[0] < 1 + 1e-9
         earned = CLICK_RATES[kinds_of(log), trace.arms][trace.arms != NO_OP].sum()
         assert earned > 0.9 * 1500 * (0.7 * 0.15 / 0.5 + 0.2 * 0.5)

@@ -8,9 +8,10 @@ import numpy as np
 import pyarrow.parquet
 import pytest
 
+from haversack.replay.errors import ReplayError
+from haversack.replay.options import ReplayOptions
 from haversack.replay.reading import load
 from haversack.replay.replay import play
-from haversack.replay.request import ReplayError, Request
 
 CLEAN = """\
 city,size,small:score,small:usd,big:score,big:usd
@@ -29,7 +30,7 @@ TAGS = [["golf", "Jazz"], ["Golf"], []]
 
 
 def read(content=CLEAN, **options):
-    request = Request(**{"budgets": {"usd": 5}, "reward": "score", "features": ("city", "size")} | options)
+    request = ReplayOptions(**{"budgets": {"usd": 5}, "reward": "score", "features": ("city", "size")} | options)
     return load(content.encode() if isinstance(content, str) else content, request, [])
 
 
@@ -183,7 +184,7 @@ WIDE = "size,a_score,b_score,max_score,usd\n1,0.1,0.2,0.2,1\n2,0.4,0.3,0.4,1\n"
 
 def test_a_summary_column_is_no_arm_unless_it_is_chosen():
     notes = []
-    assert load(WIDE.encode(), Request(reward="score"), notes).rounds.arms == ("a", "b")
+    assert load(WIDE.encode(), ReplayOptions(reward="score"), notes).rounds.arms == ("a", "b")
     assert "'max_score' looks like a summary" in notes[0]
     for chosen in ("a,max",), ("MAX", "a"), ("*a*",):
         assert read(WIDE, features=(), arms=chosen).outcomes[0, :, 0].tolist() == [0.1, 0.2]
@@ -246,7 +247,7 @@ def test_a_long_tables_rounds_are_not_looked_for_in_a_column_with_blanks():
 
 def test_a_long_tables_round_that_lacks_an_arm_is_left_out():
     notes = []
-    data = load((LONG + "p4,big,Lyon,1,1,1").encode(), Request(reward="score", arm="model"), notes)
+    data = load((LONG + "p4,big,Lyon,1,1,1").encode(), ReplayOptions(reward="score", arm="model"), notes)
     assert len(data.outcomes) == 3
     assert "1 rounds lack a row for some arm" in notes[1]
 
@@ -268,7 +269,7 @@ def test_a_long_table_that_is_not_read_gets_the_right_advice(content, options, m
 def test_a_loss_is_turned_round_on_request_and_doubted_otherwise():
     content, notes = LOG.replace("reward", "cost"), []
     assert read_log(content, reward="cost", minimize=True).outcomes[:, 0].tolist() == [-1, 0, 0]
-    load(content.encode(), Request(reward="cost"), notes)
+    load(content.encode(), ReplayOptions(reward="cost"), notes)
     assert "pass --minimize" in notes[-1]
 
 

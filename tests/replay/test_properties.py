@@ -11,27 +11,28 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from haversack.replay.errors import ReplayError
+from haversack.replay.options import ReplayOptions
 from haversack.replay.reading import load
-from haversack.replay.request import ReplayError, Request
 from tests.replay.test_decision_log import ENTRIES, page
 from tests.replay.test_dsjson import event
 from tests.replay.test_files import CLEAN, LOG, LONG, RECORDS, SAVED
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=150)
 
-TABLE = Request({"usd": 5}, "score", ("city", "size"))
+TABLE = ReplayOptions({"usd": 5}, "score", ("city", "size"))
 FILES = [
     (CLEAN.encode(), TABLE),
     (SAVED["decimal commas"].encode("utf-16"), TABLE),
     (SAVED["parquet"], TABLE),
-    (LONG.encode(), Request({"usd": 5}, "score", ("*",), arm="model")),
-    (LOG.encode(), Request({"usd": 5}, categories=("zip",))),
+    (LONG.encode(), ReplayOptions({"usd": 5}, "score", ("*",), arm="model")),
+    (LOG.encode(), ReplayOptions({"usd": 5}, categories=("zip",))),
 ]
 DOCUMENTS = [
     (RECORDS, TABLE),
-    ([page(ENTRIES[:4])], Request()),
-    (ENTRIES[:4], Request({"usd": 5})),
-    ([event(usd=1), event(2, usd=2)], Request({"usd": 5})),
+    ([page(ENTRIES[:4])], ReplayOptions()),
+    (ENTRIES[:4], ReplayOptions({"usd": 5})),
+    ([event(usd=1), event(2, usd=2)], ReplayOptions({"usd": 5})),
 ]
 JSON = st.recursive(
     st.none() | st.booleans() | st.integers() | st.floats() | st.text(max_size=5),
@@ -65,7 +66,7 @@ def test_a_table_comes_back_as_it_was_written(amounts, labels, marks, line_end, 
     for label, cents in zip(labels, amounts, strict=False):
         writer.writerow([label, *(f"{part / 100:,.2f}".translate({44: group, 46: point}) for part in cents)])
     content = file.getvalue().encode(encoding)
-    data = load(gzip.compress(content) if zipped else content, Request({"usd": 1}), [])
+    data = load(gzip.compress(content) if zipped else content, ReplayOptions({"usd": 1}), [])
     assert data.outcomes[:, 0].tolist() == (np.array(amounts) / 100).tolist()
 
 

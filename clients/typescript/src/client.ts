@@ -1,7 +1,7 @@
 import { Connection } from "./connection.js";
 import { decide, decideBatch, feedback, feedbackBatch } from "./decisions.js";
 import { type HaversackError, ServiceError } from "./errors.js";
-import { GatheringConnection } from "./gathering.js";
+import { BatchingConnection } from "./batching.js";
 import type * as Api from "./generated.js";
 import { Call } from "./retries.js";
 import type { AccountQuery, Fallback, Id } from "./values.js";
@@ -32,7 +32,7 @@ export class Client {
     if (typeof deadlineMs !== "number" || !(deadlineMs > 0 && deadlineMs <= LONGEST_DEADLINE_MS)) {
       throw new RangeError(`deadlineMs must be a number above 0 and at most ${LONGEST_DEADLINE_MS}`);
     }
-    this.#connection = new (batch ? GatheringConnection : Connection)(url, key?.trim() ?? "");
+    this.#connection = new (batch ? BatchingConnection : Connection)(url, key?.trim() ?? "");
     this.#deadlineMs = deadlineMs;
   }
 

@@ -5,7 +5,7 @@ import { batchBody, readError, readJson, readResults, type Reply } from "./wire.
 const FIRST_PAUSE_MS = 50;
 const LONGEST_PAUSE_MS = 2000;
 // Giving up on a try sooner than this would mostly abandon answers that are on their way.
-const SHORTEST_PATIENCE_MS = 1000;
+const SHORTEST_TRY_MS = 1000;
 
 /** One call's tries. Bodies come here as text, so every try carries the same ids. */
 export class Call {
@@ -13,14 +13,14 @@ export class Call {
   #mayHaveArrived = false;
   readonly #connection: Connection;
   readonly #endsAt: number;
-  #patienceMs: number;
+  #tryTimeoutMs: number;
   #longestPauseMs = FIRST_PAUSE_MS;
 
   constructor(connection: Connection, deadlineMs: number) {
     this.#connection = connection;
     this.#endsAt = performance.now() + deadlineMs;
     // A connection that died in silence must leave time for a second try.
-    this.#patienceMs = Math.min(deadlineMs, Math.max(deadlineMs / 2, SHORTEST_PATIENCE_MS));
+    this.#tryTimeoutMs = Math.min(deadlineMs, Math.max(deadlineMs / 2, SHORTEST_TRY_MS));
   }
 
   async json<Answer>(method: string, path: string, body?: string): Promise<Answer> {
@@ -43,7 +43,7 @@ export class Call {
 
   async #send(method: string, path: string, body?: string): Promise<Reply | { answer: object }> {
     for (;;) {
-      const reply = await this.#connection.send(method, path, body, this.#patienceMs);
+      const reply = await this.#connection.send(method, path, body, this.#tryTimeoutMs);
       if ("answer" in reply) return reply;
       const answered = "status" in reply;
       if (answered && reply.status < 300) return reply;
@@ -84,8 +84,8 @@ export class Call {
     this.#longestPauseMs = Math.min(2 * this.#longestPauseMs, LONGEST_PAUSE_MS);
     if (performance.now() + pauseMs >= this.#endsAt) return false;
     await new Promise((resume) => setTimeout(resume, pauseMs));
-    this.#patienceMs = this.#endsAt - performance.now();
-    return this.#patienceMs > 0;
+    this.#tryTimeoutMs = this.#endsAt - performance.now();
+    return this.#tryTimeoutMs > 0;
   }
 }
 

@@ -56,14 +56,14 @@ function segment(kind: string, name: string): string {
 export function readJson(reply: Reply): unknown {
   if (reply.status === 204) return undefined;
   const answer = parse(reply.text);
-  if (typeof answer !== "object" || !answer) throw new ServiceError("unexpected_answer", describeStranger(reply));
+  if (typeof answer !== "object" || !answer) throw new ServiceError("unexpected_answer", describeUnexpected(reply));
   return answer;
 }
 
 /** A batch's answer or error for each item. */
 export function readResults<Answer extends object>(reply: Reply, count: number): (Answer | HaversackError)[] {
   const { results } = readJson(reply) as { results?: (Answer | Refusal)[] };
-  if (results?.length !== count) throw new ServiceError("unexpected_answer", describeStranger(reply));
+  if (results?.length !== count) throw new ServiceError("unexpected_answer", describeUnexpected(reply));
   return results.map((item) => ("error" in item ? itemError(item.error.code, item.error.message) : item));
 }
 
@@ -71,7 +71,7 @@ export function readError(reply: Reply): HaversackError {
   const error = (parse(reply.text) as Partial<Refusal> | null)?.error;
   return typeof error?.code === "string"
     ? callError(reply.status, error.code, error.message)
-    : callError(reply.status, "unexpected_answer", describeStranger(reply));
+    : callError(reply.status, "unexpected_answer", describeUnexpected(reply));
 }
 
 function parse(text: string): unknown {
@@ -83,6 +83,6 @@ function parse(text: string): unknown {
 }
 
 /** The body is left out, because a proxy's error page may repeat the request's headers. */
-function describeStranger(reply: Reply): string {
+function describeUnexpected(reply: Reply): string {
   return `${reply.url} answered ${reply.status} with a body that is not Haversack's`;
 }

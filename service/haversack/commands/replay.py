@@ -106,18 +106,19 @@ def replay(
 
     from haversack.replay import results
     from haversack.replay.data import Outcomes
+    from haversack.replay.errors import ReplayError, quote
+    from haversack.replay.options import ReplayOptions
     from haversack.replay.reading import load
     from haversack.replay.replay import play, policies_for
-    from haversack.replay.request import ReplayError, Request, quote
 
     notes: list[str] = []
     try:
-        with _telling(notes):
-            data = load(file.read(), Request(**reading), notes)
+        with _printing(notes):
+            data = load(file.read(), ReplayOptions(**reading), notes)
         if isinstance(data, Outcomes):  # its arms were told from names, which may mislead
             click.echo(f"Arms: {', '.join(map(quote, data.rounds.arms))}. Choose among them with --arms.", err=True)
         names = policies_for(data.rounds, policies)
-        with _telling(notes), progress_bar() as bar:
+        with _printing(notes), progress_bar() as bar:
             advance = partial(bar.advance, bar.add_task("Replaying", total=len(data.rounds) * len(names) * repeats))
             result = play(data, names, notes, seed=seed, shuffle=shuffle, repeats=repeats, advance=advance)
     except ReplayError as error:
@@ -132,7 +133,7 @@ def replay(
 
 
 @contextmanager
-def _telling(notes: list[str]) -> Iterator[None]:
+def _printing(notes: list[str]) -> Iterator[None]:
     """Prints the notes that are added meanwhile, also ahead of an error."""
     told = len(notes)
     try:

@@ -8,12 +8,12 @@ from haversack.arrays import Floats, Indices, Mask
 from haversack.bandit import Offers
 from haversack.explore.draw import NO_OP
 from haversack.features.layout import Layout
-from haversack.replay.request import check_size
+from haversack.replay.errors import check_size
 from haversack.simulation.problems import Problem
 
 
 @dataclass(frozen=True)
-class Rounds:
+class OfferedRounds:
     """N rounds of up to K arms, before their outcomes."""
 
     features: Floats  # (N, K, m), or (N, 1, m) when the arms of a round share one context
@@ -32,7 +32,7 @@ class Rounds:
     def available(self) -> Mask:
         return np.ones(self.caps.shape[:2], bool) if self.offered is None else self.offered
 
-    def take(self, rows: Indices) -> "Rounds":
+    def take(self, rows: Indices) -> "OfferedRounds":
         offered = None if self.offered is None else self.offered[rows]
         return replace(self, features=self.features[rows], caps=self.caps[rows], offered=offered)
 
@@ -59,7 +59,7 @@ class Rounds:
 class Outcomes:
     """Rounds in which every arm's outcome is known."""
 
-    rounds: Rounds
+    rounds: OfferedRounds
     outcomes: Floats  # (N, K, 1 + d)
 
     def take(self, rows: Indices) -> "Outcomes":
@@ -70,7 +70,7 @@ class Outcomes:
 class Log:
     """Rounds played by a randomised policy, so only one outcome of each is known."""
 
-    rounds: Rounds
+    rounds: OfferedRounds
     played: Indices  # (N,) NO_OP for a skip
     probabilities: Floats  # (N,) of what was played
     outcomes: Floats  # (N, 1 + d), with NaN for a reward that was never reported

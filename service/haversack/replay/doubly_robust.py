@@ -23,12 +23,12 @@ from haversack.replay.intervals import Interval
 from haversack.simulation.campaign import Campaign
 from haversack.simulation.runner import TRACE_POINTS
 
-# Rounds between feedback: ten, or this share of the rounds so far if that is more.
+# Feedback comes after BATCH rounds, or after BATCH_SHARE of the rounds so far if that is more.
 BATCH = 10
 BATCH_SHARE = 0.005
 
 
-class Estimate(NamedTuple):
+class DoublyRobustEstimate(NamedTuple):
     rewards: Floats  # (N,) the estimate up to each round
     intervals: list[Interval | None]  # of the reward, then of each resource's spend; None with too little data
     matched: int  # rounds in which the logged arm was chosen
@@ -38,35 +38,35 @@ class Estimate(NamedTuple):
 def choices(
     log: Log, expected: Floats, policy: Policy, *, seed: int = 0, advance: Callable[[int], object] | None = None
 ) -> tuple[Indices, Indices, Floats]:
-    """The policy's arm in each round; then some rounds, from the first to the last, and its prices at those."""
+    """The policy's arm in each round; then the rounds at which the trace is sampled, and its prices at those."""
     rounds, count = log.rounds, len(log.rounds)
     policy.grow(max(len(rounds.arms), 1))
-    campaign = Campaign(cast(Policy, _Onlooker(policy)), rounds.budgets, count, seed=seed)
+    campaign = Campaign(cast(Policy, _ShadowPolicy(policy)), rounds.budgets, count, seed=seed)
     arms, serials = np.full(count, NO_OP), np.cumsum(log.played != NO_OP, dtype=float)
-    moments, prices = [0], [policy.outlook(campaign.progress()).prices]
+    trace_rounds, prices = [0], [policy.outlook(campaign.progress()).prices]
     # The policy learns a record's outcome only once it has chosen in all the rounds that repeat it.
     starts = np.diff(log.record_numbers, prepend=-1, append=-1) != 0
-    lesson_ends = np.maximum.accumulate(np.arange(count + 1) * starts)
+    learnable = np.maximum.accumulate(np.arange(count + 1) * starts)
     while (first := campaign.round) < count:
         batch = min(max(BATCH, int(BATCH_SHARE * first)), policy.stride(campaign.progress()))
         rows = np.arange(first, min(first + batch, count))
         arms[rows], own_plays, own_serials = campaign.decide(rounds.offers(rows))
-        finished = np.arange(*lesson_ends[[first, campaign.round]])
+        finished = np.arange(*learnable[[first, campaign.round]])
         if len(seen := finished[log.played[finished] != NO_OP]):
             _teach(policy, log, seen, serials[seen])
         if len(chosen := rows[arms[rows] != NO_OP]):
             campaign.feedback(own_plays, expected[chosen, arms[chosen]], own_serials)
-        if campaign.round == count or campaign.round - moments[-1] >= count / TRACE_POINTS:
+        if campaign.round == count or campaign.round - trace_rounds[-1] >= count / TRACE_POINTS:
             if advance:
-                advance(campaign.round - moments[-1])
-            moments.append(campaign.round)
+                advance(campaign.round - trace_rounds[-1])
+            trace_rounds.append(campaign.round)
             prices.append(policy.outlook(campaign.progress()).prices)
-    return arms, np.array(moments), np.array(prices)
+    return arms, np.array(trace_rounds), np.array(prices)
 
 
 def estimate(
     log: Log, expected: Floats, arms: Indices, confidence: float = intervals.CONFIDENCE, shares: Floats | None = None
-) -> Estimate:
+) -> DoublyRobustEstimate:
     """For choices that were each made before their own round's outcome was seen.
 
     `arms` is (N,), or (M, N) for a random mix of M rules, each followed in its share of the rounds.
@@ -96,7 +96,7 @@ def estimate(
             bounds.append(intervals.of_sum(log.per_record(terms[:, part]), possible, surprises[part], confidence))
     rewards = terms[:, 0].cumsum().clip(plays.cumsum() * seen[0].min(), plays.cumsum() * seen[0].max())
     rewarded = np.count_nonzero(log.per_record(log.outcomes[:, 0])[matched[:, 0]])
-    return Estimate(rewards, bounds, int(matched[:, 0].sum()), int(rewarded))
+    return DoublyRobustEstimate(rewards, bounds, int(matched[:, 0].sum()), int(rewarded))
 
 
 def gains(outcomes: Floats, arms: Indices, shares: Floats) -> Floats:
@@ -113,8 +113,8 @@ def _teach(policy: Policy, log: Log, rows: Indices, serials: Floats) -> None:
     policy.learn(Reports(plays, np.nan_to_num(outcomes), ones * ~np.isnan(outcomes[:, 0]), ones, serials, ones < 0))
 
 
-class _Onlooker:
-    """A policy that hears nothing of its own plays, since their outcomes are made up."""
+class _ShadowPolicy:
+    """Keeps a policy from learning from its own plays, whose outcomes are only fitted."""
 
     def __init__(self, policy: Policy) -> None:
         self._policy = policy

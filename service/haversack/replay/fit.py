@@ -9,7 +9,7 @@ from haversack.replay.data import Log
 FOLDS = 5
 # Ridge penalties to choose from, for features of variance 1. The last switches the features off.
 PENALTIES = np.append(10.0 ** np.arange(-3, 6, 0.5), np.inf)
-# Standard deviations. One wild value should not decide a weight.
+# Features are clipped at this many standard deviations, so that one outlier cannot decide a weight.
 FEATURE_LIMIT = 6
 
 
@@ -36,7 +36,7 @@ def expected_outcomes(log: Log) -> Floats:
 
 
 def _predict(log: Log, rows: Floats, values: Floats, train: Mask, test: Mask) -> Floats:
-    """What the features do to all arms, then each listed arm's own mean, then what the features do to it alone."""
+    """Each listed arm's mean, plus a ridge regression that all arms share, plus one for each arm on the residuals."""
     arms, values = log.played[train], values[train]
     if not len(values):
         return np.zeros(rows[test].shape[:2])
@@ -62,14 +62,14 @@ def _ridge(rows: Floats, values: Floats) -> Floats:
     """Weights, with the penalty that generalised cross-validation picks."""
     if len(values) < 3:
         return np.zeros(rows.shape[1])
-    strengths, directions = np.linalg.eigh(rows.T @ rows)
-    strengths, moments = strengths.clip(0), directions.T @ (rows.T @ values)
-    weights = moments / (strengths + PENALTIES[:, None])
-    errors = values @ values - (2 * weights * moments - weights**2 * strengths).sum(axis=1)
-    # Each weight is charged twice, since the plain score often picks a fit to noise when rows are few.
-    freedom = len(values) - 2 * (strengths / (strengths + PENALTIES[:, None])).sum(axis=1)
+    eigenvalues, eigenvectors = np.linalg.eigh(rows.T @ rows)
+    eigenvalues, moments = eigenvalues.clip(0), eigenvectors.T @ (rows.T @ values)
+    weights = moments / (eigenvalues + PENALTIES[:, None])
+    errors = values @ values - (2 * weights * moments - weights**2 * eigenvalues).sum(axis=1)
+    # Degrees of freedom count double, since the plain score often picks a fit to noise when rows are few.
+    freedom = len(values) - 2 * (eigenvalues / (eigenvalues + PENALTIES[:, None])).sum(axis=1)
     scores = np.where(freedom > 1, errors / np.maximum(freedom, 1) ** 2, np.inf)
-    return np.asarray(directions @ weights[scores.argmin()])
+    return np.asarray(eigenvectors @ weights[scores.argmin()])
 
 
 def _standardised(rows: Floats) -> Floats:

@@ -25,7 +25,7 @@ MARGIN = 2.5
 BATCH = 10
 
 
-class Estimate(NamedTuple):
+class RejectionEstimate(NamedTuple):
     """Scaled up to the whole log."""
 
     reward: float
@@ -40,7 +40,7 @@ def horizon(log: Log) -> int:
     return int(rows * share - MARGIN * math.sqrt(rows * share * (1 - share)))
 
 
-def estimate(log: Log, policy: Policy, *, seed: int = 0) -> Estimate | None:
+def estimate(log: Log, policy: Policy, *, seed: int = 0) -> RejectionEstimate | None:
     """None if too few rows would count, if some rewards were never reported, or if the log was sampled."""
     rounds, count, length = log.rounds, len(log.played), horizon(log)
     if length < intervals.FEWEST_ROWS or np.isnan(log.outcomes).any() or log.records is not None:
@@ -48,9 +48,9 @@ def estimate(log: Log, policy: Policy, *, seed: int = 0) -> Estimate | None:
     campaign = Campaign(policy, rounds.budgets * length / count, length)
     policy.grow(max(len(rounds.arms), 1))
     generator = np.random.default_rng(seed)
-    luck = generator.random(count) / log.least_probability
-    # Drawn ahead, the luck rules out most rows before any is scored.
-    waiting = np.flatnonzero(luck * np.where(log.played == NO_OP, 1, log.probabilities) < 1)
+    draws = generator.random(count) / log.least_probability
+    # Drawing the thinning ahead rules out most rows before any is scored.
+    waiting = np.flatnonzero(draws * np.where(log.played == NO_OP, 1, log.probabilities) < 1)
     rows_per_round = len(waiting) / length
 
     gains = np.zeros((length, log.outcomes.shape[1]))
@@ -64,7 +64,7 @@ def estimate(log: Log, policy: Policy, *, seed: int = 0) -> Estimate | None:
             wanted = 1  # each hold may change what fits next
         scores = np.where(possible, policy.score(offers, progress).score, -np.inf)
         chosen = draw(scores, generator, allow_skip=rounds.allow_skip)[0]
-        counted = np.flatnonzero(np.where(chosen == NO_OP, luck[rows] < 1, chosen == log.played[rows]))[:wanted]
+        counted = np.flatnonzero(np.where(chosen == NO_OP, draws[rows] < 1, chosen == log.played[rows]))[:wanted]
         waiting = waiting[counted[-1] + 1 if len(counted) == wanted else len(rows) :]
         if not len(counted):
             continue
@@ -79,4 +79,4 @@ def estimate(log: Log, policy: Policy, *, seed: int = 0) -> Estimate | None:
         return None
     reward, *spent = count / reached * gains.sum(axis=0)
     interval = intervals.of_sample(gains[:reached, 0], count / reached, log.outcomes[:, 0])
-    return Estimate(float(reward), interval, np.array(spent), reached)
+    return RejectionEstimate(float(reward), interval, np.array(spent), reached)

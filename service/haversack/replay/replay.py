@@ -10,8 +10,10 @@ from haversack.arrays import Floats, Indices
 from haversack.explore.draw import NO_OP
 from haversack.policy.interface import Policy
 from haversack.replay import doubly_robust, fit, intervals, rejection, support, yardsticks
-from haversack.replay.data import Log, Outcomes, Rounds
-from haversack.replay.request import ReplayError, quote
+from haversack.replay.data import Log, OfferedRounds, Outcomes
+from haversack.replay.doubly_robust import DoublyRobustEstimate
+from haversack.replay.errors import ReplayError, quote
+from haversack.replay.rejection import RejectionEstimate
 from haversack.replay.yardsticks import BEST_ARM, BEST_MIX
 from haversack.simulation.comparison import POLICIES, Comparison, prepare
 from haversack.simulation.runner import TRACE_POINTS, Run, run
@@ -24,22 +26,22 @@ FEW_HOLDS = 10
 Advance = Callable[[int], object] | None
 
 
-class Attempt(NamedTuple):
+class Evaluation(NamedTuple):
     """One policy, once through the file."""
 
     run: Run
-    estimate: doubly_robust.Estimate | None = None  # on a log
-    sampled: rejection.Estimate | None = None  # on a log that is long enough
+    estimate: DoublyRobustEstimate | None = None  # on a log
+    sampled: RejectionEstimate | None = None  # on a log that is long enough
 
 
 @dataclass(frozen=True)
-class Result:
+class ReplayResult:
     data: Outcomes | Log
     comparison: Comparison  # of the first repeat
-    attempts: dict[str, list[Attempt]]  # by policy, one for each repeat
+    evaluations: dict[str, list[Evaluation]]  # by policy, one for each repeat
 
 
-def policies_for(rounds: Rounds, asked: Sequence[str]) -> list[str]:
+def policies_for(rounds: OfferedRounds, asked: Sequence[str]) -> list[str]:
     """Those asked for, or all that can run on these rounds."""
     barred = {}
     if not rounds.allow_skip:
@@ -65,14 +67,14 @@ def play(
     shuffle: bool = False,
     repeats: int = 1,
     advance: Advance = None,
-) -> Result:
+) -> ReplayResult:
     """Run each policy from scratch. `advance` is told of the data's rounds once for each policy and repeat."""
     if isinstance(data, Log):
         support.check(data, notes)
     outcomes = fit.expected_outcomes(data) if isinstance(data, Log) else data.outcomes
     yardsticks.check_least_budgets(data.rounds, outcomes, fitted=isinstance(data, Log))
 
-    attempts: dict[str, list[Attempt]] = {name: [] for name in names}
+    evaluations: dict[str, list[Evaluation]] = {name: [] for name in names}
     for own_seed in range(seed, seed + repeats):
         ordered, own_outcomes = data, outcomes
         if shuffle or repeats > 1:
@@ -81,29 +83,29 @@ def play(
                 order = np.argsort(np.argsort(order)[data.record_numbers], kind="stable")
             ordered, own_outcomes = data.take(order), outcomes[order]
         for name in names:
-            attempts[name].append(_attempt(name, ordered, own_outcomes, own_seed, advance))
+            evaluations[name].append(_evaluate(name, ordered, own_outcomes, own_seed, advance))
 
-    runs = {name: own[0].run for name, own in attempts.items()}
+    runs = {name: own[0].run for name, own in evaluations.items()}
     comparison = Comparison(data.rounds.problem(outcomes), yardsticks.ceiling(data.rounds, outcomes), runs)
-    result = Result(data, comparison, attempts)
-    notes += _cautions(result)
+    result = ReplayResult(data, comparison, evaluations)
+    notes += _warnings(result)
     return result
 
 
-def _attempt(name: str, data: Outcomes | Log, outcomes: Floats, seed: int, advance: Advance) -> Attempt:
+def _evaluate(name: str, data: Outcomes | Log, outcomes: Floats, seed: int, advance: Advance) -> Evaluation:
     if name in (BEST_ARM, BEST_MIX):
         if advance:
             advance(len(data.rounds))
         return (_best_arm if name == BEST_ARM else _best_mix)(data, outcomes)
     if isinstance(data, Outcomes):
         policy, problem = prepare(name, data.rounds.problem(outcomes))
-        return Attempt(run(problem, policy, seed=seed, advance=advance))
+        return Evaluation(run(problem, policy, seed=seed, advance=advance))
 
     policy, log = _prepare(name, data)
-    arms, moments, prices = doubly_robust.choices(log, outcomes, policy, seed=seed, advance=advance)
+    arms, trace_rounds, prices = doubly_robust.choices(log, outcomes, policy, seed=seed, advance=advance)
     estimate = doubly_robust.estimate(log, outcomes, arms)
-    trace = replace(_run(arms, outcomes, estimate, moments=moments), prices=prices, plans=policy.plan_number)
-    return Attempt(trace, estimate, rejection.estimate(log, _prepare(name, data)[0], seed=seed))
+    trace = replace(_run(arms, outcomes, estimate, trace_rounds=trace_rounds), prices=prices, plans=policy.plan_number)
+    return Evaluation(trace, estimate, rejection.estimate(log, _prepare(name, data)[0], seed=seed))
 
 
 def _prepare(name: str, log: Log) -> tuple[Policy, Log]:
@@ -114,17 +116,17 @@ def _prepare(name: str, log: Log) -> tuple[Policy, Log]:
     return policy, replace(log, rounds=replace(log.rounds, features=problem.features))
 
 
-def _best_arm(data: Outcomes | Log, outcomes: Floats) -> Attempt:
+def _best_arm(data: Outcomes | Log, outcomes: Floats) -> Evaluation:
     candidates = yardsticks.single_arms(data.rounds, outcomes)
     if isinstance(data, Outcomes):
-        return Attempt(max((_run(arms, outcomes) for arms in candidates), key=lambda run: run.reward))
+        return Evaluation(max((_run(arms, outcomes) for arms in candidates), key=lambda run: run.reward))
     confidence = _joint_confidence(len(candidates))
     estimates = ((arms, doubly_robust.estimate(data, outcomes, arms, confidence)) for arms in candidates)
     arms, best = max(estimates, key=lambda pair: (pair[1].intervals[0] is not None, pair[1].rewards[-1]))
-    return Attempt(_run(arms, outcomes, best), best)
+    return Evaluation(_run(arms, outcomes, best), best)
 
 
-def _best_mix(data: Outcomes | Log, outcomes: Floats) -> Attempt:
+def _best_mix(data: Outcomes | Log, outcomes: Floats) -> Evaluation:
     """Its figures are those expected of the mix, with no luck of the draw."""
     available = data.rounds.available
     always = np.where(available, np.arange(available.shape[1]), NO_OP).T
@@ -134,9 +136,9 @@ def _best_mix(data: Outcomes | Log, outcomes: Floats) -> Attempt:
     shares = yardsticks.best_mix(data.rounds, totals)
     arms, shares = always[shares > 0], shares[shares > 0]
     if isinstance(data, Outcomes):
-        return Attempt(_run(arms, outcomes, shares=shares))
+        return Evaluation(_run(arms, outcomes, shares=shares))
     estimate = doubly_robust.estimate(data, outcomes, arms, _joint_confidence(len(always)), shares)
-    return Attempt(_run(arms, outcomes, estimate, shares=shares), estimate)
+    return Evaluation(_run(arms, outcomes, estimate, shares=shares), estimate)
 
 
 def _joint_confidence(arms: int) -> float:
@@ -147,26 +149,26 @@ def _joint_confidence(arms: int) -> float:
 def _run(
     arms: Indices,
     outcomes: Floats,
-    estimate: doubly_robust.Estimate | None = None,
+    estimate: DoublyRobustEstimate | None = None,
     *,
     shares: Floats | None = None,
-    moments: Indices | None = None,
+    trace_rounds: Indices | None = None,
 ) -> Run:
     """The trace of these choices, or of a mix of them, with no prices."""
     count, arms, shares = len(outcomes), np.atleast_2d(arms), np.ones(1) if shares is None else shares
-    if moments is None:
-        moments = np.unique(np.linspace(0, count, TRACE_POINTS).round().astype(np.intp))
+    if trace_rounds is None:
+        trace_rounds = np.unique(np.linspace(0, count, TRACE_POINTS).round().astype(np.intp))
     totals = doubly_robust.gains(outcomes, arms, shares).cumsum(axis=0)
     if estimate:
         totals[:, 0] = estimate.rewards
-    totals = np.vstack([np.zeros(totals.shape[1]), totals])[moments]
+    totals = np.vstack([np.zeros(totals.shape[1]), totals])[trace_rounds]
     # To count plays, each rule of a mix gets exactly its share of the rounds, in a random order.
     rules = np.searchsorted(shares.cumsum(), (np.random.default_rng(0).permutation(count) + 0.5) / count)
     played = np.vstack([arms, np.full(count, NO_OP)])[rules, np.arange(count)]
-    return Run(played, moments, totals[:, 0], totals[:, 1:], np.zeros_like(totals[:, 1:]), 0)
+    return Run(played, trace_rounds, totals[:, 0], totals[:, 1:], np.zeros_like(totals[:, 1:]), 0)
 
 
-def _cautions(result: Result) -> list[str]:
+def _warnings(result: ReplayResult) -> list[str]:
     rounds, notes = result.data.rounds, []
     holds = np.where(rounds.available[..., None], rounds.caps, np.inf).min(axis=(0, 1))
     for name, budget, hold in zip(rounds.resources, rounds.budgets, holds, strict=True):
@@ -175,7 +177,7 @@ def _cautions(result: Result) -> list[str]:
     rewards = result.data.outcomes[..., 0]
     if rounds.allow_skip and np.nanmax(rewards) <= 0 and np.nanmin(rewards) < 0:
         notes.append("No reward is above 0, which is what a skip earns, so the policies skip. Pass --must-serve.")
-    for name, ((trace, estimate, _), *_) in result.attempts.items():
+    for name, ((trace, estimate, _), *_) in result.evaluations.items():
         if not rounds.allow_skip and (unserved := np.count_nonzero(trace.arms == NO_OP)):
             notes.append(f"{name} left {unserved:,} rounds unserved, which count as a reward of 0.")
         if estimate is None or (trace.arms == NO_OP).all():

@@ -10,7 +10,7 @@ from rich.text import Text
 from haversack.replay import intervals
 from haversack.replay.data import Log
 from haversack.replay.intervals import Interval
-from haversack.replay.replay import Attempt, Result
+from haversack.replay.replay import Evaluation, ReplayResult
 from haversack.simulation import report
 from haversack.simulation.report import amount, grid, printable
 
@@ -18,13 +18,15 @@ SHOWN_ARMS = 12
 NO_INTERVAL = "too little data"
 
 
-def summary(result: Result, notes: list[str]) -> dict[str, Any]:
+def summary(result: ReplayResult, notes: list[str]) -> dict[str, Any]:
     """The simulator's summary, with each arm's share of the rounds and, for a log, intervals."""
     data, whole = result.data, report.summary(result.comparison)
     whole["optimum_kind"] = "fitted" if isinstance(data, Log) else "hindsight"
-    for name, attempts in result.attempts.items():
-        rewards = [attempt.run.reward for attempt in attempts]
-        whole["policies"][name] = _mean([_policy(result, attempt) for attempt in attempts]) | {"rewards": rewards}
+    for name, evaluations in result.evaluations.items():
+        rewards = [evaluation.run.reward for evaluation in evaluations]
+        whole["policies"][name] = _mean([_policy(result, evaluation) for evaluation in evaluations]) | {
+            "rewards": rewards
+        }
     if isinstance(data, Log):
         logged = data.per_record(data.outcomes[:, 0])
         logged = logged[~np.isnan(logged)]
@@ -38,12 +40,12 @@ def summary(result: Result, notes: list[str]) -> dict[str, Any]:
     return whole | {"notes": notes}
 
 
-def yardstick(result: Result) -> str:
+def yardstick(result: ReplayResult) -> str:
     """What `optimum` is."""
     return "the fit's optimum" if isinstance(result.data, Log) else "the ceiling"
 
 
-def tables(result: Result) -> Iterator[RenderableType]:
+def tables(result: ReplayResult) -> Iterator[RenderableType]:
     data, whole = result.data, summary(result, [])
     budgets = {name: budget for name, budget in whole["budgets"].items() if budget is not None}
     given = ", ".join(f"{printable(name)} {budget:,.6g}" for name, budget in budgets.items()) or "none"
@@ -51,7 +53,7 @@ def tables(result: Result) -> Iterator[RenderableType]:
 
     rows = whole["policies"] | ({"as logged": whole["logged"]} if isinstance(data, Log) else {})
     columns = {"reward": [amount(row["reward"]) for row in rows.values()]}
-    if (repeats := len(next(iter(result.attempts.values())))) > 1:
+    if (repeats := len(next(iter(result.evaluations.values())))) > 1:
         spreads = (row.get("rewards") for row in rows.values())
         columns[f"over {repeats} orders"] = [_range((min(own), max(own))) if own else "-" for own in spreads]
     if isinstance(data, Log):
@@ -92,8 +94,8 @@ def _sampled(policies: dict[str, Any]) -> Iterator[RenderableType]:
         yield grid("by rejection sampling", list(rows), columns)
 
 
-def _policy(result: Result, attempt: Attempt) -> dict[str, Any]:
-    (run, estimate, sampled), rounds = attempt, result.data.rounds
+def _policy(result: ReplayResult, evaluation: Evaluation) -> dict[str, Any]:
+    (run, estimate, sampled), rounds = evaluation, result.data.rounds
     figures = report.figures(result.comparison, run)
     figures["arms"] = {name: float(np.mean(run.arms == arm)) for arm, name in enumerate(rounds.arms)}
     if estimate:

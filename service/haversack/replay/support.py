@@ -7,7 +7,7 @@ import numpy as np
 
 from haversack.explore.draw import NO_OP
 from haversack.replay.data import Log
-from haversack.replay.request import ReplayError, quote
+from haversack.replay.errors import ReplayError, quote
 
 # How many standard errors a weighted count of plays may be from what the probabilities imply.
 STANDARD_ERRORS = 5

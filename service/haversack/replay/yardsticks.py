@@ -8,17 +8,17 @@ from scipy.optimize import linprog
 from haversack.arrays import Floats, Indices
 from haversack.explore.draw import NO_OP
 from haversack.pacing import lp
-from haversack.replay.data import Rounds
-from haversack.replay.request import ReplayError, quote
+from haversack.replay.data import OfferedRounds
+from haversack.replay.errors import ReplayError, quote
 
 BEST_ARM, BEST_MIX = "best-arm", "best-mix"
 # Sums of the same costs in another order may differ by this share.
 ROUNDING = 1e-9
 # A budget below this is too small to divide by.
-NOTHING = 1e-100
+NEGLIGIBLE_BUDGET = 1e-100
 
 
-def ceiling(rounds: Rounds, outcomes: Floats) -> float:
+def ceiling(rounds: OfferedRounds, outcomes: Floats) -> float:
     """The most that any choices could earn within the budgets, made with every outcome known."""
     rewards = outcomes[..., 0]
     if not np.isfinite(rounds.budgets).any():
@@ -26,7 +26,7 @@ def ceiling(rounds: Rounds, outcomes: Floats) -> float:
     return len(rounds) * _solve(rounds, outcomes, rewards, rounds.budgets)
 
 
-def check_least_budgets(rounds: Rounds, outcomes: Floats, *, fitted: bool) -> None:
+def check_least_budgets(rounds: OfferedRounds, outcomes: Floats, *, fitted: bool) -> None:
     """Refuse budgets with which no choices could serve every round."""
     if rounds.allow_skip:
         return
@@ -50,7 +50,7 @@ def check_least_budgets(rounds: Rounds, outcomes: Floats, *, fitted: bool) -> No
         raise ReplayError(f"the budgets are too small together: {cause} {factor} times each. Raise them, {advice}")
 
 
-def single_arms(rounds: Rounds, outcomes: Floats) -> list[Indices]:
+def single_arms(rounds: OfferedRounds, outcomes: Floats) -> list[Indices]:
     """For each arm, the choices that play it until a budget is gone.
 
     Where every round must be served, arms that run out are no candidates, unless all do.
@@ -65,7 +65,7 @@ def single_arms(rounds: Rounds, outcomes: Floats) -> list[Indices]:
     return choices if rounds.allow_skip else lasting or choices
 
 
-def best_mix(rounds: Rounds, totals: Floats) -> Floats:
+def best_mix(rounds: OfferedRounds, totals: Floats) -> Floats:
     """(K,) each arm's share of the rounds, given the (K, 1 + d) totals of always playing it.
 
     Where every round must be served, the shares add up to 1, unless no such mix fits the budgets.
@@ -73,7 +73,7 @@ def best_mix(rounds: Rounds, totals: Floats) -> Floats:
     limited = np.isfinite(rounds.budgets)
     # The solver's tolerances are absolute, so each row is scaled to about 1.
     costs, budgets = totals[:, 1:].T[limited], rounds.budgets[limited]
-    scales = np.where(budgets >= NOTHING, budgets, costs.max(axis=1) + NOTHING)
+    scales = np.where(budgets >= NEGLIGIBLE_BUDGET, budgets, costs.max(axis=1) + NEGLIGIBLE_BUDGET)
     losses = -totals[:, 0] / (np.abs(totals[:, 0]).max() or 1)
     ones = np.ones((1, len(totals)))
     rows, limits = np.vstack([costs / scales[:, None], ones]), np.append(budgets / scales, 1)
@@ -82,18 +82,18 @@ def best_mix(rounds: Rounds, totals: Floats) -> Floats:
     return np.zeros(len(totals)) if solution is None else solution.clip(0, 1)
 
 
-def _solve(rounds: Rounds, outcomes: Floats, rewards: Floats, budgets: Floats) -> float:
+def _solve(rounds: OfferedRounds, outcomes: Floats, rewards: Floats, budgets: Floats) -> float:
     limited = np.isfinite(budgets)
     costs, budgets = outcomes[..., 1:][..., limited], budgets[limited]
-    possible = rounds.available & ~(costs[..., budgets < NOTHING] > 0).any(axis=2)
-    shares = costs * np.divide(len(rounds), budgets, out=np.zeros(len(budgets)), where=budgets >= NOTHING)
+    possible = rounds.available & ~(costs[..., budgets < NEGLIGIBLE_BUDGET] > 0).any(axis=2)
+    shares = costs * np.divide(len(rounds), budgets, out=np.zeros(len(budgets)), where=budgets >= NEGLIGIBLE_BUDGET)
     # A round with no arm that fits goes unserved, and earns 0.
     rewards, unserved = np.where(possible, rewards, -np.inf), ~possible.any(axis=1)
     rewards[unserved], shares[unserved] = 0, 0
     return lp.solve(rewards, shares, allow_skip=rounds.allow_skip).value
 
 
-def _no_play(rounds: Rounds) -> float:
+def _no_play(rounds: OfferedRounds) -> float:
     return 0.0 if rounds.allow_skip else -math.inf
 
 

@@ -9,10 +9,10 @@ from typing import Any, Concatenate, ParamSpec, Self
 import httpx
 
 from haversack_client import _accounts, _campaigns, _decisions, types
+from haversack_client._batching import Batcher
 from haversack_client._campaigns import Item, Page
 from haversack_client._connection import Connection
 from haversack_client._errors import ServiceError
-from haversack_client._gathering import Gatherer
 from haversack_client._retries import Call, Pause, Reply, Result, Send, Steps
 from haversack_client._transport import AsyncTransport, Transport
 
@@ -166,7 +166,7 @@ class AsyncClient(Connection[httpx.AsyncClient]):
     ) -> None:
         """With `batch`, the decide and feedback calls that tasks make at the same moment travel together."""
         super().__init__(url, key=key, deadline_s=deadline_s, proxy=proxy)
-        self._deliver = Gatherer(self._send).send if batch else self._send
+        self._deliver = Batcher(self._send).send if batch else self._send
 
     def campaigns(self) -> AsyncIterator[types.Campaign]:
         """See `Client.campaigns`."""

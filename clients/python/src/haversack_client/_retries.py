@@ -15,7 +15,7 @@ from haversack_client._wire import batch_body, read_error, read_json, read_resul
 FIRST_PAUSE_S = 0.05
 LONGEST_PAUSE_S = 2.0
 # Giving up on a try sooner than this would mostly abandon answers that are on their way.
-SHORTEST_PATIENCE_S = 1.0
+SHORTEST_TRY_S = 1.0
 
 # Processes that were forked or seeded alike must not retry in step, and the caller's own draws must not shift.
 _jitter = random.SystemRandom()
@@ -46,7 +46,7 @@ class Call:
         self._url = url
         self._ends_at = time.monotonic() + deadline_s
         # A connection that died in silence must leave time for a second try.
-        self._patience_s = min(deadline_s, max(deadline_s / 2, SHORTEST_PATIENCE_S))
+        self._try_timeout_s = min(deadline_s, max(deadline_s / 2, SHORTEST_TRY_S))
         self._longest_pause_s = FIRST_PAUSE_S
         # Whether a try that failed may still have had its effect.
         self.may_have_arrived = False
@@ -69,7 +69,7 @@ class Call:
         self, method: str, path: str, body: bytes | None = None, query: Mapping[str, str] | None = None
     ) -> Steps[Any]:
         while True:
-            reply: Reply = yield Send(method, path, body, query, self._patience_s)
+            reply: Reply = yield Send(method, path, body, query, self._try_timeout_s)
             if isinstance(reply, httpx.Response):
                 if reply.is_success:
                     return reply
@@ -109,8 +109,8 @@ class Call:
         if time.monotonic() + seconds >= self._ends_at:
             return False
         yield Pause(seconds)
-        self._patience_s = self._ends_at - time.monotonic()
-        return self._patience_s > 0
+        self._try_timeout_s = self._ends_at - time.monotonic()
+        return self._try_timeout_s > 0
 
     def _no_answer(self, cause: Exception) -> UnavailableError:
         if isinstance(cause, httpx.TimeoutException | TimeoutError):

@@ -65,7 +65,7 @@ def read_json(response: httpx.Response) -> Any:
     except ValueError:
         answer = None
     if not isinstance(answer, dict):
-        raise ServiceError("unexpected_answer", _describe_stranger(response))
+        raise ServiceError("unexpected_answer", _describe_unexpected(response))
     return answer
 
 
@@ -73,7 +73,7 @@ def read_results(response: httpx.Response, count: int) -> list[dict[str, Any] | 
     """A batch's answer or error for each item."""
     results = read_json(response).get("results")
     if not isinstance(results, list) or len(results) != count:
-        raise ServiceError("unexpected_answer", _describe_stranger(response))
+        raise ServiceError("unexpected_answer", _describe_unexpected(response))
     return [item_error(error["code"], error["message"]) if (error := item.get("error")) else item for item in results]
 
 
@@ -82,9 +82,9 @@ def read_error(response: httpx.Response) -> HaversackError:
         error = response.json()["error"]
         return call_error(response.status_code, error["code"], error["message"])
     except (ValueError, KeyError, TypeError):
-        return call_error(response.status_code, "unexpected_answer", _describe_stranger(response))
+        return call_error(response.status_code, "unexpected_answer", _describe_unexpected(response))
 
 
-def _describe_stranger(response: httpx.Response) -> str:
+def _describe_unexpected(response: httpx.Response) -> str:
     # The body is left out, because a proxy's error page may repeat the request's headers.
     return f"{response.url} answered {response.status_code} with a body that is not Haversack's"

@@ -7,12 +7,14 @@ from fractions import Fraction
 import numpy as np
 
 from haversack.arrays import Floats, Indices
-from haversack.replay.data import Log, Outcomes, Rounds
+from haversack.replay.data import Log, OfferedRounds, Outcomes
+from haversack.replay.errors import ReplayError, check_size, quote, suggest
+from haversack.replay.names import key
+from haversack.replay.options import ReplayOptions
 from haversack.replay.reading import features, shapes
 from haversack.replay.reading.numbers import Numbers, looks_numeric
-from haversack.replay.reading.shapes import Shape
-from haversack.replay.reading.table import Table, key
-from haversack.replay.request import ReplayError, Request, check_size, quote, suggest
+from haversack.replay.reading.shapes import TableShape
+from haversack.replay.reading.table import FileTable
 from haversack.replay.support import without_impossible_arms
 
 LOSSES = re.compile(r"(^|[_.:])(cost|loss|latency|error|regret)s?($|[_.:])")
@@ -20,15 +22,15 @@ LOSSES = re.compile(r"(^|[_.:])(cost|loss|latency|error|regret)s?($|[_.:])")
 VOWPAL = {"reward": "_label_cost", "arm": "_label_action", "probability": "_label_probability"}
 
 
-def interpret(table: Table, request: Request, notes: list[str]) -> Outcomes | Log:
+def interpret(table: FileTable, options: ReplayOptions, notes: list[str]) -> Outcomes | Log:
     """A table of every arm's outcomes, wide or long, or else a log."""
-    if table.find(VOWPAL["reward"]) is not None and key(request.reward or VOWPAL["reward"]) == VOWPAL["reward"]:
+    if table.find(VOWPAL["reward"]) is not None and key(options.reward or VOWPAL["reward"]) == VOWPAL["reward"]:
         notes.append("Vowpal Wabbit's _label_cost is minus the reward, and was read so.")
-        arm, probability = request.arm or VOWPAL["arm"], request.probability or VOWPAL["probability"]
-        request = replace(request, reward=VOWPAL["reward"], arm=arm, probability=probability, minimize=True)
-    numbers = Numbers(table, request.decimal)
+        arm, probability = options.arm or VOWPAL["arm"], options.probability or VOWPAL["probability"]
+        options = replace(options, reward=VOWPAL["reward"], arm=arm, probability=probability, minimize=True)
+    numbers = Numbers(table, options.decimal)
     try:
-        data = _Reader(table, numbers, request, notes).read()
+        data = _Reader(table, numbers, options, notes).read()
     except ReplayError:
         above_numbers = [name for name, cell in zip(table.names, table.rows[0], strict=True) if looks_numeric(cell)]
         if not (table.delimiter and above_numbers and all(map(looks_numeric, above_numbers))):
@@ -36,23 +38,23 @@ def interpret(table: Table, request: Request, notes: list[str]) -> Outcomes | Lo
         raise ReplayError(
             "the file has no header: its first row holds numbers, as the others do. Add a row that names the columns"
         ) from None
-    if not request.features and not request.categories:
+    if not options.features and not options.categories:
         notes.append("No features were named, so all rounds look alike to the policies. Add --feature COLUMN.")
-    if request.reward and not request.minimize and LOSSES.search(key(request.reward)):
-        notes.append(f"A higher {quote(request.reward)} was taken to be better. If lower is, pass --minimize.")
+    if options.reward and not options.minimize and LOSSES.search(key(options.reward)):
+        notes.append(f"A higher {quote(options.reward)} was taken to be better. If lower is, pass --minimize.")
     return data
 
 
-def given_costs(request: Request, arms: list[str]) -> dict[str, Floats]:
+def given_costs(options: ReplayOptions, arms: list[str]) -> dict[str, Floats]:
     """(K,) for each resource that --cost speaks of."""
-    resources = list(request.budgets)
-    if request.costs and not resources:
+    resources = list(options.budgets)
+    if options.costs and not resources:
         raise ReplayError("--cost needs a budget to count against, such as --budget usd=500")
     targets = {key(f"{arm}:{name}"): (place, name) for place, arm in enumerate(arms) for name in resources}
     if len(resources) == 1:
         targets |= {key(arm): (place, resources[0]) for place, arm in enumerate(arms)}
     costs: dict[str, Floats] = {}
-    for name, amount in request.costs.items():
+    for name, amount in options.costs.items():
         if key(name) not in targets:
             form = "an arm" if len(resources) == 1 else "ARM:RESOURCE"
             raise ReplayError(f"--cost names {quote(name)}, which is not {form}; {suggest(name, arms)}")
@@ -62,22 +64,22 @@ def given_costs(request: Request, arms: list[str]) -> dict[str, Floats]:
 
 
 class _Reader:
-    def __init__(self, table: Table, numbers: Numbers, request: Request, notes: list[str]) -> None:
-        self._table, self._numbers, self._request, self._notes = table, numbers, request, notes
-        self._reward = request.reward or "reward"
+    def __init__(self, table: FileTable, numbers: Numbers, options: ReplayOptions, notes: list[str]) -> None:
+        self._table, self._numbers, self._options, self._notes = table, numbers, options, notes
+        self._reward = options.reward or "reward"
         self._used: set[int] = set()  # columns that have a meaning, and so are no features
 
     def read(self) -> Outcomes | Log:
-        table, request = self._table, self._request
+        table, options = self._table, self._options
         reward = table.find(self._reward)
-        has_arm_column = request.arm or request.probability or request.round or table.find("arm") is not None
+        has_arm_column = options.arm or options.probability or options.round or table.find("arm") is not None
         if (
             not has_arm_column
-            and (reward is None or request.arms)
-            and (rewards := shapes.reward_columns(table, request))
+            and (reward is None or options.arms)
+            and (rewards := shapes.reward_columns(table, options))
         ):
             self._used |= {*rewards.values()}
-            shape = shapes.wide(table, rewards, request, self._notes)
+            shape = shapes.wide(table, rewards, options, self._notes)
             return self._outcomes(shape, [rewards[arm] for arm in shape.arms])
         if reward is None:
             raise ReplayError(
@@ -86,13 +88,13 @@ class _Reader:
                 f"{suggest(self._reward, table.names)}"
             )
 
-        arm = table.require(request.arm or "arm", "--arm, which names each row's arm")
+        arm = table.require(options.arm or "arm", "--arm, which names each row's arm")
         self._used |= {reward, arm}
         shape, played = shapes.logged(table, arm)
-        has_probability = request.probability or table.find("probability") is not None
-        if request.round:
-            rounds = table.require(request.round, "--round")
-        elif (found := shapes.round_column(table, played, {reward, arm, *map(table.find, request.budgets)})) is None:
+        has_probability = options.probability or table.find("probability") is not None
+        if options.round:
+            rounds = table.require(options.round, "--round")
+        elif (found := shapes.round_column(table, played, {reward, arm, *map(table.find, options.budgets)})) is None:
             return self._log(shape, played, reward)
         elif has_probability:
             name = quote(table.names[found])
@@ -104,14 +106,14 @@ class _Reader:
             rounds = found
             self._notes.append(f"Rows with the same {quote(table.names[rounds])} were read as the arms of one round.")
         self._used.add(rounds)
-        return self._outcomes(shapes.long(shape, played, rounds, request, self._notes), [reward])
+        return self._outcomes(shapes.long(shape, played, rounds, options, self._notes), [reward])
 
-    def _outcomes(self, shape: Shape, rewards: list[int]) -> Outcomes:
+    def _outcomes(self, shape: TableShape, rewards: list[int]) -> Outcomes:
         outcomes = self._amounts(shape, rewards)
         return Outcomes(self._rounds(shape, outcomes[..., 1:].max(axis=0), rewards), outcomes)
 
-    def _log(self, shape: Shape, played: Indices, reward: int) -> Log:
-        if self._request.arms:
+    def _log(self, shape: TableShape, played: Indices, reward: int) -> Log:
+        if self._options.arms:
             raise ReplayError("--arms is for a table of every arm's outcomes, and this file is a log")
         probabilities = self._probabilities()
         seen = self._amounts(shape, [reward])[np.arange(len(played)), played]
@@ -130,15 +132,15 @@ class _Reader:
         self._used.add(column)
         return values
 
-    def _amounts(self, shape: Shape, rewards: list[int]) -> Floats:
+    def _amounts(self, shape: TableShape, rewards: list[int]) -> Floats:
         """(N, K, 1 + d) what the file gives for each round and arm."""
-        request, given = self._request, given_costs(self._request, shape.labels)
-        check_size(len(shape.rows), len(shape.arms) * (1 + len(request.budgets)))
-        amounts = np.empty((len(shape.rows), len(shape.arms), 1 + len(request.budgets)))
+        options, given = self._options, given_costs(self._options, shape.labels)
+        check_size(len(shape.rows), len(shape.arms) * (1 + len(options.budgets)))
+        amounts = np.empty((len(shape.rows), len(shape.arms), 1 + len(options.budgets)))
         amounts[..., 0] = np.hstack([self._numbers.read(column)[shape.rows] for column in rewards])
-        if request.minimize:
+        if options.minimize:
             amounts[..., 0] = 0 - amounts[..., 0]
-        for place, resource in enumerate(request.budgets, start=1):
+        for place, resource in enumerate(options.budgets, start=1):
             if resource in given:
                 amounts[..., place] = given[resource]
             else:
@@ -148,7 +150,7 @@ class _Reader:
         return amounts
 
     def _probabilities(self) -> Floats:
-        given = self._request.probability
+        given = self._options.probability
         if (column := self._table.find(given or "probability")) is not None:
             values = self._numbers.read(column, optional=True)
             if len(blank := np.flatnonzero(np.isnan(values))):
@@ -177,10 +179,10 @@ class _Reader:
             raise self._table.error(wrong[0], column, f"a cost cannot be negative, and this is {values[wrong[0]]:g}")
         return values
 
-    def _rounds(self, shape: Shape, caps: Floats, rewards: list[int]) -> Rounds:
-        request = self._request
-        rows, layout = features.read(shape, self._numbers, request, rewards, self._used, self._notes)
-        budgets = np.array(list(request.budgets.values()), float)
+    def _rounds(self, shape: TableShape, caps: Floats, rewards: list[int]) -> OfferedRounds:
+        options = self._options
+        rows, layout = features.read(shape, self._numbers, options, rewards, self._used, self._notes)
+        budgets = np.array(list(options.budgets.values()), float)
         all_caps = np.broadcast_to(caps, (len(rows), *caps.shape))
-        resources, arms = tuple(request.budgets), tuple(shape.labels)
-        return Rounds(rows, all_caps, budgets, resources, arms, not request.must_serve, layout=layout)
+        resources, arms = tuple(options.budgets), tuple(shape.labels)
+        return OfferedRounds(rows, all_caps, budgets, resources, arms, not options.must_serve, layout=layout)

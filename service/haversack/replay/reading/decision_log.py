@@ -11,10 +11,11 @@ from haversack.explore.draw import NO_OP
 from haversack.features.encoder import Encoder
 from haversack.features.values import unpack_vector
 from haversack.replay.data import Log
-from haversack.replay.reading.decisions import Decision, Offer, to_log
-from haversack.replay.reading.entries import Arm, Campaign, Entry, Number, convert, unbroken
+from haversack.replay.errors import ReplayError, quote, suggest
+from haversack.replay.options import ReplayOptions
+from haversack.replay.reading.decisions import LoggedDecision, OfferedArm, to_log
+from haversack.replay.reading.entries import Number, SavedArm, SavedCampaign, SavedEntry, convert, in_long_stretches
 from haversack.replay.reading.kinds import encoder_for
-from haversack.replay.request import ReplayError, Request, quote, suggest
 from haversack.schema.campaign import Features
 
 NOT_RANDOM = (
@@ -23,11 +24,13 @@ NOT_RANDOM = (
 )
 
 # A campaign's epsilon and holdout.
-Chances = tuple[float, float]
+Randomisation = tuple[float, float]
 
 
-def interpret(settings: list[Campaign], entries: list[Entry], request: Request, notes: list[str]) -> Log:
-    if replace(request, budgets={}, must_serve=False, decimal=None) != Request():
+def interpret(
+    settings: list[SavedCampaign], entries: list[SavedEntry], options: ReplayOptions, notes: list[str]
+) -> Log:
+    if replace(options, budgets={}, must_serve=False, decimal=None) != ReplayOptions():
         raise ReplayError("a decision log describes itself; leave out the options that name columns, and --cost")
     campaign = settings[-1] if settings else None
     firsts = [entry for entry in entries if entry.slot == 0]
@@ -37,15 +40,15 @@ def interpret(settings: list[Campaign], entries: list[Entry], request: Request, 
         notes.append("Only the first slot of each slate was used, as the probabilities of later ones depend on it.")
 
     listed = _listed_arms(campaign, firsts)
-    everything = [Arm(name) for name in (campaign and sorted(campaign.arms or ())) or listed]
+    everything = [SavedArm(name) for name in (campaign and sorted(campaign.arms or ())) or listed]
     for entry in firsts:
         entry.arms = entry.arms or everything
-    whole = unbroken(firsts, notes)
+    whole = in_long_stretches(firsts, notes)
     chances = {(each.policy.epsilon, each.holdout) for each in settings} or {(_inferred_epsilon(whole), 0.0)}
     if not (chances := {(epsilon, holdout) for epsilon, holdout in chances if epsilon and holdout < 1}):
         raise ReplayError(NOT_RANDOM)
     kept = _acted_on(_with_every_arm_possible(whole, chances, notes), notes)
-    budgets = _budgets(campaign, kept, request, len(whole), slates=slates, notes=notes)
+    budgets = _budgets(campaign, kept, options, len(whole), slates=slates, notes=notes)
     resources = campaign.resources.values() if campaign else ()
     if any(entry.accounts for entry in kept) or any(each.minimum or each.min_return for each in resources):
         notes.append("Accounts, minimum and min_return are not replayed.")
@@ -56,12 +59,12 @@ def interpret(settings: list[Campaign], entries: list[Entry], request: Request, 
         caps = {name: max(entry.consumption.get(name, 0) for entry in kept) for name in budgets}
     encoder = _encoder(campaign, kept, len(listed), notes)
     least = min(epsilon * (1 - holdout) for epsilon, holdout in chances) / max(len(entry.arms or ()) for entry in kept)
-    allow_skip = not request.must_serve and (campaign is None or campaign.allow_skip)
+    allow_skip = not options.must_serve and (campaign is None or campaign.allow_skip)
     decisions = [_decision(entry, caps) for entry in kept]
     return to_log(decisions, listed, encoder, budgets, allow_skip=allow_skip, least_probability=least)
 
 
-def _decision(entry: Entry, caps: dict[str, float]) -> Decision:
+def _decision(entry: SavedEntry, caps: dict[str, float]) -> LoggedDecision:
     offers = []
     for arm in entry.arms or ():
         features = arm.features or {}
@@ -69,17 +72,17 @@ def _decision(entry: Entry, caps: dict[str, float]) -> Decision:
             numbers = np.frombuffer(unpack_vector(features) or b"", "<f4").tolist()
             features = convert(numbers, list[Number], entry.place)
         own = arm.max_consumption or {}
-        offers.append(Offer(str(arm.id), features, [own.get(name, cap) for name, cap in caps.items()]))
+        offers.append(OfferedArm(str(arm.id), features, [own.get(name, cap) for name, cap in caps.items()]))
     ids = [offer.id for offer in offers]
     if entry.arm is not None and str(entry.arm) not in ids:
         raise entry.error(f"the arm played, {quote(str(entry.arm))}, is not among those on offer")
     played = NO_OP if entry.arm is None else ids.index(str(entry.arm))
     reward = 0.0 if entry.arm is None else math.nan if entry.reward is None else entry.reward
     outcome = [reward, *(entry.consumption.get(name, 0) for name in caps)]
-    return Decision(entry.place, entry.context or {}, offers, played, entry.probability, outcome)
+    return LoggedDecision(entry.place, entry.context or {}, offers, played, entry.probability, outcome)
 
 
-def _listed_arms(campaign: Campaign | None, entries: list[Entry]) -> list[str]:
+def _listed_arms(campaign: SavedCampaign | None, entries: list[SavedEntry]) -> list[str]:
     """The arms that have their own weights: without a campaign, all, unless arms come with features."""
     arms = [arm for entry in entries for arm in entry.arms or ()]
     if not campaign.arms if campaign else all(entry.arms for entry in entries) and any(arm.features for arm in arms):
@@ -88,7 +91,7 @@ def _listed_arms(campaign: Campaign | None, entries: list[Entry]) -> list[str]:
     return sorted({str(arm.id) for arm in arms} | played | set((campaign and campaign.arms) or ()))
 
 
-def _inferred_epsilon(entries: list[Entry]) -> float:
+def _inferred_epsilon(entries: list[SavedEntry]) -> float:
     """An arm played by chance alone had ε over the number on offer, and no play had less."""
     plays = [entry for entry in entries if entry.arm is not None]
     if not plays:
@@ -99,7 +102,9 @@ def _inferred_epsilon(entries: list[Entry]) -> float:
     return min(*(entry.probability * len(entry.arms or ()) for entry in plays), 1.0)
 
 
-def _with_every_arm_possible(entries: list[Entry], chances: set[Chances], notes: list[str]) -> list[Entry]:
+def _with_every_arm_possible(
+    entries: list[SavedEntry], chances: set[Randomisation], notes: list[str]
+) -> list[SavedEntry]:
     """Without the rounds in which an arm's hold did not fit, since the log cannot speak for that arm there."""
     kept, possible = [], True
     for entry in entries:
@@ -123,7 +128,7 @@ def _with_every_arm_possible(entries: list[Entry], chances: set[Chances], notes:
     return kept
 
 
-def _all_were_drawn(entry: Entry, epsilon: float, holdout: float) -> bool:
+def _all_were_drawn(entry: SavedEntry, epsilon: float, holdout: float) -> bool:
     """With every arm in the draw, the policy gives each ε / arms, and (1 - ε) / ties more to the best.
 
     In a round with a baseline that is scaled down, and the baseline gets the holdout's share.
@@ -137,7 +142,7 @@ def _all_were_drawn(entry: Entry, epsilon: float, holdout: float) -> bool:
     return False
 
 
-def _acted_on(entries: list[Entry], notes: list[str]) -> list[Entry]:
+def _acted_on(entries: list[SavedEntry], notes: list[str]) -> list[SavedEntry]:
     if not (kept := [entry for entry in entries if entry.status != "cancelled"]):
         raise ReplayError("every decision of the log was cancelled")
     if len(kept) < len(entries):
@@ -146,28 +151,36 @@ def _acted_on(entries: list[Entry], notes: list[str]) -> list[Entry]:
 
 
 def _budgets(
-    campaign: Campaign | None, kept: list[Entry], request: Request, logged: int, *, slates: bool, notes: list[str]
+    campaign: SavedCampaign | None,
+    kept: list[SavedEntry],
+    options: ReplayOptions,
+    logged: int,
+    *,
+    slates: bool,
+    notes: list[str],
 ) -> dict[str, float]:
     """For the rounds kept, of the `logged` ones that the user's budgets are for. Infinite where there is none."""
     known = list(campaign.resources if campaign else {name: 0 for entry in kept for name in entry.consumption})
-    for name in request.budgets:
+    for name in options.budgets:
         if name not in known:
             raise ReplayError(f"--budget names {quote(name)}, which is not a resource; {suggest(name, known)}")
     budgets = dict.fromkeys(known, math.inf)
     for name, resource in campaign.resources.items() if campaign else ():
-        if name in request.budgets or (resource.budget is None and not resource.renews):
+        if name in options.budgets or (resource.budget is None and not resource.renews):
             continue
         if campaign and campaign.horizon and not campaign.ends_at and not slates and resource.budget is not None:
             budgets[name] = resource.budget * len(kept) / campaign.horizon
         else:
             budgets[name] = sum(entry.consumption.get(name, 0) for entry in kept)
             notes.append(f"The budget of {quote(name)} is what the log spent in these rounds. Set it with --budget.")
-    if not campaign and known and not request.budgets:
+    if not campaign and known and not options.budgets:
         notes.append(f"These entries come without their campaign's budgets. Set one with --budget {known[0]}=AMOUNT.")
-    return budgets | {name: amount * len(kept) / logged for name, amount in request.budgets.items()}
+    return budgets | {name: amount * len(kept) / logged for name, amount in options.budgets.items()}
 
 
-def _encoder(campaign: Campaign | None, entries: list[Entry], listed: int, notes: list[str]) -> Encoder | None:
+def _encoder(
+    campaign: SavedCampaign | None, entries: list[SavedEntry], listed: int, notes: list[str]
+) -> Encoder | None:
     """None when arms bring ready-made vectors."""
     if campaign and campaign.features is not None:
         try:

@@ -8,27 +8,27 @@ import numpy as np
 from haversack.arrays import Floats
 from haversack.explore.draw import NO_OP
 from haversack.features.encoder import Encoder, FeatureError, Values
-from haversack.replay.data import Log, Rounds
-from haversack.replay.request import ReplayError, check_size
+from haversack.replay.data import Log, OfferedRounds
+from haversack.replay.errors import ReplayError, check_size
 
 
-class Offer(NamedTuple):
+class OfferedArm(NamedTuple):
     id: str
     features: Values | Sequence[float]  # named, or a plain vector
     caps: Sequence[float]
 
 
-class Decision(NamedTuple):
+class LoggedDecision(NamedTuple):
     place: str  # in the file, for messages
     context: Values
-    offers: list[Offer]
+    offers: list[OfferedArm]
     played: int  # among the offers, or NO_OP
     probability: float
     outcome: list[float]  # with NaN for a reward that is not known
 
 
 def to_log(
-    decisions: list[Decision],
+    decisions: list[LoggedDecision],
     listed: list[str],
     encoder: Encoder | None,
     budgets: dict[str, float],
@@ -56,13 +56,13 @@ def to_log(
         played[row] = NO_OP if decision.played == NO_OP else places[decision.played]
 
     totals, layout = np.array(list(budgets.values()), float), encoder.layout if encoder else None
-    rounds = Rounds(features, caps, totals, tuple(budgets), tuple(listed), allow_skip, offered, layout)
+    rounds = OfferedRounds(features, caps, totals, tuple(budgets), tuple(listed), allow_skip, offered, layout)
     probabilities = np.array([min(decision.probability, 1.0) for decision in decisions])
     outcomes = np.array([decision.outcome for decision in decisions], float)
     return Log(rounds, played, probabilities, outcomes, least_probability)
 
 
-def _rows(decision: Decision, encoder: Encoder | None) -> Floats:
+def _rows(decision: LoggedDecision, encoder: Encoder | None) -> Floats:
     own = [offer.features for offer in decision.offers]
     if encoder is None:
         if not all(isinstance(row, list) and row for row in own) or len(set(map(len, own))) > 1:

@@ -9,8 +9,9 @@ from operator import attrgetter
 from statistics import median_high
 from typing import NamedTuple
 
-from haversack.replay.reading.table import Cell, Table, key
-from haversack.replay.request import ReplayError, fold
+from haversack.replay.errors import ReplayError
+from haversack.replay.names import key, normalised
+from haversack.replay.reading.table import Cell, FileTable
 
 DELIMITERS = ",;\t|"
 # The header is looked for in this many rows.
@@ -25,7 +26,7 @@ class _HeaderRow(NamedTuple):
     names: list[str]
 
 
-def read(text: str, reward: str, notes: list[str]) -> Table:
+def read(text: str, reward: str, notes: list[str]) -> FileTable:
     lines = io.StringIO(text).readlines()
     # csv.Sniffer gives up on a file with a title, so each delimiter is tried on the header.
     _, delimiter, header_row, header = max((_header(lines, each, reward) for each in DELIMITERS), key=attrgetter("fit"))
@@ -48,12 +49,12 @@ def read(text: str, reward: str, notes: list[str]) -> Table:
             )
         rows.append([*cells[: len(header)], *[""] * (len(header) - len(cells))])
         numbers.append(number)
-    if rows and fold(str(next(filter(None, rows[-1])))).rstrip(":") in TOTALS:
+    if rows and normalised(str(next(filter(None, rows[-1])))).rstrip(":") in TOTALS:
         notes.append(f"Row {numbers.pop()} holds totals, and was left out.")
         rows.pop()
     if not rows:
         raise ReplayError("the file has no rows under its header")
-    return Table(header, rows, numbers, delimiter)
+    return FileTable(header, rows, numbers, delimiter)
 
 
 def _rows(lines: list[str], delimiter: str) -> Iterator[tuple[int, list[str], list[str]]]:

@@ -14,19 +14,20 @@ from msgspec import Meta, Struct, field
 from haversack.features.encoder import Encoder, Values
 from haversack.features.values import Value
 from haversack.replay.data import Log
+from haversack.replay.errors import ReplayError, quote, suggest
+from haversack.replay.names import key, matches
+from haversack.replay.options import ReplayOptions
 from haversack.replay.reading.columns import given_costs
-from haversack.replay.reading.decisions import Decision, Offer, to_log
+from haversack.replay.reading.decisions import LoggedDecision, OfferedArm, to_log
 from haversack.replay.reading.entries import Amount, Number, Probability, convert
 from haversack.replay.reading.files import Records
 from haversack.replay.reading.kinds import encoder_for, is_number
-from haversack.replay.reading.table import key, matches
-from haversack.replay.request import ReplayError, Request, quote, suggest
 
 # With more actions than this in the whole log, they share their weights and are known by their features.
 MOST_LISTED = 100
 
 
-class Event(Struct):
+class DsjsonEvent(Struct):
     """In lower case, since Vowpal Wabbit takes the names of a label in any."""
 
     cost: Number = field(name="_label_cost")
@@ -43,10 +44,10 @@ def is_dsjson(record: dict[str, Any]) -> bool:
     return (isinstance(shared, dict) and "_multi" in shared) or {"RewardValue", "EventId"} <= record.keys()
 
 
-def interpret(records: Records, request: Request, notes: list[str]) -> Log:
-    if request.reward and key(request.reward).strip("_") not in ("label_cost", "cost", "reward"):
+def interpret(records: Records, options: ReplayOptions, notes: list[str]) -> Log:
+    if options.reward and key(options.reward).strip("_") not in ("label_cost", "cost", "reward"):
         raise ReplayError("this is DSJSON, whose reward is minus its _label_cost; leave out --reward")
-    if request.arms or request.round or request.categories:
+    if options.arms or options.round or options.categories:
         raise ReplayError("this is DSJSON, which describes itself; leave out --arms, --round and --category")
     notes.append("The file was read as Vowpal Wabbit's DSJSON, in which the reward is minus _label_cost.")
     decisions, fields, drop_chances, least, passed = [], [], [], 1.0, 0
@@ -58,7 +59,7 @@ def interpret(records: Records, request: Request, notes: list[str]) -> Log:
         if lower.get("_skiplearn") or lower.get("_label_cost") is None:
             passed += 1
             continue
-        event = convert(lower, Event, f"line {line}: not DSJSON")
+        event = convert(lower, DsjsonEvent, f"line {line}: not DSJSON")
         decisions.append(_decision(f"line {line}", event, shared))
         fields.append(lower)
         drop_chances.append(event.pdrop or 0.0)
@@ -72,17 +73,17 @@ def interpret(records: Records, request: Request, notes: list[str]) -> Log:
     listed = sorted({name for names in ids for name in names})
     if len(listed) > MOST_LISTED or any(len(set(names)) < len(names) for names in ids):
         listed = []
-    decisions = _with_features(_with_costs(decisions, fields, listed, request), listed, request.features)
+    decisions = _with_features(_with_costs(decisions, fields, listed, options), listed, options.features)
     offers = (offer.features for decision in decisions for offer in decision.offers if isinstance(offer.features, dict))
     encoder = encoder_for((each.context for each in decisions), offers, len(listed), notes, sparse=True)
     context, arm = _filler(encoder, "context"), _filler(encoder, "arm")
     decisions = [_mapped(decision, context, arm) for decision in decisions]
-    serve = request.must_serve
-    log = to_log(decisions, listed, encoder, request.budgets, allow_skip=not serve, least_probability=least)
+    serve = options.must_serve
+    log = to_log(decisions, listed, encoder, options.budgets, allow_skip=not serve, least_probability=least)
     return log.with_dropped(np.array(drop_chances), notes)
 
 
-def _decision(place: str, event: Event, shared: Any) -> Decision:
+def _decision(place: str, event: DsjsonEvent, shared: Any) -> LoggedDecision:
     actions = shared.get("_multi") if isinstance(shared, dict) else None
     if not isinstance(actions, list) or not all(isinstance(action, dict) for action in actions):
         raise ReplayError(f"{place}: c._multi must list the actions")
@@ -95,15 +96,17 @@ def _decision(place: str, event: Event, shared: Any) -> Decision:
     barred = {action - first for action, chance in zip(event.a, event.p, strict=False) if not chance} - {played}
     kept = [at for at in range(len(actions)) if at not in barred]
     offers = [_offer(actions[at], at) for at in kept]
-    return Decision(place, dict(_features(shared)), offers, kept.index(played), event.probability, [0 - event.cost])
+    return LoggedDecision(
+        place, dict(_features(shared)), offers, kept.index(played), event.probability, [0 - event.cost]
+    )
 
 
-def _offer(action: dict[str, Any], place: int) -> Offer:
+def _offer(action: dict[str, Any], place: int) -> OfferedArm:
     """Named by its tag or its id, or else by its categories, or else by its place."""
     features = dict(_features(action))
     ids = [value for name, value in features.items() if name.lower().rpartition(".")[2] == "id"]
     texts = [value for value in features.values() if isinstance(value, str)]
-    return Offer(str(action.get("_tag") or (ids[0] if ids else " ".join(texts)) or place + 1), features, ())
+    return OfferedArm(str(action.get("_tag") or (ids[0] if ids else " ".join(texts)) or place + 1), features, ())
 
 
 def _features(namespace: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Value]]:
@@ -124,32 +127,34 @@ def _features(namespace: dict[str, Any], prefix: str = "") -> Iterator[tuple[str
 
 
 def _with_costs(
-    decisions: list[Decision], fields: list[dict[str, Any]], listed: list[str], request: Request
-) -> list[Decision]:
+    decisions: list[LoggedDecision], fields: list[dict[str, Any]], listed: list[str], options: ReplayOptions
+) -> list[LoggedDecision]:
     """Each budget counts what --cost gives, or else the events' field of its name."""
-    if request.costs and not listed:
+    if options.costs and not listed:
         raise ReplayError(f"--cost needs at most {MOST_LISTED} actions, each with a _tag or an id")
     given = {
-        name: dict(zip(listed, costs.tolist(), strict=True)) for name, costs in given_costs(request, listed).items()
+        name: dict(zip(listed, costs.tolist(), strict=True)) for name, costs in given_costs(options, listed).items()
     }
-    most: defaultdict[str, Any] = defaultdict(lambda: np.zeros(len(request.budgets)))
+    most: defaultdict[str, Any] = defaultdict(lambda: np.zeros(len(options.budgets)))
     for decision, record in zip(decisions, fields, strict=True):
         arm = decision.offers[decision.played].id
-        for name in request.budgets:
+        for name in options.budgets:
             if name not in given and not is_number(record.get(name.lower())):
                 raise ReplayError(f"{decision.place}: no number {quote(name)} for --budget; give each action's --cost")
             cost = given[name][arm] if name in given else record[name.lower()]
             decision.outcome.append(convert(cost, Amount, f"{decision.place}, {quote(name)}"))
         most[arm if listed else ""] = np.maximum(most[arm if listed else ""], decision.outcome[1:])
 
-    def capped(offer: Offer) -> Offer:
-        seen = zip(request.budgets, most[offer.id if listed else ""].tolist(), strict=True)
+    def capped(offer: OfferedArm) -> OfferedArm:
+        seen = zip(options.budgets, most[offer.id if listed else ""].tolist(), strict=True)
         return offer._replace(caps=[given[name][offer.id] if name in given else cap for name, cap in seen])
 
     return [decision._replace(offers=list(map(capped, decision.offers))) for decision in decisions]
 
 
-def _with_features(decisions: list[Decision], listed: list[str], patterns: tuple[str, ...]) -> list[Decision]:
+def _with_features(
+    decisions: list[LoggedDecision], listed: list[str], patterns: tuple[str, ...]
+) -> list[LoggedDecision]:
     """Those that --feature names, or all. One that never changes for a listed arm adds nothing to its own weights."""
     first: dict[str, Any] = {}  # each listed arm's features, as first seen
     wanted = {name for decision in decisions for name in decision.context}
@@ -178,6 +183,6 @@ def _filler(encoder: Encoder, side: str) -> Callable[[Any], Values]:
     return lambda values: {name: values.get(name, default) for name, default in absent.items()}
 
 
-def _mapped(decision: Decision, context: Callable[[Any], Values], arm: Callable[[Any], Values]) -> Decision:
+def _mapped(decision: LoggedDecision, context: Callable[[Any], Values], arm: Callable[[Any], Values]) -> LoggedDecision:
     offers = [offer._replace(features=arm(offer.features)) for offer in decision.offers]
     return decision._replace(context=context(decision.context), offers=offers)

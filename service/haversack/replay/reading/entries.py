@@ -7,28 +7,28 @@ import msgspec
 from msgspec import Meta, Struct
 
 from haversack.features.values import Value
+from haversack.replay.errors import ReplayError, quote
 from haversack.replay.reading.files import Records
-from haversack.replay.request import ReplayError, quote
 
 # Decisions are logged as they close, so at a log's edges only the quick or only the slow ones are there, and a click
 # is quicker than a timeout. A stretch of this many rounds with none missing is clear of that.
-UNBROKEN = 100
+SHORTEST_STRETCH = 100
 
 Number = Annotated[float, Meta(ge=-1e30, le=1e30)]
 Amount = Annotated[float, Meta(ge=0, le=1e30)]
 Probability = Annotated[float, Meta(gt=0, le=1 + 1e-6)]
 Share = Annotated[float, Meta(ge=0, le=1)]
-Shape = TypeVar("Shape")
+Parsed = TypeVar("Parsed")
 
 
 # Only what a replay needs, with other fields let through, so that logs of other releases can be read.
-class Arm(Struct):
+class SavedArm(Struct):
     id: str | int
     features: list[Number] | str | dict[str, Value] | None = None
     max_consumption: dict[str, Amount] | None = None
 
 
-class Entry(Struct):
+class SavedEntry(Struct):
     decision_id: str | int
     round: int
     arm: str | int | None
@@ -39,7 +39,7 @@ class Entry(Struct):
     slot: int = 0
     count: int = 1
     context: dict[str, Value] | None = None
-    arms: list[Arm] | None = None
+    arms: list[SavedArm] | None = None
     status: str = "reported"
     events: int = 0
     accounts: list[str] = []
@@ -57,7 +57,7 @@ class Entry(Struct):
         return ReplayError(f"{self.place}: {cause}")
 
 
-class Resource(Struct):
+class SavedResource(Struct):
     max_consumption: Annotated[float, Meta(ge=1e-30, le=1e30)]
     budget: Amount | None = None
     daily_budget: Amount | None = None
@@ -71,14 +71,14 @@ class Resource(Struct):
         return (self.daily_budget, self.weekly_budget, self.monthly_budget) != (None, None, None)
 
 
-class Randomness(Struct):
+class SavedPolicy(Struct):
     epsilon: Share = 0.0
 
 
-class Campaign(Struct):
+class SavedCampaign(Struct):
     id: str
-    resources: dict[str, Resource] = {}
-    policy: Randomness = msgspec.field(default_factory=Randomness)
+    resources: dict[str, SavedResource] = {}
+    policy: SavedPolicy = msgspec.field(default_factory=SavedPolicy)
     features: dict[str, Any] | None = None
     arms: list[str] | None = None
     horizon: Annotated[int, Meta(ge=1, le=10**18)] | None = None
@@ -87,9 +87,9 @@ class Campaign(Struct):
     holdout: Share = 0.0
 
 
-class Page(Struct):
-    entries: list[Entry]
-    campaign: Campaign | None = None
+class SavedPage(Struct):
+    entries: list[SavedEntry]
+    campaign: SavedCampaign | None = None
     missed: int = 0
 
 
@@ -97,14 +97,18 @@ def is_decision_log(first: dict[str, Any]) -> bool:
     return isinstance(first.get("entries"), list) or {"decision_id", "round", "consumption"} <= first.keys()
 
 
-def read(records: Records, notes: list[str]) -> tuple[list[Campaign], list[Entry]]:
-    """The campaign's settings as each page gives them, and the last word on each decision, in the order of rounds."""
-    settings: list[Campaign] = []
+def read(records: Records, notes: list[str]) -> tuple[list[SavedCampaign], list[SavedEntry]]:
+    """The campaign's settings as each page gives them, and each decision's latest entry, in the order of rounds."""
+    settings: list[SavedCampaign] = []
     missed = 0
-    entries: dict[tuple[int, int], Entry] = {}
+    entries: dict[tuple[int, int], SavedEntry] = {}
     for line, record in records:
         fault = f"line {line}: not a decision log as the service writes it"
-        page = convert(record, Page, fault) if "entries" in record else Page([convert(record, Entry, fault)])
+        page = (
+            convert(record, SavedPage, fault)
+            if "entries" in record
+            else SavedPage([convert(record, SavedEntry, fault)])
+        )
         settings += [page.campaign] if page.campaign else []
         if settings and (name := settings[-1].id) != settings[0].id:
             raise ReplayError(f"line {line}: a page of {quote(name)} follows one of {quote(settings[0].id)}")
@@ -122,12 +126,12 @@ def read(records: Records, notes: list[str]) -> tuple[list[Campaign], list[Entry
     return settings, [entries[place] for place in sorted(entries)]
 
 
-def unbroken(entries: list[Entry], notes: list[str]) -> list[Entry]:
-    """Of one entry for each round, those in long stretches of rounds."""
+def in_long_stretches(entries: list[SavedEntry], notes: list[str]) -> list[SavedEntry]:
+    """The entries in long stretches of consecutive rounds. There must be one entry for each round."""
     stretches = [
         [entry for _, entry in group] for _, group in groupby(enumerate(entries), lambda at: at[1].round - at[0])
     ]
-    shortest = min(UNBROKEN, max(map(len, stretches)))
+    shortest = min(SHORTEST_STRETCH, max(map(len, stretches)))
     kept = [entry for stretch in stretches if len(stretch) >= shortest for entry in stretch]
     if len(kept) < len(entries):
         notes.append(
@@ -137,8 +141,8 @@ def unbroken(entries: list[Entry], notes: list[str]) -> list[Entry]:
     return kept
 
 
-def convert(record: object, shape: type[Shape], fault: str) -> Shape:
+def convert(record: object, kind: type[Parsed], fault: str) -> Parsed:
     try:
-        return msgspec.convert(record, shape, strict=False)
+        return msgspec.convert(record, kind, strict=False)
     except (msgspec.ValidationError, UnicodeError) as error:
         raise ReplayError(f"{fault}: {error}") from None

@@ -12,31 +12,38 @@ from haversack.arrays import Floats
 from haversack.features.encoder import FeatureError
 from haversack.features.layout import Layout
 from haversack.features.values import Value
+from haversack.replay.errors import ReplayError, check_size, quote, suggest
+from haversack.replay.names import key, matches, normalised
+from haversack.replay.options import ReplayOptions
 from haversack.replay.reading.kinds import encoder_for
 from haversack.replay.reading.numbers import Numbers, is_blank
-from haversack.replay.reading.shapes import Shape
-from haversack.replay.reading.table import Cell, key, matches, text_of
-from haversack.replay.request import ReplayError, Request, check_size, fold, quote, suggest
+from haversack.replay.reading.shapes import TableShape
+from haversack.replay.reading.table import Cell, text_of
 
 # A column with a larger share of numbers than this is meant as numbers, and the rest are mistakes.
-MOSTLY = 0.5
+NUMERIC_SHARE = 0.5
 # This many columns of numbers whose names differ only by a count, such as e0 to e383, are one vector.
 SHORTEST_VECTOR = 32
 QUOTED_DECIMAL = re.compile(r'"(-?\d+\.\d+(e[-+]?\d+)?)"')
 
 
 def read(
-    shape: Shape, numbers: Numbers, request: Request, rewards: Collection[int], used: Collection[int], notes: list[str]
+    shape: TableShape,
+    numbers: Numbers,
+    options: ReplayOptions,
+    rewards: Collection[int],
+    used: Collection[int],
+    notes: list[str],
 ) -> tuple[Floats, Layout]:
     """A wildcard passes over the `used` columns, and the `rewards` are refused even by name."""
-    labels = _named(shape, request.categories, used)
+    labels = _named(shape, options.categories, used)
     context: dict[str, list[Value]] = {}
     own: dict[str, list[list[Value]]] = {}  # by arm, then round
-    for name in dict.fromkeys(_named(shape, request.features, used) + labels):
+    for name in dict.fromkeys(_named(shape, options.features, used) + labels):
         columns = shape.columns(name, "--feature")
         if set(columns) & set(rewards):
             raise ReplayError(f"{quote(name)} is the reward, which a policy cannot know before it decides")
-        is_number = name not in labels and numbers.share(columns[0]) > MOSTLY
+        is_number = name not in labels and numbers.share(columns[0]) > NUMERIC_SHARE
         values = [_numbers(shape, numbers, at) if is_number else _categories(shape.table.cells(at)) for at in columns]
         by_arm = [[column[row] for row in rows] for column in values for rows in shape.rows.T.tolist()]
         if all(other == by_arm[0] for other in by_arm[1:]):
@@ -49,14 +56,14 @@ def read(
     contexts = [{name: values[row] for name, values in context.items()} for row in range(count)]
     offers = [[{name: values[arm][row] for name, values in own.items()} for arm in arms] for row in range(count)]
     encoder = encoder_for(contexts, (arm for offer in offers for arm in offer), len(shape.arms), notes)
-    check_size(count, max(len(arms), 1) * encoder.layout.width + len(shape.arms) * (1 + len(request.budgets)))
+    check_size(count, max(len(arms), 1) * encoder.layout.width + len(shape.arms) * (1 + len(options.budgets)))
     try:
         return encoder.encode(contexts, offers).features, encoder.layout
     except FeatureError as error:
         raise ReplayError(f"a feature's cells are not all of one kind: {error}") from None
 
 
-def _named(shape: Shape, patterns: tuple[str, ...], used: Collection[int]) -> list[str]:
+def _named(shape: TableShape, patterns: tuple[str, ...], used: Collection[int]) -> list[str]:
     table, names = shape.table, []
     for pattern in patterns:
         if not re.search(r"[*?]", pattern) or table.find(pattern) is not None:
@@ -72,7 +79,7 @@ def _named(shape: Shape, patterns: tuple[str, ...], used: Collection[int]) -> li
     return list(map(key, names))
 
 
-def _numbers(shape: Shape, numbers: Numbers, column: int) -> list[Value]:
+def _numbers(shape: TableShape, numbers: Numbers, column: int) -> list[Value]:
     advice = f"; if these are categories, pass --category {quote(shape.table.names[column])}"
     return [
         None if math.isnan(value) else value for value in numbers.read(column, optional=True, advice=advice).tolist()
@@ -90,10 +97,10 @@ def _category(cell: Cell) -> Value:
     if text.startswith("["):
         try:
             items = json.loads(QUOTED_DECIMAL.sub(r"\1", text))
-            return [fold(one) if isinstance(one, str) else one for one in items]
+            return [normalised(one) if isinstance(one, str) else one for one in items]
         except (ValueError, RecursionError):
             pass
-    return None if is_blank(cell) else fold(text).rstrip(".")
+    return None if is_blank(cell) else normalised(text).rstrip(".")
 
 
 def _join_vectors(features: dict[str, list[Value]]) -> None:

@@ -8,7 +8,7 @@ import zlib
 from collections.abc import Iterator
 from typing import Any
 
-from haversack.replay.request import ReplayError
+from haversack.replay.errors import ReplayError
 
 # Maps what "surrogateescape" makes of each byte that is not UTF-8 to that byte's meaning in Windows-1252.
 WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}

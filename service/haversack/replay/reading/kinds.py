@@ -7,7 +7,7 @@ from typing import Any
 
 from haversack.features.encoder import Encoder
 from haversack.features.values import Kind, Value
-from haversack.replay.request import ReplayError, quote
+from haversack.replay.errors import ReplayError, quote
 from haversack.schema.limits import MAX_FEATURES, MAX_MODEL_CELLS
 
 # How many categories a feature keeps: the first of these that fits. A few rows cannot teach a weight for each arm,

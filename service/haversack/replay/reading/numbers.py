@@ -11,8 +11,9 @@ import numpy as np
 
 from haversack.arrays import Floats
 from haversack.features.values import MAX_NUMBER
-from haversack.replay.reading.table import Cell, Table
-from haversack.replay.request import fold, quote
+from haversack.replay.errors import quote
+from haversack.replay.names import normalised
+from haversack.replay.reading.table import Cell, FileTable
 
 BLANKS = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "–", "—", "\\n"}
 FLAGS = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0}
@@ -25,7 +26,7 @@ NUMBER = {
 
 
 class Numbers:
-    def __init__(self, table: Table, decimal: str | None) -> None:
+    def __init__(self, table: FileTable, decimal: str | None) -> None:
         self._table, self._decimal = table, decimal
 
     def share(self, column: int) -> float:
@@ -98,7 +99,7 @@ def _evident_mark(cells: Iterable[Cell]) -> str | None:
 def _parse(cell: Cell, mark: str) -> float | None:
     if isinstance(cell, float):
         return None if math.isnan(cell) else cell
-    text = CURRENCY.sub("", cell.lower() if cell.isascii() else fold(cell))
+    text = CURRENCY.sub("", cell.lower() if cell.isascii() else normalised(cell))
     text = re.sub(r"^\((.*)\)$|^(\d.*)-$", r"-\1\2", text)  # (5) and 5- are how accountants write -5
     if not NUMBER[mark].fullmatch(digits := text.removesuffix("%").rstrip()):
         return FLAGS.get(text)

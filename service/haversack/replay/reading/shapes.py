@@ -7,20 +7,22 @@ from dataclasses import dataclass
 import numpy as np
 
 from haversack.arrays import Indices
-from haversack.replay.reading.table import Table, key, matches, text_of
-from haversack.replay.request import ReplayError, Request, check_size, quote, suggest
+from haversack.replay.errors import ReplayError, check_size, quote, suggest
+from haversack.replay.names import key, matches
+from haversack.replay.options import ReplayOptions
+from haversack.replay.reading.table import FileTable, text_of
 
 # What may stand between an arm and a quantity in a column's name, the least ambiguous first.
 SEPARATORS = (":", "|", ".", "/", "_")
 # Beside the arms' columns, these are most likely worked out from them.
 SUMMARIES = {"max", "maximum", "min", "minimum", "mean", "avg", "average", "median", "sum", "total", "best", "oracle"}
 # A column names rounds only if at least this share of its values come with every arm.
-COMPLETE = 0.5
+COMPLETE_SHARE = 0.5
 
 
 @dataclass(frozen=True)
-class Shape:
-    table: Table
+class TableShape:
+    table: FileTable
     arms: list[str]  # as they are compared
     labels: list[str]  # as they were written
     rows: Indices  # (N, K) the row of each round and arm, or (N, 1) when a round has one row
@@ -43,7 +45,7 @@ class Shape:
         return [own[arm] for arm in self.arms]
 
 
-def by_arm(table: Table, quantity: str) -> dict[str, int]:
+def by_arm(table: FileTable, quantity: str) -> dict[str, int]:
     """The columns named ARM:quantity or quantity:ARM, by arm."""
     wanted = re.escape(key(quantity))
     names = {key(name): name for name in table.names}
@@ -54,36 +56,36 @@ def by_arm(table: Table, quantity: str) -> dict[str, int]:
     return {}
 
 
-def reward_columns(table: Table, request: Request) -> dict[str, int]:
+def reward_columns(table: FileTable, options: ReplayOptions) -> dict[str, int]:
     """Of a wide table, by arm: those named for the reward, or else those named only for an arm."""
-    reward = request.reward or "reward"
+    reward = options.reward or "reward"
     if columns := by_arm(table, reward):
         return columns
     if table.find(reward) is not None:
         return {}
-    if request.arms or "*" in reward:
-        costs = {column for name in request.budgets for column in by_arm(table, name).values()}
+    if options.arms or "*" in reward:
+        costs = {column for name in options.budgets for column in by_arm(table, name).values()}
         names = [name for column, name in enumerate(table.names) if column not in costs]
-        wanted = _chosen(names, request.arms, "a column") if request.arms else [n for n in names if matches(n, reward)]
+        wanted = _chosen(names, options.arms, "a column") if options.arms else [n for n in names if matches(n, reward)]
     else:
-        wanted = [*request.costs, *(arm for name in request.budgets for arm in by_arm(table, name))]
+        wanted = [*options.costs, *(arm for name in options.budgets for arm in by_arm(table, name))]
     return {key(name): column for name in wanted if (column := table.find(name)) is not None}
 
 
-def wide(table: Table, rewards: dict[str, int], request: Request, notes: list[str]) -> Shape:
+def wide(table: FileTable, rewards: dict[str, int], options: ReplayOptions, notes: list[str]) -> TableShape:
     arms = sorted(rewards)
-    if request.arms:
-        arms = _chosen(arms, request.arms, "an arm")
-    elif 0 < len(summaries := SUMMARIES & set(arms) - set(map(key, request.costs))) < len(arms):
+    if options.arms:
+        arms = _chosen(arms, options.arms, "an arm")
+    elif 0 < len(summaries := SUMMARIES & set(arms) - set(map(key, options.costs))) < len(arms):
         for arm in sorted(summaries):
             name = quote(table.names[rewards[arm]])
             notes.append(f"Column {name} looks like a summary, and was left out. If it is an arm, list it in --arms.")
         arms = [arm for arm in arms if arm not in summaries]
     labels = [_spelling(arm, table.names[rewards[arm]]) for arm in arms]
-    return Shape(table, arms, labels, np.arange(len(table.rows))[:, None])
+    return TableShape(table, arms, labels, np.arange(len(table.rows))[:, None])
 
 
-def logged(table: Table, column: int) -> tuple[Shape, Indices]:
+def logged(table: FileTable, column: int) -> tuple[TableShape, Indices]:
     """A row for each round, and the arm that each row names."""
     if "" in (cells := table.cells(column)):
         raise table.error(cells.index(""), column, "the arm is missing")
@@ -91,11 +93,11 @@ def logged(table: Table, column: int) -> tuple[Shape, Indices]:
     labels = {arm: text_of(cell) for cell, arm in reversed(keys.items())}
     places = {arm: place for place, arm in enumerate(dict.fromkeys(keys.values()))}
     check_size(len(cells), len(places))
-    shape = Shape(table, list(places), [labels[arm] for arm in places], np.arange(len(cells))[:, None])
+    shape = TableShape(table, list(places), [labels[arm] for arm in places], np.arange(len(cells))[:, None])
     return shape, np.array([places[keys[cell]] for cell in cells])
 
 
-def round_column(table: Table, played: Indices, outcomes: Collection[int | None]) -> int | None:
+def round_column(table: FileTable, played: Indices, outcomes: Collection[int | None]) -> int | None:
     """The column that makes this a long table: each of its values comes once with every arm."""
     arms = played.max() + 1
     for column in range(len(table.names) if arms > 1 else 0):
@@ -104,13 +106,13 @@ def round_column(table: Table, played: Indices, outcomes: Collection[int | None]
             rounds = _numbered(table, column)
             if (
                 len(np.unique(rounds * arms + played)) == len(played)
-                and np.mean(np.bincount(rounds) == arms) > COMPLETE
+                and np.mean(np.bincount(rounds) == arms) > COMPLETE_SHARE
             ):
                 return column
     return None
 
 
-def long(named: Shape, played: Indices, column: int, request: Request, notes: list[str]) -> Shape:
+def long(named: TableShape, played: Indices, column: int, options: ReplayOptions, notes: list[str]) -> TableShape:
     """Rounds in the order in which they first appear, without those that lack an arm."""
     table, rounds = named.table, _numbered(named.table, column)
     if "" in (cells := table.cells(column)):
@@ -121,20 +123,20 @@ def long(named: Shape, played: Indices, column: int, request: Request, notes: li
             earlier = f"{table.unit} {table.lines[rows[place]]}"
             raise table.error(row, column, f"{earlier} has the same round and arm; --round must tell rounds apart")
         rows[place] = row
-    arms = _chosen(sorted(named.arms), request.arms or ("*",), "an arm")
+    arms = _chosen(sorted(named.arms), options.arms or ("*",), "an arm")
     places = [named.arms.index(arm) for arm in arms]
     whole = (rows[:, places] >= 0).all(axis=1)
-    if whole.mean() <= COMPLETE:
+    if whole.mean() <= COMPLETE_SHARE:
         raise ReplayError(
             f"only {whole.sum():,} of {len(rows):,} rounds have a row for every arm. Choose fewer arms with --arms; "
             "or, if each row is a decision, leave out --round and give --probability"
         )
     if not whole.all():
         notes.append(f"{(~whole).sum():,} rounds lack a row for some arm, and were left out.")
-    return Shape(table, arms, [named.labels[place] for place in places], rows[whole][:, places])
+    return TableShape(table, arms, [named.labels[place] for place in places], rows[whole][:, places])
 
 
-def _numbered(table: Table, column: int) -> Indices:
+def _numbered(table: FileTable, column: int) -> Indices:
     places: dict[str, int] = {}
     return np.array([places.setdefault(text_of(cell), len(places)) for cell in table.cells(column)])
 

@@ -1,22 +1,21 @@
 """A file's rows and named columns, and how records become them."""
 
 import json
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from fnmatch import fnmatchcase
 from functools import cached_property
 from typing import Any
 
+from haversack.replay.errors import ReplayError, quote, suggest
+from haversack.replay.names import key
 from haversack.replay.reading.files import Records
-from haversack.replay.request import ReplayError, fold, quote, suggest
 
 # Text, or a number that JSON has already read.
 Cell = str | float
 
 
 @dataclass(frozen=True)
-class Table:
+class FileTable:
     names: list[str]
     rows: list[list[Cell]]
     lines: list[int]  # where each row starts in the file
@@ -49,21 +48,11 @@ class Table:
         return ReplayError(f"{self.unit} {self.lines[row]}, column {quote(self.names[column])}: {cause}")
 
 
-def key(name: str) -> str:
-    """The form in which the names of columns are compared."""
-    return re.sub(r"[ _-]+", "_", fold(name))
-
-
-def matches(name: str, pattern: str) -> bool:
-    """Whether a name fits a pattern in which * stands for any text, and ? for one character."""
-    return fnmatchcase(key(name), key(pattern).replace("[", "[[]"))
-
-
 def text_of(cell: Cell) -> str:
     return cell if isinstance(cell, str) else str(cell).removesuffix(".0")
 
 
-def from_records(objects: Records, unit: str) -> Table:
+def from_records(objects: Records, unit: str) -> FileTable:
     """One row for each object. Nested objects give columns such as "context.age"."""
     columns: dict[str, int] = {}  # by each spelling seen
     places: dict[str, int] = {}  # by key
@@ -82,7 +71,7 @@ def from_records(objects: Records, unit: str) -> Table:
         records.append(cells)
         lines.append(line)
     rows = [[cells.get(column, "") for column in range(len(names))] for cells in records]
-    return Table(names, rows, lines, None, unit)
+    return FileTable(names, rows, lines, None, unit)
 
 
 def _flatten(record: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Cell]]:

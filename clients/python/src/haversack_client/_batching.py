@@ -1,6 +1,6 @@
 """Sends the decide and feedback calls of one turn of the event loop as one batch.
 
-No call waits for company. A busy loop has long turns, so batches grow just when they are needed.
+No call is delayed to fill a batch. A busy loop has long turns, so batches grow just when they are needed.
 """
 
 import asyncio
@@ -24,20 +24,20 @@ class _Waiting(NamedTuple):
     reply: asyncio.Future[Reply]
 
 
-class Gatherer:
-    """Each call keeps its own ids, tries and deadline. Only the trip is shared."""
+class Batcher:
+    """Each call keeps its own ids, tries and deadline. Only the HTTP request is shared."""
 
     def __init__(self, send: Callable[[Send], Awaitable[Reply]]) -> None:
         self._send = send
         self._waiting: dict[str, list[_Waiting]] = {}
-        self._trips: set[asyncio.Task[None]] = set()
+        self._requests: set[asyncio.Task[None]] = set()
 
     async def send(self, step: Send) -> Reply:
         if step.path not in PATHS:
             return await self._send(step)
         loop = asyncio.get_running_loop()
         if not self._waiting:
-            loop.call_soon(self._leave)
+            loop.call_soon(self._flush)
         waiting = _Waiting(step, loop.create_future())
         self._waiting.setdefault(step.path, []).append(waiting)
         try:
@@ -46,15 +46,15 @@ class Gatherer:
         except TimeoutError as error:
             return error
 
-    def _leave(self) -> None:
-        gathered, self._waiting = self._waiting, {}
-        for calls in gathered.values():
+    def _flush(self) -> None:
+        waiting, self._waiting = self._waiting, {}
+        for calls in waiting.values():
             for batch in _batches([call for call in calls if not call.reply.cancelled()]):
-                trip = asyncio.create_task(self._carry(batch))
-                self._trips.add(trip)
-                trip.add_done_callback(self._trips.discard)
+                request = asyncio.create_task(self._send_batch(batch))
+                self._requests.add(request)
+                request.add_done_callback(self._requests.discard)
 
-    async def _carry(self, batch: list[_Waiting]) -> None:
+    async def _send_batch(self, batch: list[_Waiting]) -> None:
         try:
             replies = await self._replies([call.step for call in batch])
         except Exception as error:  # such as a closed client: it is for the callers to see

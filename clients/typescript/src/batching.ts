@@ -1,5 +1,5 @@
 // Sends the decide and feedback calls of one turn of the event loop as one batch.
-// No call waits for company. A busy loop has long turns, so batches grow just when they are needed.
+// No call is delayed to fill a batch. A busy loop has long turns, so batches grow just when they are needed.
 
 import { Connection, type Outcome } from "./connection.js";
 import { HaversackError, InvalidError } from "./errors.js";
@@ -19,8 +19,8 @@ interface Waiting {
   settle: (outcome: Outcome) => void;
 }
 
-/** Each call keeps its own ids, tries and deadline. Only the trip is shared. */
-export class GatheringConnection extends Connection {
+/** Each call keeps its own ids, tries and deadline. Only the HTTP request is shared. */
+export class BatchingConnection extends Connection {
   readonly #open = new Map<string, { calls: Waiting[]; size: number }>();
 
   override send(method: string, path: string, body: string | undefined, timeoutMs: number): Promise<Outcome> {
