@@ -37,6 +37,7 @@ class Haversack(CustomLogger):
         features: FeatureFunction | None = None,
         url: str = "http://127.0.0.1:8000",
         key: str | None = None,
+        proxy: str | None = None,
         campaign: str | None = None,
         settings: Mapping[str, Any] | None = None,
         wait_s: float = 0.5,
@@ -49,13 +50,13 @@ class Haversack(CustomLogger):
             raise ValueError("groups must name at least one model group")
         if not 0 < wait_s < math.inf:
             raise ValueError(f"wait_s must be a finite number above 0, not {wait_s!r}")
-        Client(url, key=key).close()  # a bad address should stop the gateway's start, and not its first request
+        Client(url, key=key, proxy=proxy).close()  # a bad address should stop the gateway's start, not a request
         # LiteLLM tells callbacks of one class apart by their public attributes.
         self.campaign = campaign or re.sub("[:@]", "-", as_id(names[0]))
         self._groups = frozenset(names)
         listed = {as_id(team): _budgets(f"budgets[{team!r}]", given) for team, given in (budgets or {}).items()}
         terms = Terms(self.campaign, listed, _budgets("default_budget", default_budget), settings or {})
-        connect = partial(AsyncClient, url, key=key, deadline_s=max(DEADLINE_S, wait_s), batch=True)
+        connect = partial(AsyncClient, url, key=key, proxy=proxy, deadline_s=max(DEADLINE_S, wait_s), batch=True)
         self._routing = Routing(connect, terms, features, wait_s, required)
         self._decision_ids: OrderedDict[str, str] = OrderedDict()
 
