@@ -13,10 +13,10 @@ from haversack.budgets.limits import Purse
 from haversack.budgets.periods import Calendar, Period
 from haversack.budgets.plan import SpendPlan, Trend
 
-# The rate of spend says little before this share of a period's rounds has passed.
-SETTLED_SHARE = 0.05
-# Underspending is less urgent than the other risks, so it waits for a larger share.
-UNDERSPEND_SETTLED_SHARE = 0.1
+# The rate of spend says little about a minimum before this share of a period's rounds has passed.
+MINIMUM_SETTLED_SHARE = 0.05
+# Warnings about a budget wait for this larger share, since a young campaign spends unevenly while it explores.
+BUDGET_SETTLED_SHARE = 0.1
 # Prices correct a gap of this share of a budget or a minimum by themselves, given time.
 CORRECTABLE = 0.15
 # A budget runs out early if this many times what is left of it would be spent, judged from at least so many plays.
@@ -103,7 +103,7 @@ class Payer:
     def running_out(self) -> Iterator[Risk]:
         for limit in self.plan.purse.limits if self.plays >= MIN_PLAYS else ():
             trend, budget = self.plan.trend(limit.period, limit.resource), limit.amount / ONE
-            if trend.planned is None or trend.share_seen < SETTLED_SHARE:
+            if trend.planned is None or trend.share_seen < BUDGET_SETTLED_SHARE:
                 continue
             left, to_come = budget - trend.spent, trend.rate * trend.rounds_left
             # One play can put a small budget far ahead of its plan.
@@ -122,7 +122,7 @@ class Payer:
                 self.plan.trend(limit.period, j),
                 ACCOUNT_UNDERSPEND if is_account else CAMPAIGN_UNDERSPEND,
             )
-            bar, settled = (RENEWING_UNDERSPEND, 0.5) if limit.period else (total_bar, UNDERSPEND_SETTLED_SHARE)
+            bar, settled = (RENEWING_UNDERSPEND, 0.5) if limit.period else (total_bar, BUDGET_SETTLED_SHARE)
             if not limit.period and self._has_had_no_rounds(trend):
                 found.append(Risk("underspending", j, self._flight_gone(), 1.0, "no_rounds"))
                 continue
@@ -140,7 +140,7 @@ class Payer:
         minimum = self.minimum[resource]
         if self._has_had_no_rounds(trend):
             return minimum - trend.spent
-        if trend.share_seen < SETTLED_SHARE:
+        if trend.share_seen < MINIMUM_SETTLED_SHARE:
             return 0.0
         short, share_left = minimum - _hoped_for(trend), 1 - trend.share_seen
         one_more_play = self.around.max_consumption[resource] * trend.rounds_left / trend.rounds_seen
@@ -161,7 +161,7 @@ class Payer:
 
     def _has_had_no_rounds(self, trend: Trend) -> bool:
         """With no round there is no rate to judge by, so the clock has to tell."""
-        return not trend.rounds_seen and self._flight_gone() >= UNDERSPEND_SETTLED_SHARE
+        return not trend.rounds_seen and self._flight_gone() >= BUDGET_SETTLED_SHARE
 
     def _flight_gone(self) -> float:
         start, now, end = self.starts_at, self.around.now, self.ends_at
