@@ -79,7 +79,8 @@ def test_one_campaign_also_has_its_lift_and_its_accounts_at_risk(keyed, status):
     )
     output = status("sale")
     assert re.search(r"^Lift: \+2 reward a round \(95%: \S+ to \+\S+\)$", output, re.MULTILINE)
-    assert "Accounts: 2, 1 at risk.\nover: It is overdrawn" in output
+    assert "sale: Accounts are at risk: 1 of 2 (1 overdrawn)" in output
+    assert "\nover: It is overdrawn" in output
 
 
 def test_all_pages_are_listed_and_then_the_warnings(keyed, status, monkeypatch):

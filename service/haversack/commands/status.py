@@ -39,7 +39,7 @@ def status(campaign: str | None, url: str, proxy: str | None) -> None:
     """
     with _client(url, proxy) as api:
         statuses, unreadable = _read_all(api) if campaign is None else ([_read(api, campaign=campaign)], {})
-        details = [] if campaign is None else _details(api, statuses[0])
+        details = [] if campaign is None else _lift(api, campaign) + _accounts_at_risk(api, statuses[0])
     if not statuses and not unreadable:
         click.echo("No campaigns yet. POST /campaigns creates one.")
     if statuses:
@@ -89,12 +89,6 @@ def _read_all(api: "httpx.Client") -> tuple[list[Json], dict[str, str]]:
     return statuses, unreadable
 
 
-def _details(api: "httpx.Client", campaign: Json) -> list[tuple[str, str]]:
-    if "accounts" not in campaign:  # a service of release 0.1
-        return []
-    return _lift(api, campaign["id"]) + _accounts(api, campaign)
-
-
 def _lift(api: "httpx.Client", campaign: str) -> list[tuple[str, str]]:
     lift = _read(api, f"/campaigns/{campaign}/lift")
     if lift["agreement"] is None:
@@ -109,14 +103,11 @@ def _lift(api: "httpx.Client", campaign: str) -> list[tuple[str, str]]:
     return [("Lift", line) for line in lines or [f"Not measured yet. {agreement}"]]
 
 
-def _accounts(api: "httpx.Client", campaign: Json) -> list[tuple[str, str]]:
-    if not campaign["accounts"]:
+def _accounts_at_risk(api: "httpx.Client", campaign: Json) -> list[tuple[str, str]]:
+    if not campaign.get("accounts"):
         return []
-    accounts = _read(api, f"/campaigns/{campaign['id']}/accounts", sort="risk", limit=ACCOUNTS_SHOWN + 1)["accounts"]
-    troubled = [account for account in accounts if account["warnings"]]
-    how_many = f"over {ACCOUNTS_SHOWN}" if len(troubled) > ACCOUNTS_SHOWN else len(troubled) or "none"
-    notes = [("Accounts", f"{campaign['accounts']:,}, {how_many} at risk.")]
-    return notes + [(one["id"], warning["message"]) for one in troubled[:ACCOUNTS_SHOWN] for warning in one["warnings"]]
+    accounts = _read(api, f"/campaigns/{campaign['id']}/accounts", sort="risk", limit=ACCOUNTS_SHOWN)["accounts"]
+    return [(account["id"], warning["message"]) for account in accounts for warning in account["warnings"]]
 
 
 def _read(api: "httpx.Client", path: str = "/status", **query: str | int) -> Json:

@@ -7,10 +7,10 @@ from haversack.bandit import Notice
 from haversack.monitor.wording import printable
 from haversack.schema.status import StatusWarning
 
-# A change stays news for this share of the plays so far, and at least this many.
+# `arm_changed` stays for this share of the plays so far, and for at least this many plays.
 NEWS_SHARE = 0.1
 NEWS_PLAYS = 2_000
-NAMED = 3
+MOST_NAMED = 3  # arms or features in one message
 
 
 def notice_warnings(notices: Sequence[Notice], arms: list[str], plays: int) -> list[StatusWarning]:
@@ -39,11 +39,11 @@ def _message(notices: list[Notice], arms: list[str]) -> str:
         )
     if first.code == "rewards_negative":
         return (
-            "All rewards are negative, so skipping, which earns 0, beats every arm. Create the campaign with "
+            "All rewards are negative, so skipping, which earns 0, beats every arm. Set "
             "allow_skip: false, or add a constant that makes a good outcome positive."
         )
     if first.code == "wild_values":
-        where = [f"{printable(n.feature) if n.feature else 'the reward'} ({n.value:.6g})" for n in notices[:NAMED]]
+        where = [f"{printable(n.feature) if n.feature else 'the reward'} ({n.value:.6g})" for n in notices[:MOST_NAMED]]
         return (
             f"Values far from the usual came in {', '.join(where)}. They count for less in learning, and in full "
             "in the books. Check their source, and leave a number out in place of a placeholder."
@@ -51,7 +51,7 @@ def _message(notices: list[Notice], arms: list[str]) -> str:
     latest = {notice.block: notice for notice in reversed(notices)}
     changes = [
         f"{'some arms' if block is None else f'arm {arms[block]!r}'} moved by {notice.value:+.3g}"
-        for block, notice in list(latest.items())[-NAMED:]
+        for block, notice in list(latest.items())[-MOST_NAMED:]
     ]
     return (
         f"Results changed sharply: the reward of {', and of '.join(changes)}. It is being learnt afresh. If nothing "

@@ -1,4 +1,4 @@
-"""Sums over runs of consecutive rounds, which take corrections of any age in a bounded space."""
+"""StratumSums over runs of consecutive rounds, which take corrections of any age in a bounded space."""
 
 from dataclasses import dataclass, fields
 
@@ -8,9 +8,12 @@ from haversack.arrays import Floats, Indices, Mask
 
 ROUNDS, PLAYS, PENDING, AGREED = range(4)
 
+# At this many buckets, neighbours are merged.
 MOST_BUCKETS = 160
-MOST_SHARES = 80  # runs of rounds with one share; the rounds of older runs are dropped
-CELLS = 32  # merging leaves at most about this many closed buckets, and as many that wait
+# Merging leaves about this many buckets whose plays have all closed, and as many with pending plays.
+BUCKETS_AFTER_MERGE = 32
+# Rounds from before this many changes of the holdout are dropped, since merging never crosses a change.
+MOST_SHARES = 80
 # Larger values are summed apart: one that was mistaken and is taken back would wipe out the digits of the rest.
 HUGE = 1e6
 
@@ -57,7 +60,7 @@ class Buckets:
         terms = weights[..., None] * np.stack([np.ones_like(size), outcomes, size, size**2, size > 0], axis=-1)
         where = bucket[:, None], sides[:, None], huge, np.arange(outcomes.shape[1])
         np.add.at(self.moments, where, terms)
-        self.moments[where] *= self.moments[where][..., :1] > 0  # no rounding outlives the last value
+        self.moments[where] *= self.moments[where][..., :1] > 0  # an emptied sum keeps no rounding error
 
     def _merge(self) -> None:
         """Join neighbours, but never across a change of share, nor closed buckets with those that wait."""
@@ -67,7 +70,7 @@ class Buckets:
         before = np.cumsum(rounds) - rounds
         for part in slice(closed), slice(closed, None):
             # Steps that are powers of two keep the cuts of earlier merges, so buckets stay even.
-            step = 2 ** np.ceil(np.log2(max(rounds[part].sum() / CELLS, 1.0)))
+            step = 2 ** np.ceil(np.log2(max(rounds[part].sum() / BUCKETS_AFTER_MERGE, 1.0)))
             keep[part] |= np.diff(before[part] // step, prepend=-1.0) != 0
         keep[: np.flatnonzero(new_share)[-MOST_SHARES:][0]] = False
         starts = np.flatnonzero(keep)

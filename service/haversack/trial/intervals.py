@@ -22,7 +22,7 @@ MIXTURE = 2_000.0
 MIN_NONZERO = 10
 
 
-class Sums(NamedTuple):
+class StratumSums(NamedTuple):
     rounds: Floats
     plays: Floats
     known: Floats  # plays whose outcome is known; the next four sum over those
@@ -32,7 +32,7 @@ class Sums(NamedTuple):
     nonzero: Floats  # how many are not 0, each over the size of its slate
 
 
-class Comparison(NamedTuple):
+class SideComparison(NamedTuple):
     """NaN where there is no figure."""
 
     means: Floats  # (..., side, outcome)
@@ -41,7 +41,7 @@ class Comparison(NamedTuple):
 
 
 @np.errstate(divide="ignore", invalid="ignore")
-def compare(sums: Sums) -> Comparison:
+def compare(sums: StratumSums) -> SideComparison:
     # Plays whose outcome is never reported are taken to be like those of their side that are.
     scale = np.where(sums.plays > 0, sums.plays / sums.known, 1.0)
     seen = (sums.rounds > 0) & ((sums.known > 0) | (sums.plays == 0))
@@ -83,7 +83,7 @@ def compare(sums: Sums) -> Comparison:
     unseen = np.sqrt(over_strata((rounds * large_outcome / observed) ** 2, paired)).sum(-2)
     age = over_strata(rounds**2 / observed, paired).sum(-2) / MIXTURE
     radius = (noise + unseen) / compared * np.sqrt((1 + 1 / age) * np.log((1 + age) / ERROR_RATE**2))
-    return Comparison(
+    return SideComparison(
         means=over_strata(rounds * mean, seen) / over_strata(rounds, seen),
         difference=(totals[..., 0, :] - totals[..., 1, :]) / compared,
         radius=np.where(has_enough, radius, np.nan),

@@ -12,7 +12,7 @@ import numpy as np
 
 from haversack.arrays import Floats, Indices, Mask, State
 from haversack.trial.buckets import AGREED, PENDING, PLAYS, ROUNDS, Buckets
-from haversack.trial.intervals import Sums, compare
+from haversack.trial.intervals import StratumSums, compare
 
 BUCKET_ROUNDS = 32  # before any merging
 MOST_POINTS = 64
@@ -26,13 +26,13 @@ class TrialRound(NamedTuple):
     plays: int
 
 
-class Side(NamedTuple):
+class SideMeans(NamedTuple):
     rounds: int
     reward: float | None
     consumption: list[float | None]
 
 
-class Difference(NamedTuple):
+class Interval(NamedTuple):
     """The policy less the holdout. There is no interval until both sides have had enough outcomes other than 0."""
 
     difference: float | None
@@ -40,20 +40,20 @@ class Difference(NamedTuple):
     high: float | None
 
 
-class Point(NamedTuple):
+class TrialPoint(NamedTuple):
     time: float
     rounds: int
-    reward: Difference
+    reward: Interval
 
 
 class TrialLift(NamedTuple):
-    holdout: Side
-    policy: Side
-    reward: Difference
-    consumption: list[Difference]
+    holdout: SideMeans
+    policy: SideMeans
+    reward: Interval
+    consumption: list[Interval]
     agreement: float | None
     waiting: int
-    points: list[Point]
+    points: list[TrialPoint]
 
 
 class Trial:
@@ -102,7 +102,7 @@ class Trial:
         outcomes: Floats,
         closed: Mask,
     ) -> None:
-        """Take in news of those rounds' plays, in rows like those of `policy.interface.Reports`.
+        """Take in news of those rounds' plays, in rows like those of `bandit.Reports`.
 
         `closed` marks the one row at which a play stops being pending.
         """
@@ -117,19 +117,19 @@ class Trial:
         means, differences, radii = compare(self._sums_before(ends))
         rounds = buckets.counts[:, :, ROUNDS]
         policy, holdout = (
-            Side(int(count), _figure(mean[0]), [_figure(amount) for amount in mean[1:]])
+            SideMeans(int(count), _figure(mean[0]), [_figure(amount) for amount in mean[1:]])
             for count, mean in zip(rounds[:closed].sum(0), means[-1], strict=True)
         )
         reward, *consumption = map(_difference, differences[-1], radii[-1])
         points = [
-            Point(float(buckets.time[end - 1]), int(rounds[:end].sum()), _difference(difference, radius))
+            TrialPoint(float(buckets.time[end - 1]), int(rounds[:end].sum()), _difference(difference, radius))
             for end, difference, radius in zip(ends, differences[:, 0], radii[:, 0], strict=True)
             if isfinite(difference)
         ]
         agreement = float(buckets.counts[:, :, AGREED].sum() / rounds.sum()) if len(buckets) else None
         return TrialLift(holdout, policy, reward, consumption, agreement, int(rounds[closed:].sum()), points)
 
-    def _sums_before(self, ends: Indices) -> Sums:
+    def _sums_before(self, ends: Indices) -> StratumSums:
         """The sums of each stratum over the buckets before each of these."""
         buckets = self._buckets
         moments = buckets.moments.sum(2)
@@ -141,7 +141,7 @@ class Trial:
         counted = np.arange(len(buckets)) < ends[:, None, None]
         strata = np.unique(buckets.share)[:, None] == buckets.share
         sums = np.tensordot((counted & strata).astype(float), np.concatenate([counts, moments], axis=-1), axes=1)
-        return Sums(*np.moveaxis(sums, -1, 0))
+        return StratumSums(*np.moveaxis(sums, -1, 0))
 
     def state(self) -> State:
         arrays = {name: array.copy() for name, array in vars(self._buckets).items()}
@@ -156,5 +156,5 @@ def _figure(value: float) -> float | None:
     return float(value) if isfinite(value) else None
 
 
-def _difference(difference: float, radius: float) -> Difference:
-    return Difference(_figure(difference), _figure(difference - radius), _figure(difference + radius))
+def _difference(difference: float, radius: float) -> Interval:
+    return Interval(_figure(difference), _figure(difference - radius), _figure(difference + radius))

@@ -1,4 +1,4 @@
-"""A campaign's course so far, for charts."""
+"""A campaign's history, for charts."""
 
 from datetime import UTC, datetime
 
@@ -16,8 +16,9 @@ from haversack.schema.status import ArmHistory, ArmPoint, ArmStretch, History, H
 from haversack.store.ledger.records import Point
 
 ARMS_SHOWN = 100
-TELLING_PLAYS = 30
-SHARP = 0.3  # of an arm's mean reward
+# An arm counts as changed when its mean reward has moved by this share, with so many plays before and after.
+SHARP_CHANGE = 0.3
+MIN_PLAYS_COMPARED = 30
 
 
 async def history(engine: Engine, campaign: str) -> History:
@@ -73,10 +74,10 @@ def _moved(points: list[ArmPoint], stretch: int) -> bool:
     means = []
     for some in points[: max(stretch, 0)], points[max(stretch, 0) :]:
         known = [(point.reward, point.plays) for point in some if point.reward is not None]
-        if (plays := sum(count for _, count in known)) < TELLING_PLAYS:
+        if (plays := sum(count for _, count in known)) < MIN_PLAYS_COMPARED:
             return False
         means.append(sum(reward * count for reward, count in known) / plays)
-    return abs(means[1] - means[0]) > SHARP * max(map(abs, means))
+    return abs(means[1] - means[0]) > SHARP_CHANGE * max(map(abs, means))
 
 
 def _time(seconds: float) -> datetime:

@@ -14,7 +14,7 @@ async def lift(engine: Engine, campaign: str) -> Lift:
     async with engine.queue(campaign).current() as replica:
         names, found = list(replica.setup.resources), replica.learner.trial.lift()
 
-    def side(own: trial.Side) -> LiftSide:
+    def side(own: trial.SideMeans) -> LiftSide:
         return LiftSide(
             rounds=own.rounds, reward=own.reward, consumption=dict(zip(names, own.consumption, strict=True))
         )
@@ -35,7 +35,7 @@ async def lift(engine: Engine, campaign: str) -> Lift:
     )
 
 
-def _difference(found: trial.Difference) -> Difference:
+def _difference(found: trial.Interval) -> Difference:
     return Difference(**found._asdict())
 
 
