@@ -69,7 +69,7 @@ def test_ids_and_names_stay_what_they_are(api, name):
     campaign = Campaign.create(api, resources={text: {"budget": 5, "max_consumption": 1}})
     decision = campaign.decide([{"id": name, "features": [1, 0]}], decision_id=name)
     assert (decision["arm"], decision["decision_id"]) == (text, text)
-    assert campaign.decide(decision_id=text) == decision
+    assert campaign.decide([{"id": text, "features": [1, 0]}], decision_id=text) == decision
     assert campaign.feedback(name, reward=1, consumption={text: 1})["status"] == "applied"
     assert campaign.books(text)["spent"] == 1
     assert campaign.log()["entries"][0]["decision_id"] == text

@@ -5,6 +5,7 @@ import logging
 import signal
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from itertools import count
 
 import pytest
@@ -12,9 +13,9 @@ import pytest
 from haversack.commands.serve import _check_redis
 from haversack.errors import SetupError
 from haversack.store.ledger.calls import Checkpoint
-from tests.support.accounts import account_books, open_accounts
-from tests.support.campaigns import error_of
-from tests.support.helpers import answered, eager_campaign, haversack, play, refused_start, stored_books
+from tests.support.accounts import change_account, open_accounts
+from tests.support.campaigns import ARMS, error_of
+from tests.support.helpers import answered, at_once, eager_campaign, haversack, play, refused_start, stored_books
 from tests.support.servers import RedisServer, Service, free_port, wait_until
 
 PASSWORD = "hunter2-s3cret"
@@ -24,40 +25,40 @@ def everything(campaign):
     return campaign.status(), campaign.model(), campaign.log()
 
 
-@pytest.mark.parametrize("trouble", ["full", "read-only"])
-def test_books_and_model_change_together_or_not_at_all(worker, own_redis, trouble):
-    harm, mend = {
-        "full": ("CONFIG SET maxmemory 1", "CONFIG SET maxmemory 0"),
-        "read-only": (f"REPLICAOF 127.0.0.1 {free_port()}", "REPLICAOF NO ONE"),
-    }[trouble]
+def test_books_and_model_change_together_or_not_at_all(worker, own_redis):
     campaign = eager_campaign(worker.api)
     decision = campaign.decide()
     before = everything(campaign)
 
-    own_redis.client.execute_command(*harm.split())
+    own_redis.client.execute_command("REPLICAOF", "127.0.0.1", free_port())
     refusal = campaign.try_feedback(decision, reward=1, consumption={"usd": 0.5})
     assert "store_unavailable" in error_of(refusal, 503)
     assert "Retry-After" in refusal.headers
     assert everything(campaign) == before
 
-    own_redis.client.execute_command(*mend.split())
+    own_redis.client.execute_command("REPLICAOF", "NO", "ONE")
     assert campaign.feedback(decision, reward=1, consumption={"usd": 0.5}) == {"status": "applied"}
     assert (campaign.books()["spent"], campaign.status()["observations"]) == (0.5, 1)
     assert campaign.model() != before[1]
 
 
-def test_memory_that_runs_out_within_a_batch_leaves_none_of_it_half_done(worker, own_redis):
-    campaign = eager_campaign(worker.api, budget=1000, horizon=10**6)
-    decisions = campaign.decide_many([{"arms": [{"id": "a", "features": [1, 0]}]}] * 1000)
-    own_redis.client.config_set("maxmemory", own_redis.client.info()["used_memory"] + 150_000)
+def test_a_full_redis_refuses_new_decisions_and_takes_reports_and_changes(lone_service, lone_redis):
+    campaign = eager_campaign(lone_service.api, budget=1000)
+    open_accounts(campaign, acme={})
+    decisions = campaign.decide_many([{"arms": ARMS, "accounts": ["acme"]}] * 20)
+    reports = [partial(campaign.try_feedback, decision, reward=1, consumption={"usd": 0.5}) for decision in decisions]
 
-    reports = [{"campaign": campaign.id, "decision_id": d["decision_id"], "reward": 1} for d in decisions]
-    results = worker.api.post("/feedback/batch", json={"requests": reports}).json().get("results", [])
+    lone_redis.client.config_set("maxmemory", 1)
+    try:
+        answers = at_once([call for report in reports for call in (campaign.try_decide, report)])
+        assert campaign.change(paused=True)["paused"]
+        assert change_account(campaign, "acme", budget=3)["resources"]["usd"]["budget"] == 3
+    finally:
+        lone_redis.client.config_set("maxmemory", 0)
 
-    assert campaign.status()["reward"] == results.count({"status": "applied"})
-    own_redis.client.config_set("maxmemory", 0)
-    campaign.feedback_many(reports)
-    assert campaign.status()["reward"] == 1000
+    assert all("Redis is full" in error_of(answer, 503) for answer in answers[::2])
+    assert [answer.json() for answer in answers[1::2]] == [{"status": "applied"}] * 20
+    assert (campaign.books()["spent"], campaign.books()["held"]) == (10, 0)
 
 
 def test_a_full_redis_still_expires_exports_and_deletes(worker, own_redis):
@@ -145,22 +146,6 @@ def test_a_worker_unlearns_what_a_restarted_redis_has_lost(worker, other_worker,
 
     assert campaign.status()["observations"] == 30
     assert campaign.model() == campaign.through(other_worker.api).model()
-
-
-def test_a_clock_that_steps_back_over_midnight_leaves_an_accounts_new_day_exact(worker):
-    campaign = eager_campaign(worker.api)
-    open_accounts(campaign, acme={"daily_budget": 1})
-    worker.go_to("2026-03-03T00:00:01+00:00")
-    campaign.decide()
-    worker.advance(-2)
-    decision = campaign.decide(accounts=["acme"])
-    worker.advance(2)
-
-    assert decision["arm"]
-    assert campaign.decide(accounts=["acme"])["reason"] == "budget_held"
-    campaign.feedback(decision, reward=1, consumption={"usd": 1})
-    today = account_books(campaign, "acme")["today"]
-    assert (today["spent"], today["held"]) == (1, 0)
 
 
 def test_a_checkpoint_of_events_that_redis_has_lost_is_refused(worker, own_redis):

@@ -25,8 +25,9 @@ def limits_in(usd):
 def check_budgets(line, plan):
     """True at every moment."""
     for payer in (status_of(line, plan), *accounts_of(line, plan)) if plan.is_hard else ():
-        for books in limits_in(payer["resources"]["usd"]):
-            assert round((books["spent"] + books["held"]) * UNITS) <= round(books["budget"] * UNITS), payer
+        for books in limits_in(usd := payer["resources"]["usd"]):
+            budget = books["budget"] * (1 if books is usd else plan.periods_seen)
+            assert round((books["spent"] + books["held"]) * UNITS) <= round(budget * UNITS), payer
 
 
 def wait_for_expiry(line, plan):

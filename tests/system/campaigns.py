@@ -19,6 +19,7 @@ class Plan:
     settings: dict
     accounts: list = field(default_factory=list)
     slates: bool = False
+    periods_seen: int = 1  # a clock that is ahead opens another day, week and month, each with a budget
 
     @property
     def id(self):
@@ -93,7 +94,7 @@ def _varied(draw, name, horizon, scarce, has_accounts):
     if draw.random() < 0.2:
         budgets["holds"] = "expected"
     settings = _plain(name, horizon, budgets, allow_skip=draw.random() < 0.3, **_draw_model(draw))
-    settings["on_timeout"] = "release" if "holds" in budgets or draw.random() < 0.2 else "charge"
+    settings["on_timeout"] = None if "holds" in budgets else "release" if draw.random() < 0.2 else "charge"
     settings["policy"]["epsilon"] = draw.choice([0, 0.1])
     if "budget" not in budgets and draw.random() < 0.5:
         del settings["horizon"]

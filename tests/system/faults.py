@@ -18,6 +18,7 @@ from tests.system.topologies import Alone, BehindSentinel, Sharded
 
 # One that the service's own retries cover, and one that they do not.
 OUTAGES_S = (0.1, 1.8)
+LEAP_S = 35 * 86_400  # into another day, week and month
 
 
 class Faults:
@@ -28,6 +29,7 @@ class Faults:
         self.kinds += [self.change_campaign, self.change_accounts, self.export]
         self.kinds += [self.kill_primary, self.hang_primary] if redis.replicas else [self.kill_redis]
         self.kinds += [self.drop_reply, self.slow_replies] if isinstance(redis, Alone) else []
+        self.kinds += [self.clock_ahead, self.clock_behind] if isinstance(redis, Alone) else []
         self.kinds += [self.move_slot] if isinstance(redis, Sharded) else []
 
     def kill_worker(self):
@@ -70,7 +72,20 @@ class Faults:
         client = self._a_primary().client
         client.config_set("maxmemory", client.info("memory")["used_memory"] + self._draw.choice([-500_000, 50_000]))
         time.sleep(max(OUTAGES_S))
+        for plan in self._plans:  # changes and reports still reach the books
+            self._line.send("PATCH", f"/campaigns/{plan.id}", {"paused": False})
+            self._line.send(
+                "POST", "/feedback", {"campaign": plan.id, "decision_id": "-", "reward": 1}, statuses=(404,)
+            )
         client.config_set("maxmemory", 0)
+
+    def clock_ahead(self):
+        for plan in self._plans:
+            plan.periods_seen = 2
+        self._move_clock(LEAP_S)
+
+    def clock_behind(self):
+        self._move_clock(-LEAP_S)
 
     def cut_connections(self):
         client = self._a_primary().client
@@ -110,6 +125,7 @@ class Faults:
             usd[period] += 1
         change({"paused": False, "resources": {"usd": usd}, "policy": {"epsilon": draw.choice([0, 0.2])}})
         change({"feedback_timeout_s": TIMEOUT_S * draw.choice([0.5, 1, 2])})
+        change({"retention_s": draw.choice([3600, 7200]), "log_size": draw.choice([0, 10, 10_000])})
         if "holdout" in plan.settings:
             change({"holdout": draw.choice([0, 0.3])})
         if "features" in plan.settings:
@@ -160,6 +176,13 @@ class Faults:
             self._line.send("POST", "/decide", self._plans[0].request(self._draw) | {"campaign": "damaged"})
             self._redis.primary.client.hset(keys_of("damaged").campaign, "books", "damaged")
             yield "a damaged campaign", self._plans
+
+    def _move_clock(self, seconds):
+        server = self._redis.primary
+        for offset in (seconds, 0):
+            server.move_clock(offset)
+            wait_until(lambda offset=offset: abs(server.client.time()[0] - time.time() - offset) < 60, "the clock")
+            time.sleep(max(OUTAGES_S) if offset else 0)
 
     def _a_primary(self):
         """One that has work."""

@@ -31,12 +31,12 @@ class Report:
     lasting_s: float = 0  # until what it spared had served, and had let its holds expire
 
 
-def run_storm(seed, decisions, faults):
-    """Make at least this many decisions, with the faults spread among them."""
+def run_storm(seed, decisions, faults, only=()):
+    """Make at least this many decisions, with the faults spread among them. `only` names the kinds to pick from."""
     with ExitStack() as stack:
         storm = Storm(seed, decisions, stack)
         try:
-            return storm.run(faults)
+            return storm.run(faults, only)
         except BaseException as error:
             error.add_note(f"{storm.report.setup}; faults so far: {dict(storm.report.faults)}")
             error.add_note(f"python -m benchmarks.chaos --seed {seed} --decisions {decisions} --faults {faults}")
@@ -55,7 +55,7 @@ class Storm:
         self.report = Report(f"seed {seed}: {self.topology}, workers {self.workers}")
         self.services, self.urls, self.plans, self.calls = [], [], [], []
 
-    def run(self, fault_count):
+    def run(self, fault_count, only):
         self.redis = self.stack.enter_context(TOPOLOGIES[self.topology]())
         self.arguments = ("--redis-url", self.redis.url(), "--wait-replicas", self.redis.replicas)
         self.started = time.time()
@@ -67,7 +67,8 @@ class Storm:
                 self._start()
                 self.calls += [pool.submit(caller.run, stop, self.sizes) for caller in self.callers]
                 faults = Faults(self.draw, self.redis, self.services, self.plans, self.operator.line)
-                turns = (self.draw.sample(kinds, len(kinds)) for kinds in repeat(faults.kinds))
+                chosen = [kind for kind in faults.kinds if not only or kind.__name__ in only]
+                turns = (self.draw.sample(kinds, len(kinds)) for kinds in repeat(chosen))
                 for number, fault in enumerate(islice(chain.from_iterable(turns), fault_count), 1):
                     self._wait_for(self.decisions * number / (fault_count + 1))
                     began = time.monotonic()

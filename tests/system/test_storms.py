@@ -11,3 +11,9 @@ def test_the_books_equal_the_callers_own_after_a_storm(seed):
 
     assert report.faults.total() == 4
     assert all(report.counts[name] for name in ("late", "timeouts", "events", "cancels", "stopped by a budget"))
+
+
+def test_the_books_are_exact_after_redis_was_full_and_its_clock_wrong():
+    report = run_storm(4, decisions=1500, faults=3, only=("clock_ahead", "clock_behind", "fill_redis"))
+
+    assert report.faults == {"clock_ahead": 1, "clock_behind": 1, "fill_redis": 1}

@@ -3,8 +3,12 @@
 Servers are slow to suspect one another except during a planned failover, so that a busy machine starts none.
 """
 
+import os
+import shlex
 from contextlib import suppress
+from pathlib import Path
 
+import pytest
 import redis
 from redis.crc import REDIS_CLUSTER_HASH_SLOTS
 
@@ -21,13 +25,32 @@ def is_primary(server):
     return False
 
 
+class MisclockedServer(DataServer):
+    """One whose own idea of the time can be moved, by libfaketime. The machine's clock is left alone."""
+
+    def __init__(self, **options):
+        super().__init__(**options)
+        if not (library := next(Path("/usr/lib").glob("*/faketime/libfaketimeMT.so.1"), None)):
+            (pytest.fail if os.environ.get("CI") else pytest.skip)("this needs the package libfaketime")
+        self.move_clock(0)
+        settings = f"LD_PRELOAD={library} FAKETIME_NO_CACHE=1 FAKETIME_DONT_FAKE_MONOTONIC=1"
+        offset, binary = shlex.quote(str(self.folder / "offset")), shlex.quote(self.binary)
+        self.binary = self.folder / "server"
+        self.binary.write_text(f'#!/bin/sh\n{settings} FAKETIME_TIMESTAMP_FILE={offset} exec {binary} "$@"\n')
+        self.binary.chmod(0o700)
+
+    def move_clock(self, seconds):
+        (draft := self.folder / "draft").write_text(f"{seconds:+}\n")
+        draft.replace(self.folder / "offset")
+
+
 class Alone(Group):
     """One server that syncs before each reply, behind a proxy."""
 
     replicas = 0
 
     def start(self):
-        self.primary = self.enter_context(DataServer(appendfsync="always"))
+        self.primary = self.enter_context(MisclockedServer(appendfsync="always"))
         self.proxy = self.enter_context(Proxy(self.primary.port))
 
     def url(self):

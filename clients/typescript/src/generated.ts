@@ -225,7 +225,10 @@ export interface Campaign {
   allow_skip: boolean;
   paused: boolean;
   feedback_timeout_s: number;
-  on_timeout: "charge" | "release";
+  /**
+   * With null, a `maximum` hold is charged and an `expected` one is released.
+   */
+  on_timeout: ("charge" | "release") | null;
   /**
    * With null, a reward that is never reported teaches nothing.
    */
@@ -339,6 +342,21 @@ export interface CampaignChange {
   feedback_timeout_s?: number | null;
   policy?: PolicyChange | null;
   holdout?: number | null;
+  starts_at?: Time | null;
+  allow_skip?: boolean | null;
+  /**
+   * For pending decisions too.
+   */
+  on_timeout?: ("charge" | "release") | null;
+  /**
+   * For pending decisions too.
+   */
+  default_reward?: number | null;
+  /**
+   * For every decision that is still remembered.
+   */
+  retention_s?: number | null;
+  log_size?: number | null;
 }
 export interface ResourceChange {
   /**
@@ -404,7 +422,10 @@ export interface CampaignSettings {
   allow_skip?: boolean;
   paused?: boolean;
   feedback_timeout_s?: number;
-  on_timeout?: "charge" | "release";
+  /**
+   * With null, a `maximum` hold is charged and an `expected` one is released.
+   */
+  on_timeout?: ("charge" | "release") | null;
   /**
    * With null, a reward that is never reported teaches nothing.
    */

@@ -29,6 +29,11 @@ def decision_routes(engine: Engine, metrics: Metrics) -> list[Route]:
     ]
 
 
+def _is_about_the_call(answer: object) -> bool:
+    """Such a refusal, if every item got it, is the answer to the whole batch."""
+    return isinstance(answer, UnavailableError) or getattr(answer, "code", None) == "too_much_to_explain"
+
+
 @dataclass(eq=False)
 class _Endpoint:
     engine: Engine
@@ -40,7 +45,7 @@ class _Endpoint:
         answers = await self._submit((await receive())["body"])  # the middleware has made the body one message
         if answers and answers[0] is not TURNED_AWAY:  # which the metrics count only as a 503
             self.count(answers)
-        if not self.is_batch or (answers and all(isinstance(answer, UnavailableError) for answer in answers)):
+        if not self.is_batch or (answers and all(map(_is_about_the_call, answers))):
             result = answers[0]
         else:
             result = {"results": answers}

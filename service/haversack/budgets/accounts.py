@@ -43,3 +43,4 @@ class Account(Struct, array_like=True, gc=False):
     memory: list[float] = []  # the policy's, from which it works out the account's prices
     memory_round: int = 0
     memory_time: float = 0.0
+    reward_parts: list[float] | bool = False  # as the campaign's

@@ -29,9 +29,12 @@ class Limit(Struct, array_like=True, frozen=True, gc=False):
 class Tally(Struct, array_like=True, gc=False):
     """One period's books. A payer has one for each period, limited or not, so that a limit can be added at any time."""
 
-    since: int  # the first day that it counts; a charge falls on the day of its decision
+    since: int  # the period's first day; a charge falls on the day of its decision
     spent: Split
     held: Split
+    round: int = 0  # the campaign's when it was opened; only later decisions count in it
+    # Under a limit, the last few that were opened before it, newest first, in case the clock goes back to one of them.
+    earlier: "list[Tally] | bool" = False
 
 
 def limits_of(budgets: Iterable[Sequence[float | None]]) -> list[Limit]:
@@ -44,8 +47,22 @@ def limits_of(budgets: Iterable[Sequence[float | None]]) -> list[Limit]:
     ]
 
 
-def new_tallies(resources: int) -> list[Tally]:
-    return [Tally(0, (0, 0) * resources, (0, 0) * resources) for _ in Period]
+def new_tallies(resources: int, firsts: Sequence[int] = (0,) * len(Period)) -> list[Tally]:
+    return [Tally(first, (0, 0) * resources, (0, 0) * resources) for first in firsts]
+
+
+def tally_from(newest: Tally, first: int) -> Tally:
+    """What counts against the period that begins on the day `first`. See `counted` in limits.lua."""
+    if newest.since == first:
+        return newest
+    kept = [newest, *(() if isinstance(newest.earlier, bool) else newest.earlier)]
+    for place, tally in enumerate(kept):
+        if tally.since == first:
+            counted = [each for each in kept[: place + 1] if each.since >= first]
+            spent = map(sum, zip(*(join(each.spent) for each in counted), strict=True))
+            held = map(sum, zip(*(join(each.held) for each in counted), strict=True))
+            return Tally(first, split(spent), split(held), tally.round)
+    return _emptied(newest, first) if any(tally.since < first for tally in kept) else newest
 
 
 def _emptied(tally: Tally, since: int) -> Tally:
@@ -53,7 +70,7 @@ def _emptied(tally: Tally, since: int) -> Tally:
 
 
 def book(tallies: list[Tally], dates: Dates, day: int, spent: Amounts, held: Amounts) -> None:
-    """Add to the periods that a day's decision falls in, as the scripts do."""
+    """Add to the periods that a day's decision falls in, as the scripts do under a clock that never goes back."""
     for period, tally in enumerate(tallies):
         if tally.since < dates.firsts[period]:
             tally = tallies[period] = _emptied(tally, dates.firsts[period])
@@ -73,20 +90,19 @@ class Purse:
         unspent = room.copy()
         self.renewing: list[int] = []  # the periods, other than the total, that have a limit
         for limit in limits:
-            j, period, left, held = limit.resource, limit.period, limit.amount, 0
+            j, period, left = limit.resource, limit.period, limit.amount
             if period and period not in self.renewing:
                 insort(self.renewing, period)
-            if (tally := tallies[period]).since >= dates.firsts[period]:
-                left -= int(tally.spent[2 * j]) * ONE + int(tally.spent[2 * j + 1])
-                held = int(tally.held[2 * j]) * ONE + int(tally.held[2 * j + 1])
+            tally = tally_from(tallies[period], dates.firsts[period])
+            left -= int(tally.spent[2 * j]) * ONE + int(tally.spent[2 * j + 1])
+            held = int(tally.held[2 * j]) * ONE + int(tally.held[2 * j + 1])
             unspent[j], room[j] = min(unspent[j], max(left, 0)), min(room[j], max(left - held, 0))
         self.room: Amounts = tuple(room)  # neither spent nor held, under every limit
         self.unspent: Amounts = tuple(unspent)  # the room if every hold came back
 
     def tally(self, period: int) -> Tally:
         """Periods renew by themselves: a tally of an earlier one counts as empty."""
-        tally, first = self._tallies[period], self._dates.firsts[period]
-        return tally if tally.since >= first else _emptied(tally, first)
+        return tally_from(self._tallies[period], self._dates.firsts[period])
 
     def budget(self, period: int) -> list[float]:
         """By resource; inf where there is none."""

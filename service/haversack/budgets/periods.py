@@ -37,10 +37,8 @@ class Calendar:
             day = datetime.fromtimestamp(now, self.zone).date()
             # Where clocks go back across midnight, the day that has begun once goes on.
             day += timedelta(int(now >= self._midnight(day + timedelta(1))))
-            firsts, nexts = zip(*_bounds(day), strict=True)
-            ends = tuple(map(self._midnight, nexts))
-            ordinals = (0, *(first.toordinal() for first in firsts))
-            self._last = Dates(day.toordinal(), self._midnight(day), ends[0], ordinals, (math.inf, *ends))
+            ends = tuple(self._midnight(following) for _, following in _bounds(day))
+            self._last = Dates(day.toordinal(), self._midnight(day), ends[0], first_days(day), (math.inf, *ends))
         return self._last
 
     def count(self, period: int, start: float, end: float) -> float:
@@ -57,6 +55,11 @@ class Calendar:
 
     def _midnight(self, day: date) -> float:
         return datetime.combine(day, time(), self.zone).timestamp()
+
+
+def first_days(day: date) -> tuple[int, ...]:
+    """By period: the ordinal of the first day of the one that this day is in."""
+    return 0, *(first.toordinal() for first, _ in _bounds(day))
 
 
 def _bounds(day: date) -> list[tuple[date, date]]:

@@ -69,7 +69,7 @@ class SpendPlan:
         tally, start, left = self.purse.tally(period), self.start, self.rounds_left[period]
         passed = max(self.round - max(start if isinstance(start, int) else start.round, self.first_rounds[period]), 0)
         spent_before = planned_before = rate_before = seen_before = 0.0
-        if isinstance(start, Start) and start.tallies[period].since >= tally.since:
+        if isinstance(start, Start) and start.tallies[period].since == tally.since:
             spent_before = planned_before = roughly(start.tallies[period].spent)[resource]
             if start.trends:
                 planned_before, rate_before, seen_before = start.trends[period][resource]

@@ -51,6 +51,7 @@ class Engine:
             if isinstance(request, HaversackError):
                 ticket.answers[place], ticket.open = request, ticket.open - 1
             else:
+                ticket.explained += isinstance(request, DecideRequest) and request.explain
                 by_campaign.setdefault(str(request.campaign), []).append(Waiting(request, ticket, place))
         if not by_campaign:
             return hear(ticket.answers)

@@ -1,11 +1,11 @@
 """The payers inside a campaign."""
 
-from typing import Literal
+from typing import Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from haversack.schema import limits
-from haversack.schema.fields import AccountId, Flag, Settings, Text, Time
+from haversack.schema.fields import AccountId, End, Flag, Settings, Text, Time, refuse_fixed
 from haversack.schema.resources import Budgets, ResourceStatus
 from haversack.schema.status import StatusWarning
 
@@ -19,8 +19,13 @@ class AccountChange(Settings):
 
     resources: dict[Text, Budgets] = Field(default={}, max_length=limits.MAX_RESOURCES)
     starts_at: Time | None = None
-    ends_at: Time | None = None
+    ends_at: End | None = None
     paused: Flag = False
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_fixed(cls, given: Any) -> Any:
+        return refuse_fixed(given, AccountSettings, cls)
 
 
 class AccountSettings(AccountChange):

@@ -13,6 +13,7 @@ from haversack.schema.fields import (
     ArmIds,
     CampaignId,
     Category,
+    End,
     Flag,
     Horizon,
     Number,
@@ -25,10 +26,15 @@ from haversack.schema.fields import (
     Zone,
     distinct,
     flight_in,
+    refuse_fixed,
 )
 from haversack.schema.resources import Resource, ResourceChange
 
 Timeout = Annotated[Number, Field(gt=0, le=limits.MAX_SECONDS)]
+OnTimeout = Literal["charge", "release"]
+Reward = Annotated[Number, Field(ge=-limits.MAX_MAGNITUDE, le=limits.MAX_MAGNITUDE)]
+Retention = Annotated[Number, Field(ge=0, le=limits.MAX_SECONDS)]
+LogSize = Annotated[int, Field(strict=True, ge=0, le=limits.MAX_LOG_SIZE), Whole]
 
 
 def _kind_of_feature(value: Any) -> str:
@@ -94,24 +100,22 @@ class CampaignSettings(Settings):
         default=None, description="Calls to spread the budgets over; with `ends_at`, a guess."
     )
     starts_at: Time | None = None
-    ends_at: Time | None = None
+    ends_at: End | None = None
     timezone: Zone = "UTC"
     resources: dict[Text, Resource] = Field(default={}, max_length=limits.MAX_RESOURCES)
     policy: PolicySettings = PolicySettings()
     allow_skip: Flag = True
     paused: Flag = False
     feedback_timeout_s: Timeout = 600.0
-    on_timeout: Literal["charge", "release"] = "charge"
-    default_reward: Annotated[Number, Field(ge=-limits.MAX_MAGNITUDE, le=limits.MAX_MAGNITUDE)] | None = Field(
+    on_timeout: OnTimeout | None = Field(
+        default=None, description="With null, a `maximum` hold is charged and an `expected` one is released."
+    )
+    default_reward: Reward | None = Field(
         default=0.0, description="With null, a reward that is never reported teaches nothing."
     )
     holdout: Share = Field(default=0.0, description="The share of rounds with a `baseline` in which that is played.")
-    retention_s: Number = Field(
-        default=3600.0, ge=0, le=limits.MAX_SECONDS, description="How long past its timeout a decision is remembered."
-    )
-    log_size: Annotated[int, Field(strict=True, ge=0, le=limits.MAX_LOG_SIZE), Whole] = Field(
-        default=10_000, description="How many entries the decision log keeps."
-    )
+    retention_s: Retention = Field(default=3600.0, description="How long past its timeout a decision is remembered.")
+    log_size: LogSize = Field(default=10_000, description="How many entries the decision log keeps.")
     seed: Annotated[int, Field(strict=True, ge=-(2**63), lt=2**64), Whole] | None = None
 
     @model_validator(mode="after")
@@ -196,6 +200,11 @@ class CampaignPage(BaseModel):
 class PolicyChange(Settings):
     epsilon: Share = 0.0
 
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_fixed(cls, given: Any) -> Any:
+        return refuse_fixed(given, PolicySettings, cls, "policy.")
+
 
 class CampaignChange(Settings):
     """Fields left out stay as they are."""
@@ -204,7 +213,7 @@ class CampaignChange(Settings):
 
     paused: Flag | None = None
     horizon: Horizon | None = None
-    ends_at: Time | None = None
+    ends_at: End | None = None
     resources: dict[Text, ResourceChange] = Field(default={}, max_length=limits.MAX_RESOURCES)
     arms: ArmIds | None = Field(default=None, description="Ids to add, or to bring back.")
     remove_arms: ArmIds | None = Field(default=None, description="Listed arms that are no longer offered.")
@@ -212,6 +221,17 @@ class CampaignChange(Settings):
     feedback_timeout_s: Timeout | None = None
     policy: PolicyChange | None = None
     holdout: Share | None = None
+    starts_at: Time | None = None
+    allow_skip: Flag | None = None
+    on_timeout: OnTimeout | None = Field(default=None, description="For pending decisions too.")
+    default_reward: Reward | None = Field(default=None, description="For pending decisions too.")
+    retention_s: Retention | None = Field(default=None, description="For every decision that is still remembered.")
+    log_size: LogSize | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_fixed(cls, given: Any) -> Any:
+        return refuse_fixed(given, CampaignSettings, cls)
 
 
 class Forget(Settings):

@@ -1,6 +1,7 @@
 """The kinds of value that settings are made of."""
 
-from datetime import datetime
+import re
+from datetime import datetime, timedelta
 from typing import Annotated, Any
 from zoneinfo import ZoneInfo
 
@@ -10,6 +11,7 @@ from haversack.schema import limits
 
 CAMPAIGN_ID = r"^[A-Za-z0-9._-]{1,128}$"
 ACCOUNT_ID = r"^[A-Za-z0-9._:@-]{1,128}$"
+MACHINE_ZONES = ("localtime", "posixrules")
 
 
 class Settings(BaseModel):
@@ -44,6 +46,8 @@ def distinct(values: list[str]) -> list[str]:
 
 
 def _known_zone(name: str) -> str:
+    if name.lower() in MACHINE_ZONES:
+        raise ValueError(f"{name!r} differs from machine to machine; give an IANA time zone, such as 'Europe/Berlin'")
     try:
         ZoneInfo(name)
     except (KeyError, ValueError, OSError):
@@ -55,6 +59,21 @@ def _plausible_year(time: datetime) -> datetime:
     if not 1971 <= time.year <= 2200:
         raise ValueError("must be in the years 1971 to 2200")
     return time
+
+
+def _more_than_a_date(value: Any) -> Any:
+    """As an end, a date alone may mean that day's first moment or its last."""
+    if not (isinstance(value, str) and re.fullmatch(r"\d{4}-\d\d-\d\d", value)):
+        return value
+    following = _plausible_year(datetime.fromisoformat(value)).date() + timedelta(1)
+    raise ValueError(f"needs a time: '{following}T00:00' includes {value}, and '{value}T00:00' ends before it")
+
+
+def refuse_fixed(given: Any, at_creation: type[Settings], changeable: type[Settings], path: str = "") -> Any:
+    for name in given if isinstance(given, dict) else ():
+        if name in at_creation.model_fields and name not in changeable.model_fields:
+            raise ValueError(f"{path}{name} is fixed at creation, and cannot be changed")
+    return given
 
 
 def flight_in(zone: str, *times: datetime | None) -> tuple[datetime | None, datetime | None]:
@@ -79,6 +98,7 @@ Amount = Annotated[Number, Field(ge=0, le=limits.MAX_AMOUNT)]
 Share = Annotated[Number, Field(ge=0, le=1)]
 Flag = Annotated[bool, Field(strict=True)]
 Time = Annotated[datetime, AfterValidator(_plausible_year)]
+End = Annotated[Time, BeforeValidator(_more_than_a_date)]
 Whole = BeforeValidator(_whole_float_as_integer)
 Horizon = Annotated[int, Field(strict=True, ge=1, le=limits.MAX_HORIZON), Whole]
 Width = Annotated[int, Field(strict=True, ge=1, le=limits.MAX_FEATURES), Whole]

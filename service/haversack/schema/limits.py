@@ -10,12 +10,15 @@ MAX_BATCH = 1_000
 MAX_SLATE = 100
 MAX_PAGE = 1_000
 MAX_NAME = 256  # characters in the id of an arm or decision, or the name of a resource, feature or category
+MAX_TEXT = 8_192  # characters in a feature's value, which is stored with the decision
+MAX_EXPLAINED = 20_000  # arms in one call, each of which takes about 1 kB until the call is answered
 MAX_HORIZON = 10**15
 MAX_SECONDS = 366 * 86_400
 MAX_LOG_SIZE = 10_000_000
 
 # Whole parts of amounts must stay exact in Lua's doubles, with room for sums.
 MAX_AMOUNT = 1e15
+MAX_TOTAL = 8e15  # spent and held, of one resource in one campaign
 # Squares of features and rewards, summed over any horizon, stay far from overflow.
 MAX_MAGNITUDE = 1e30
 # Listed arms times columns squared: 32 MiB for each copy of the Gram matrices.

@@ -1,11 +1,11 @@
 """The set of campaigns in one Redis: creating, listing and deleting them."""
 
 import asyncio
-import time
 from collections.abc import Callable
 
 import msgspec
 
+from haversack.store.clock import RedisClock
 from haversack.store.connection.address import parse_address
 from haversack.store.connection.client import Client
 from haversack.store.ledger import scripts
@@ -22,14 +22,14 @@ class Store:
         # Large values go by their own connection, where they hold up no decision.
         self.bulk = self.client.bulk
         self.clock = clock
-        self.clock_offset = 0.0
+        self.redis_clock = RedisClock()
         self.migrations: dict[str, asyncio.Task[None]] = {}  # those under way, by campaign
         is_sharded = address.mode == "cluster"
         self.schedule = ClusterSchedule(self.client, clock, self.now) if is_sharded else Schedule(self.client, clock)
 
     def now(self) -> float:
         """Redis's time, as near as its last reply tells."""
-        return self.clock() if self.clock else time.time() + self.clock_offset
+        return self.clock() if self.clock else self.redis_clock.now()
 
     async def close(self) -> None:
         for migration in self.migrations.values():

@@ -137,7 +137,7 @@ def test_a_cut_below_the_spend_finishes_a_campaign_and_a_top_up_reopens_it(new_c
 @pytest.mark.parametrize(
     ("change", "named"),
     [
-        ({"dimension": 3}, "dimension: unknown field"),
+        ({"dimensions": 3}, "dimensions: unknown field"),
         ({"paused": True, "resources": {"eur": {"budget": 5}}}, "'eur'"),
         ({"resources": {"usd": {"max_consumption": None}}}, "resources.usd.max_consumption"),
         ({"horizon": None}, "horizon, ends_at or both"),

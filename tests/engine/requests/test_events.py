@@ -44,12 +44,12 @@ def test_the_model_learns_the_sum_of_a_click_and_a_purchase(clocked, order):
     assert learnt(split) == pytest.approx(learnt(whole), rel=0.05)
 
 
-def test_an_event_settles_no_hold_and_adds_to_the_timeout(clocked):
+def test_an_event_leaves_its_decision_pending_until_the_timeout(clocked):
     campaign = eager_campaign(clocked.api, default_reward=-1)
     campaign.feedback(campaign.decide(), event="fee", reward=5, consumption={"usd": 0.25})
-    assert (campaign.books()["spent"], campaign.books()["held"], campaign.status()["pending"]) == (0.25, 1, 1)
+    assert (campaign.books()["spent"], campaign.books()["held"], campaign.status()["pending"]) == (0.25, 0.75, 1)
     clocked.advance(601)
-    assert (campaign.books()["spent"], campaign.books()["held"], campaign.status()["reward"]) == (1.25, 0, 4)
+    assert (campaign.books()["spent"], campaign.books()["held"], campaign.status()["reward"]) == (1, 0, 4)
 
 
 def test_a_second_system_bills_its_own_resource_later(api):

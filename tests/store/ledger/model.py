@@ -27,19 +27,24 @@ class Decision:
     answer: dict
     time: float
     timeout: float
+    accounts: set
     hold: dict | None
     payers: list
     reward: int | None = None
     consumption: dict | None = None
     events: dict = field(default_factory=dict)  # by id: (reward, consumption)
     cancelled: bool = False
+    assumed: tuple | None = None  # the reward and the consumption that its timeout gave
+    is_forgotten: bool = False
 
 
 @dataclass
 class Model:
     campaign: Payer
-    charges: bool
+    on_timeout: str | None
     now: float
+    default_reward: int = DEFAULT_REWARD
+    retention: float = RETENTION_S
     accounts: dict = field(default_factory=dict)
     decisions: list = field(default_factory=list)
 
@@ -56,31 +61,38 @@ class Model:
     def is_pending(self, play):
         return not self.is_overdue(play) and None in (play.reward, play.consumption)
 
-    def is_remembered(self, decision):
-        """Decisions are forgotten in their order, so one with a long timeout keeps later ones."""
-        earlier = self.decisions[: self.decisions.index(decision) + 1]
-        return any(self.now < each.time + each.timeout + RETENTION_S for each in earlier)
+    def catch_up(self):
+        """A timeout goes by the settings of its own moment, and so does forgetting."""
+        for play in self.decisions:
+            if play.hold and not play.assumed and self.is_overdue(play):
+                charge = {name: self.on_timeout != "release" and self.left_of_hold(play, name) for name in HOLD}
+                play.assumed = self.default_reward, charge
+            play.is_forgotten |= self.now >= play.time + play.timeout + self.retention
 
     def find(self, decision_id):
-        return next(
-            (d for d in self.decisions if d.answer["decision_id"] == decision_id and self.is_remembered(d)), None
-        )
+        return next((d for d in self.decisions if d.answer["decision_id"] == decision_id and not d.is_forgotten), None)
+
+    def of_events(self, play, name):
+        return sum(used[name] for _, used in play.events.values() if used)
+
+    def left_of_hold(self, play, name):
+        return max(play.hold[name] - self.of_events(play, name), 0)
 
     def used(self, play, name, reported=None):
-        assumed = play.hold[name] if self.charges and self.is_overdue(play) else 0
-        reported = reported or play.consumption
-        return (reported[name] if reported else assumed) + sum(used[name] for _, used in play.events.values() if used)
+        plain = reported or play.consumption or (play.assumed and play.assumed[1])
+        return (plain[name] if plain else 0) + self.of_events(play, name)
 
     def reward(self, payer):
         plays = self.plays(payer)
-        plain = sum(DEFAULT_REWARD * self.is_overdue(play) if play.reward is None else play.reward for play in plays)
+        plain = sum((play.assumed or [0])[0] if play.reward is None else play.reward for play in plays)
         return plain + sum(reward or 0 for play in plays for reward, _ in play.events.values())
 
     def spent(self, payer, name, kind="budget"):
         return sum(self.used(play, name) for play in self.plays(payer, kind))
 
     def held(self, payer, name, kind="budget"):
-        return sum(p.hold[name] for p in self.plays(payer, kind) if not p.consumption and not self.is_overdue(p))
+        plays = self.plays(payer, kind)
+        return sum(self.left_of_hold(play, name) for play in plays if not (play.consumption or play.assumed))
 
     def fits(self, payer, hold):
         rooms = (

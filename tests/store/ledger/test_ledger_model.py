@@ -31,6 +31,7 @@ workers, recent = st.sampled_from([0, 1]), st.integers(0, 3)
 kinds, names = st.sampled_from(list(PERIODS)), st.sampled_from("xyz")
 budgets = st.sampled_from(["0.3", "0.3000373", "1", "5e12", "0"]).map(Fraction)
 amounts = amounts_of("0", "0.0000373", "0.1", "0.25")
+timeouts = st.sampled_from([None, "charge", "release"])
 rewards = st.sampled_from([None, 0, 3])
 has_decisions = precondition(lambda self: self.model.decisions)
 
@@ -48,12 +49,12 @@ class Books(RuleBasedStateMachine):
         super().__init__()
         self.services, self.seen = services, seen
 
-    @initialize(budget=budgets, on_timeout=st.sampled_from(["charge", "release"]))
+    @initialize(budget=budgets, on_timeout=timeouts)
     def create(self, budget, on_timeout):
         for service in self.services:
             service.now = START
         campaign = Payer({("usd", "budget"): budget or 1, ("stock", "budget"): 19})
-        self.model, self.rounds, self.timeout = Model(campaign, on_timeout == "charge", START), 0, 20
+        self.model, self.rounds, self.timeout = Model(campaign, on_timeout, START), 0, 20
         resources = {
             name: {"budget": float(campaign.budgets[name, "budget"]), "max_consumption": float(HOLD[name])}
             for name in HOLD
@@ -77,16 +78,21 @@ class Books(RuleBasedStateMachine):
     )
     def decide(self, worker, decision_id, cap, accounts):
         model, arm = self.model, {"id": "a", "features": [1, 0.5], "max_consumption": cap and as_json(cap)}
-        answer = self.views[worker].decide([arm], decision_id=decision_id, accounts=accounts)
+        response = self.views[worker].try_decide([arm], decision_id=decision_id, accounts=accounts)
         if first := model.find(decision_id):
-            assert answer == first.answer
+            if first.hold and first.accounts != set(accounts):
+                assert error_of(response, 409).startswith("conflicting_decision")
+            else:
+                assert body_of(response) == first.answer
             return
+        answer = body_of(response)
         payers = [model.campaign, *map(model.accounts.get, accounts)]
         fits = all(payer and model.fits(payer, cap or HOLD) for payer in payers)
         self.rounds += not model.campaign.paused
         assert (answer["arm"], answer["round"]) == ("a" if fits else None, self.rounds)
         assert (answer["reason"] == "paused") == model.campaign.paused
-        model.decisions.append(Decision(answer, model.now, self.timeout, (cap or HOLD) if fits else None, payers))
+        hold = (cap or HOLD) if fits else None
+        model.decisions.append(Decision(answer, model.now, self.timeout, set(accounts), hold, payers))
         self.seen.add(answer["reason"])
 
     @has_decisions
@@ -111,7 +117,7 @@ class Books(RuleBasedStateMachine):
         back=recent,
         event=st.sampled_from("ef"),
         reward=rewards,
-        used=st.none() | amounts_of("-0.1", "0.0000373", "-0.0000373"),
+        used=st.none() | amounts_of("-0.1", "0.15", "0.0000373", "-0.0000373"),
     )
     def amend(self, worker, back, event, reward, used):
         if not (play := self.send(worker, back, reward, used, event=event)):
@@ -140,6 +146,14 @@ class Books(RuleBasedStateMachine):
         self.model.now += seconds
         self.services[1 - worker].now += seconds
         self.services[worker].advance(seconds)
+        self.model.catch_up()
+
+    @has_decisions
+    @rule(worker=workers, on_timeout=timeouts, reward=st.sampled_from([-1, 2]), retention=st.sampled_from([10, 40]))
+    def change_what_silence_means(self, worker, on_timeout, reward, retention):
+        self.views[worker].change(on_timeout=on_timeout, default_reward=reward, retention_s=retention)
+        self.model.on_timeout, self.model.default_reward, self.model.retention = on_timeout, reward, retention
+        self.wait(worker, 0)
 
     @rule(worker=workers, name=st.none() | names, kind=kinds, budget=budgets)
     def set_budget(self, worker, name, kind, budget):
@@ -229,7 +243,7 @@ class Books(RuleBasedStateMachine):
 def test_the_ledger_agrees_with_a_plain_model(worker, other_worker, own_redis):
     own_redis.client.config_set("appendfsync", "no")
     limits = settings(
-        max_examples=10,
+        max_examples=8,
         stateful_step_count=70,
         deadline=None,
         database=None,

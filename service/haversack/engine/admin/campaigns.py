@@ -43,17 +43,18 @@ async def create(engine: Engine, settings: CampaignSettings) -> tuple[Campaign, 
         origin=_digest(settings),
     )
     setup = Setup(wanted)
-    books = Books(inexact(setup.hold), now=wanted.created_at, tallies=new_tallies(len(setup.hold)))
-    if await engine.store.create(settings.id, wanted, setup.terms(), books):
+    terms = setup.terms()
+    books = Books(inexact(setup.hold), now=wanted.created_at, tallies=new_tallies(len(setup.hold), terms.first_days))
+    if await engine.store.create(settings.id, wanted, terms, books):
         await replan(engine, settings.id)
         return describe(wanted), True
     try:
         standing = (await engine.ledger(settings.id).summary()).definition
     except NotFoundError:  # deleted meanwhile
         return await create(engine, settings)
-    if wanted.origin != standing.origin and wanted.origin != _digest(Setup(standing).settings):
-        theirs = Setup(standing).settings.model_dump(mode="json")
-        different = ", ".join(name for name, value in stored.items() if theirs[name] != value)
+    ours, theirs = (each.settings.model_dump(mode="json") for each in (setup, Setup(standing)))
+    if wanted.origin != standing.origin and ours != theirs:
+        different = ", ".join(name for name, value in ours.items() if theirs[name] != value)
         message = f"campaign {settings.id!r} exists with other settings ({different}); PATCH it, or use another id"
         raise ConflictError("campaign_exists", message)
     return describe(standing), False
@@ -115,4 +116,6 @@ def describe(definition: Definition) -> Campaign:
 def _digest(settings: CampaignSettings) -> str:
     """Defaults are left out, so that a later release with more settings still knows the campaign."""
     given = settings.model_dump(mode="json", exclude_defaults=True)
+    if settings.on_timeout == "charge" and all(resource.holds == "maximum" for resource in settings.resources.values()):
+        del given["on_timeout"]
     return hashlib.sha256(json.dumps(given, sort_keys=True).encode()).hexdigest()

@@ -16,7 +16,7 @@ from haversack.engine.reports.payers import PayerReader
 from haversack.engine.requests.arms import read_blocks
 from haversack.engine.threads import compute
 from haversack.engine.worker import Engine
-from haversack.errors import InvalidError
+from haversack.errors import HaversackError, InvalidError
 from haversack.policy.interface import Policy
 from haversack.schema.campaign import Campaign, CampaignChange, CampaignSettings, Forget
 from haversack.schema.limits import MAX_ARMS, MAX_MODEL_CELLS
@@ -33,11 +33,14 @@ async def change(engine: Engine, campaign: str, wanted: CampaignChange) -> Campa
     while True:
         before = Setup((await ledger.summary()).definition)
         after = Setup(_changed(before, wanted))
-        is_larger = (after.width, len(after.blocks)) != (before.width, len(before.blocks))
+        is_remodelled = _what_the_model_rests_on(after) != _what_the_model_rests_on(before)
         with suppress(ChangedError):
             start = await _new_start(engine, before, after)
-            await _store(ledger, before, after, (lambda _: None) if is_larger else None, start)
+            await _store(ledger, before, after, (lambda _: None) if is_remodelled else None, start)
             break
+    if wanted.model_fields_set & {"retention_s", "log_size"}:
+        with suppress(HaversackError):  # expiry then comes within minutes
+            await engine.store.schedule.announce(campaign, 0)
     await replan(engine, campaign)
     described = describe(after.definition)
     if wanted.arms and (kept := [arm for arm in after.settings.arms or [] if arm not in set(wanted.arms)]):
@@ -60,9 +63,13 @@ async def forget(engine: Engine, campaign: str, wanted: Forget) -> Campaign:
     return describe(after.definition)
 
 
+def _what_the_model_rests_on(setup: Setup) -> tuple[object, ...]:
+    return setup.width, len(setup.blocks), setup.rules.default_reward, setup.rules.charge_on_timeout
+
+
 async def _new_start(engine: Engine, before: Setup, after: Setup) -> Start | None:
     """Where the plan of even spend goes on from, if the change moves it."""
-    old, new = ((setup.limits, setup.schedule.horizon, setup.schedule.ends_at) for setup in (before, after))
+    old, new = ((s.limits, s.schedule.horizon, s.schedule.starts_at, s.schedule.ends_at) for s in (before, after))
     if old == new:
         return None
     async with engine.queue(before.id).current() as replica:
@@ -95,6 +102,7 @@ async def _store(
 
 def _changed(setup: Setup, wanted: CampaignChange) -> Definition:
     settings, given = setup.settings.model_dump(), wanted.model_dump(exclude_unset=True)
+    settings["on_timeout"] = setup.definition.settings["on_timeout"]  # a default stays one
     after = msgspec.structs.replace(setup.definition, revision=secrets.token_hex(8))
     for name, resource in given.pop("resources", {}).items():
         if name not in setup.resources:

@@ -53,10 +53,10 @@ async def _visit(engine: Engine, campaign: str, now: float) -> None:
     try:
         try:
             reply = await Ledger(engine.store, campaign).expire()
-            books, (wake, timeout) = reply.books, reply.result
+            books, (wake, timeout, visited) = reply.books, reply.result
         except NotFoundError:
-            books, wake, timeout = None, False, MAX_GAP_S
-        if wake and wake > now:
+            books, wake, timeout, visited = None, False, MAX_GAP_S, 0
+        if visited and wake > now:
             wake = max(wake, now + min(timeout / 20, MAX_GAP_S))
         await engine.store.schedule.release(campaign, now, wake or None, max(timeout, TICK_S))
         # Timeouts add events. With no traffic, nobody else would write the checkpoint that lets them go.

@@ -74,7 +74,7 @@ class ArmHistory:
         self.cancellations.restore(state["cancellations"])
 
     def _is_over(self, stretch: Stretch, time: float) -> bool:
-        age = time - stretch.time
+        age = abs(time - stretch.time)  # the clock may have gone back
         return age >= self._step and (age >= LONGEST_WAIT_S or stretch.plays + len(self._played) >= FEWEST_PLAYS)
 
     def _add_up(self) -> None:

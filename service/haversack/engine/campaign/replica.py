@@ -1,6 +1,7 @@
 """A worker's copy of one campaign. Redis has the truth; this can be dropped at any moment."""
 
 import asyncio
+import math
 from collections.abc import Callable
 
 import msgspec
@@ -52,7 +53,7 @@ class Replica:
         self.store = ledger.store
         self.size = 0  # of the settings and the model, roughly, in bytes
         self._loaded_on: int | None = None  # the connection to Redis on which the learner was loaded
-        self.leased_until = 0.0
+        self._leased_at = self._leased_after_step = -math.inf
         self._outlook_at = (0.0, 0)
         self._unlearnt: list[bytes] = []  # the events that follow the learner's last, still packed
         self._learn_by = (0.0, 0.0)  # the round and the time
@@ -95,7 +96,7 @@ class Replica:
         if outlook:
             now, (then, events) = self.store.now(), self._outlook_at
             is_busy = self.brief.round + self.brief.event >= events + OUTLOOK_EVENTS
-            if now >= then + (OUTLOOK_EVERY_S if is_busy else QUIET_OUTLOOK_EVERY_S):
+            if abs(now - then) >= (OUTLOOK_EVERY_S if is_busy else QUIET_OUTLOOK_EVERY_S):
                 self._outlook_at = now, self.brief.round + self.brief.event
                 view["outlook"] = msgspec.msgpack.encode(self.standing())
         return view
@@ -160,12 +161,15 @@ class Replica:
             if batch.accounts:
                 self.roster.foresee(batch.accounts.ids)
 
-    async def lease(self) -> None:
-        """Make sure that expiry will come for whatever is decided now, even if this worker dies."""
-        now = self.store.now()
-        if now >= self.leased_until:
+    async def lease(self, brief: Brief | None = None) -> None:
+        """Make sure that expiry will come for whatever is decided now, even if this worker dies.
+
+        A clock that was ahead may have ended the last lease early, so one that has gone back calls for a new one.
+        """
+        now, brief = self.store.now(), brief or self.brief
+        if abs(now - self._leased_at) >= LEASE_S / 2 or brief.stepped_back_at != self._leased_after_step:
             await self.store.schedule.lease(self.setup.id, self.setup.settings.feedback_timeout_s)
-            self.leased_until = now + LEASE_S / 2
+            self._leased_at, self._leased_after_step = now, brief.stepped_back_at
 
     def _receive(self, events: list[bytes]) -> set[type[Event]]:
         """Gives their kinds. Accounts are followed at once, since they hold money."""
@@ -226,7 +230,7 @@ class Replica:
         self.forget()
         connection = self.store.client.connection_to(self.ledger.keys.campaign)
         self.setup = setup = Setup(definition)
-        self.size, self.leased_until = SETUP_BYTES + learner_bytes(setup.rules, max(len(setup.blocks), 1)), 0.0
+        self.size, self._leased_at = SETUP_BYTES + learner_bytes(setup.rules, max(len(setup.blocks), 1)), -math.inf
         if before and (before.instance, before.model) == (definition.instance, definition.model):
             await self._learn(0, lambda: self.learner.follow(setup))
             self._loaded_on = connection

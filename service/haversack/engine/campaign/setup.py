@@ -38,6 +38,10 @@ class Setup:
         self.hold = tuple(exact(resource.max_consumption) for resource in resources)
         self.cap = np.array(inexact(self.hold))
 
+        self.expected = [j for j, resource in enumerate(resources) if resource.holds == "expected"]
+        if settings.on_timeout is None and len(self.expected) in (0, len(resources)):
+            settings.on_timeout = "release" if self.expected else "charge"  # what the default comes to here
+
         start = max(settings.starts_at.timestamp() if settings.starts_at else 0, definition.created_at)
         calendar = Calendar(ZoneInfo(settings.timezone))
         if settings.ends_at:  # the horizon is then only a guess, and ends nothing
@@ -59,7 +63,9 @@ class Setup:
             paused=settings.paused,
             timeout=settings.feedback_timeout_s,
             retention=settings.retention_s,
-            charge_on_timeout=settings.on_timeout == "charge",
+            on_timeout=self.definition.settings["on_timeout"] or False,
+            expected=self.expected or False,
+            first_days=list(self.schedule.calendar.at(self.definition.created_at).firsts),
             default_reward=False if settings.default_reward is None else settings.default_reward,
             log_size=settings.log_size,
         )
@@ -118,7 +124,7 @@ class Setup:
             allow_skip=settings.allow_skip,
             epsilon=policy.epsilon,
             default_reward=settings.default_reward,
-            charge_on_timeout=settings.on_timeout == "charge",
+            charge_on_timeout=settings.on_timeout != "release",
             layout=self.encoder.layout if self.encoder else None,
             minimum=minimum if minimum.any() else None,
             min_return=min_return if min_return.any() else None,

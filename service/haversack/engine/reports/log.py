@@ -1,5 +1,6 @@
 """The decision log: decisions joined with their outcomes, in the order in which they closed."""
 
+import math
 from datetime import UTC, datetime
 from typing import Any, Literal
 
@@ -63,7 +64,7 @@ def _entry(setup: Setup, logged: Logged) -> LogEntry:
         count=count,
         context=context,
         arms=arms,
-        reward=sum(rewards, 0.0) if rewards or status in ("skipped", "cancelled") else None,
+        reward=math.fsum(rewards) if rewards or status in ("skipped", "cancelled") else None,
         consumption=dict(zip(setup.resources, inexact(map(sum, zip(*used, strict=True))), strict=True)),
         status=status,
         accounts=[account.decode() for account in record.accounts or []],

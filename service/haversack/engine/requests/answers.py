@@ -6,7 +6,9 @@ from haversack.bandit import Scores
 from haversack.core.choice import Choice
 from haversack.core.rounds import Rounds, Table
 from haversack.engine.campaign.setup import Setup
-from haversack.schema.decisions import ArmExplanation, Decision, Slot
+from haversack.errors import ConflictError, HaversackError, InvalidError
+from haversack.schema.decisions import ArmExplanation, DecideRequest, Decision, Slot
+from haversack.schema.limits import MAX_TOTAL
 from haversack.store.ledger.calls import Draw, Stopped
 from haversack.store.ledger.records import PHASES, Maybe, Record, Side, SlateEntry
 
@@ -24,6 +26,33 @@ def decision_of(draw: Draw, phase: int, number: int) -> Decision:
     return decision
 
 
+def refusal_of(result: Record | Stopped, request: DecideRequest, offered: list[str]) -> HaversackError | None:
+    """A repeat gets the first answer only if it offers the arms that were played, for the same accounts."""
+    if isinstance(result, Stopped):
+        message = f"this hold would take the campaign's spent and held past {MAX_TOTAL:g}, the most that it counts"
+        return InvalidError("out_of_range", message) if result.reason == b"out_of_range" else None
+    if not result.arm:
+        return None
+    later = (SlateEntry(*entry) for entry in (result.slate or [])[1:])
+    for arm, accounts in [(result.arm.decode(), result.accounts), *((e.arm.decode(), e.accounts) for e in later)]:
+        if arm not in offered:
+            cause = "which this call does not offer"
+        elif accounts is not None and set(map(bytes.decode, accounts or ())) != _accounts_of(
+            request, offered.index(arm)
+        ):
+            cause = "for other accounts than this call names"
+        else:
+            continue
+        message = f"decision {request.decision_id!r} has already played {arm!r}, {cause}; use a new decision_id"
+        return ConflictError("conflicting_decision", message)
+    return None
+
+
+def _accounts_of(request: DecideRequest, arm: int) -> set[str]:
+    own = request.lineup and request.lineup.arm(arm).accounts
+    return set(map(str, (*request.accounts, *(own or ()))))
+
+
 def decision_instead(draw: Draw, phase: int, result: Record | Stopped) -> Decision:
     """For a draw that did not count: its id was known, or the campaign is not running."""
     if isinstance(result, Stopped):
@@ -32,7 +61,7 @@ def decision_instead(draw: Draw, phase: int, result: Record | Stopped) -> Decisi
     reason: Any = _text(result.reason)
     first = Draw(draw.id, _text(result.arm), float(result.probability), reason=reason)
     if result.slate is not False:
-        first.later = [Draw(id_.decode(), arm.decode(), float(chance)) for id_, arm, chance in result.slate[1:]]
+        first.later = [Draw(id_.decode(), arm.decode(), float(chance)) for id_, arm, chance, *_ in result.slate[1:]]
     if result.side:
         first.side, first.suggested = Side(result.side), _text(result.suggested)
     return decision_of(first, FINISHED if reason == "horizon_reached" else result.phase, result.round)

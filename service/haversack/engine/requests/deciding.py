@@ -11,7 +11,7 @@ from haversack.core.choice import Choice, Comparison
 from haversack.core.rounds import Rounds
 from haversack.engine.campaign.learner import pack_plays
 from haversack.engine.campaign.replica import Replica
-from haversack.engine.requests.answers import FINISHED, decision_instead, decision_of, explain
+from haversack.engine.requests.answers import FINISHED, decision_instead, decision_of, explain, refusal_of
 from haversack.engine.requests.intake import Reception, new_id
 from haversack.engine.threads import compute
 from haversack.explore.draw import NO_OP
@@ -44,8 +44,7 @@ class DecideBatch:
         replica, batch = self._replica, self._intake.asked.batch
         rounds = Rounds(self._table, batch)
         call, draws = self._decide(rounds, await compute(self._setup.scoring_work(batch.offers), rounds.score))
-        if self._table.moment.now >= replica.leased_until:
-            await replica.lease()
+        await replica.lease()
         phase = call["phase"]
         replica.learn_meanwhile()
         reply = await replica.ledger.decide(call)
@@ -59,7 +58,9 @@ class DecideBatch:
                     decision.explain = self._explanations[place]
                 waiting.answer(decision)
             else:
-                waiting.answer(decision_instead(draws[place], phase, result))
+                refusal = refusal_of(result, waiting.request, self._intake.asked.ids[place])
+                waiting.answer(refusal or decision_instead(draws[place], phase, result))
+        await replica.lease(reply.brief)
         return reply
 
     def _decide(self, rounds: Rounds, scores: Scores) -> tuple[DecideCall, list[Draw]]:

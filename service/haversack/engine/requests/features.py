@@ -11,10 +11,11 @@ from haversack.arrays import Floats, Mask
 from haversack.compiled import Floats1, compiled
 from haversack.engine.campaign.setup import Setup
 from haversack.errors import InvalidError
-from haversack.features.compact import ByName, Compact, Vectors
+from haversack.features.compact import ByName, Compact, Vectors, column
 from haversack.features.encoder import Encoded, Encoder, FeatureError
+from haversack.features.layout import Side
 from haversack.features.values import unpack_joined, unpack_vector
-from haversack.schema.limits import MAX_MAGNITUDE, MAX_OFFER_CELLS
+from haversack.schema.limits import MAX_MAGNITUDE, MAX_OFFER_CELLS, MAX_TEXT
 
 Context = dict[str, Any] | None
 
@@ -34,12 +35,24 @@ def read_features(
     if setup.is_paper:
         rows = setup.rules.plain(encoded.features)
         if rows.min() < 0 or rows.max() > 1:
-            round_, arm, column = np.argwhere((rows < 0) | (rows > 1))[0]
-            name = setup.encoder.names[column] if setup.encoder else f"{field.format(arm)}.features[{column}]"
+            round_, arm, place = np.argwhere((rows < 0) | (rows > 1))[0]
+            name = setup.encoder.names[place] if setup.encoder else f"{field.format(arm)}.features[{place}]"
             raise InvalidError(
-                "out_of_range", f"{name} is {rows[round_, arm, column]:g}; the 'paper' policy takes 0 to 1"
+                "out_of_range", f"{name} is {rows[round_, arm, place]:g}; the 'paper' policy takes 0 to 1"
             )
     return encoded
+
+
+def check_lengths(encoder: Encoder, side: Side, given: Sequence[Compact], field: str) -> None:
+    """Values are stored with the decision as they came, and those of a category could be of any size."""
+    for group in encoder.layout.groups:
+        if group.kind == "category" and group.side == side:
+            name = group.label.removeprefix(f"{side}.")
+            lengths = list(map(len, map(str, column(given, name))))
+            if max(lengths) > MAX_TEXT:
+                path = f"{field.format(lengths.index(max(lengths)))}.{name}"
+                message = f"{path} has {max(lengths):,} characters; the limit is {MAX_TEXT:,}, for a list in all"
+                raise InvalidError("invalid_feature", message)
 
 
 def present_of(widths: list[int]) -> Mask | None:
@@ -104,6 +117,7 @@ def _encode(encoder: Encoder, contexts: Sequence[Context], arms: Sequence[Compac
     if not _NAMED.issuperset(map(type, unsure)):
         place = next(place for place, own in enumerate(chain.from_iterable(arms)) if type(own) not in _NAMED)
         raise InvalidError("invalid_request", f"{field.format(place)}.features must be an object of named values")
+    check_lengths(encoder, "arm", arms, f"{field}.features")
     try:
         return encoder.encode(contexts, arms)
     except FeatureError as error:

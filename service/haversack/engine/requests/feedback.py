@@ -12,7 +12,7 @@ from haversack.engine.requests.arms import text_of
 from haversack.engine.requests.tickets import Waiting
 from haversack.errors import ConflictError, HaversackError, InvalidError, NotFoundError
 from haversack.schema.decisions import FeedbackRequest, Receipt
-from haversack.schema.limits import MAX_AMOUNT, MAX_EVENTS
+from haversack.schema.limits import MAX_AMOUNT, MAX_EVENTS, MAX_TOTAL
 from haversack.store.ledger.calls import Report, Status, Verdict
 from haversack.store.ledger.ledger import Reply
 
@@ -40,6 +40,11 @@ _REFUSALS: dict[Status, tuple[type[HaversackError], str, str]] = {
         "has had feedback, so cancel comes too late; an event refunds it",
     ),
     b"below_zero": (InvalidError, "invalid_amount", "would have a consumption below 0 with this"),
+    b"out_of_range": (
+        InvalidError,
+        "out_of_range",
+        f"would take the campaign's spend past {MAX_TOTAL:g}, the most it counts",
+    ),
     b"too_many_events": (InvalidError, "too_many_events", f"has {MAX_EVENTS} events, and takes no further event"),
 }
 

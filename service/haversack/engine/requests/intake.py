@@ -14,6 +14,7 @@ from haversack.engine.requests.offers import Asked, OfferReader
 from haversack.engine.requests.tickets import Waiting
 from haversack.errors import InvalidError
 from haversack.schema.decisions import DecideRequest
+from haversack.schema.limits import MAX_EXPLAINED
 
 Requests = list[Waiting[DecideRequest]]
 
@@ -47,11 +48,21 @@ class Intake:
 
     def _read(self, waiting: Requests) -> None:
         requests = list(map(_request_of, waiting))
+        for each in waiting:
+            if each.request.explain:
+                self._check_explained(each)
         self.asked = self.reader.read(requests)
         for request in requests:
             # Named once, not per draw: a draw whose reply was lost may have taken its hold.
             if type(given := request.decision_id) is not str:
                 request.decision_id = new_id() if given is None else text_of(given, "decision_id")
+
+    def _check_explained(self, waiting: Waiting[DecideRequest]) -> None:
+        """Each request of a call gets an equal share of the limit, so that its fate does not depend on the others'."""
+        arms = lineup.width if (lineup := waiting.request.lineup) else len(self.reader.setup.blocks)
+        if arms * (items := waiting.ticket.explained) > MAX_EXPLAINED:
+            message = f"explain is set in {items:,} items, and this one has {arms:,} arms"
+            raise InvalidError("too_much_to_explain", f"{message}; items times arms may be {MAX_EXPLAINED:,} at most")
 
     def _sort_out(self) -> None:
         """Find the requests at fault by reading each alone."""

@@ -13,7 +13,7 @@ from haversack.core.roster import Naming, with_common
 from haversack.core.rounds import Batch
 from haversack.engine.campaign.setup import Setup
 from haversack.engine.requests.arms import ARM, ArmReader, Arms, account_texts, text_of
-from haversack.engine.requests.features import Context, spread
+from haversack.engine.requests.features import Context, check_lengths, spread
 from haversack.engine.requests.shelf import recall
 from haversack.errors import InvalidError
 from haversack.explore.draw import NO_OP
@@ -48,6 +48,8 @@ class OfferReader:
             raise InvalidError(
                 "invalid_request", "count must be 1 under the 'paper' policy, which plays one arm a round"
             )
+        if setup.encoder:
+            check_lengths(setup.encoder, "context", [contexts], "context")
         arms = self._read_arms(lineups, contexts)
         present, width = arms.present, max(map(len, arms.ids))
         if arms.caps is None:

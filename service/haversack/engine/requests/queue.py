@@ -19,6 +19,7 @@ from haversack.engine.requests.intake import Reception
 from haversack.engine.requests.tickets import Waiting
 from haversack.errors import HaversackError, NotFoundError, UnavailableError
 from haversack.schema.decisions import DecideRequest
+from haversack.store.connection.failures import AwayError
 from haversack.store.ledger.ledger import ChangedError, Ledger, Reply
 
 BYTES_PER_ARM_COUNTED = 150
@@ -109,13 +110,21 @@ class CampaignQueue:
                 if self._feedback:
                     await self._step(self._feedback)
                 if self._decisions:
-                    await self._step(self._decisions)
+                    await self._decide()
         except HaversackError as error:
-            self._refuse_all(error)
+            _refuse(error, self._decisions, self._feedback)
         except Exception:
-            self._refuse_all(self._broken())
+            _refuse(self._broken(), self._decisions, self._feedback)
         finally:
             self._draining = None
+
+    async def _decide(self) -> None:
+        try:
+            await self._step(self._decisions)
+        except UnavailableError as error:
+            if isinstance(error, AwayError):
+                raise
+            _refuse(error, self._decisions)  # a Redis that is full still takes the feedback that waits
 
     async def _step(self, queue: deque[Waiting[Any]]) -> None:
         replica, is_deciding = self.replica, queue is self._decisions
@@ -152,13 +161,14 @@ class CampaignQueue:
             queue.extendleft(reversed(unanswered))
         return reply
 
-    def _refuse_all(self, error: HaversackError) -> None:
-        for queue in (self._decisions, self._feedback):
-            while queue:
-                if not (waiting := queue.popleft()).answered:
-                    waiting.answer(error)
-
     def _broken(self) -> HaversackError:
         log_failure(f"campaign {self.campaign} failed; it will be loaded afresh")
         self.replica.forget()
         return UnavailableError("campaign_failed", f"campaign {self.campaign!r} failed; the service's log says why")
+
+
+def _refuse(error: HaversackError, *queues: deque[Waiting[Any]]) -> None:
+    for queue in queues:
+        while queue:
+            if not (waiting := queue.popleft()).answered:
+                waiting.answer(error)

@@ -18,6 +18,7 @@ class Ticket(Struct):
     open: int
     issued_at: float  # by the monotonic clock
     hear: Hear
+    explained: int = 0  # how many of the requests ask for explanations
 
     @property
     def is_lone(self) -> bool:

@@ -76,7 +76,7 @@ class DecideCall(View):
 
 
 class Stopped(NamedTuple):
-    """The campaign is not running."""
+    """The campaign is not running, or its totals would be `out_of_range`."""
 
     reason: bytes
     round: int
@@ -112,6 +112,7 @@ Status = Literal[
     b"was_reported",
     b"below_zero",
     b"too_many_events",
+    b"out_of_range",
 ]
 
 
@@ -162,9 +163,14 @@ class LogCall(View):
     bytes: int
 
 
+class ExpireCall(View):
+    latest: NotRequired[float]  # past this time, Redis's clock is in doubt
+
+
 class Expired(NamedTuple):
     wake: Maybe[float]  # when to come again; False if nothing is remembered
     timeout: float
+    visited: int  # decisions timed out or forgotten
 
 
 class Edit(NamedTuple):

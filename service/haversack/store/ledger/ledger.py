@@ -1,7 +1,6 @@
 """One campaign in Redis: a typed function in front of each script."""
 
 import secrets
-import time
 from collections.abc import Awaitable, Callable
 from hashlib import sha256
 from typing import Any, Generic, Literal, NamedTuple, TypeVar, cast
@@ -111,7 +110,8 @@ class Ledger:
 
     async def expire(self) -> Reply[Expired]:
         """Do a bounded step of expiry."""
-        return await self._run(scripts.EXPIRE, View(), Expired._make)
+        call = calls.ExpireCall() if self.store.clock else calls.ExpireCall(latest=self.store.redis_clock.latest())
+        return await self._run(scripts.EXPIRE, call, Expired._make)
 
     async def save_checkpoint(self, revision: str, checkpoint: Checkpoint, state: bytes) -> None:
         call = calls.CheckpointCall(revision=revision, checkpoint=checkpoint)
@@ -135,7 +135,9 @@ class Ledger:
         return await self._list_from(self.keys.sample, -most)
 
     async def history(self) -> list[Point]:
-        return [Point(*unpack_from_lua(point)) for point in await self._list_from(self.keys.history, 0)]
+        """In order of time, without the points of a clock that was ahead."""
+        points = [Point(*unpack_from_lua(point)) for point in await self._list_from(self.keys.history, 0)]
+        return sorted(point for point in points if point.time <= self.store.now() + 1)
 
     async def log(self, start: int, count: int, most_bytes: int) -> Reply[list[Logged]]:
         call = calls.LogCall(start=start, count=count, bytes=most_bytes)
@@ -161,7 +163,7 @@ class Ledger:
         _, books, events, result = reply
         brief = _unpack_brief(books)
         if not state:
-            store.clock_offset = brief.now - time.time()
+            store.redis_clock.read(brief.now)
         return Reply(brief, books, events, read(unpack_from_lua(result)))
 
 

@@ -60,7 +60,9 @@ class Terms(Struct):
     paused: bool
     timeout: float
     retention: float
-    charge_on_timeout: bool
+    on_timeout: str | bool  # False for the default, which goes by each decision's `expected`
+    expected: list[int] | bool  # the resources whose holds are expectations
+    first_days: list[int]  # by period: the first day of the one in which the campaign was created
     default_reward: float | bool  # False when silence teaches nothing
     log_size: int
 
@@ -93,6 +95,7 @@ class Brief(Struct, gc=False, kw_only=True):
     round: int = 0
     accounts: int = 0
     event: int = 0  # the number of the newest event
+    stepped_back_at: float = 0.0  # what Redis's clock said when it last went back
     trimmed: int = 0  # the number of the newest event that is gone
 
 
@@ -102,11 +105,12 @@ class Books(Brief, gc=False):
     least_hold: list[float]  # the smallest on offer so far, per resource: with less left, the campaign is finished
     start: Start | int = 0  # as an account's
     period_rounds: list[int] = field(default_factory=lambda: [0] * len(Period))  # the round at which each began
-    day: int = 0  # the ordinal of the latest local date seen
+    day: int = 0  # the ordinal of the last decision's local date
     plays: int = 0
     pending: int = 0
     observations: int = 0
     reward: float = 0.0
+    reward_parts: list[float] | bool = False  # whose sum is exact; see `add_exactly` in amounts.lua
     skips: Counts = ()  # by reason
     notes: Counts = ()  # of trouble in requests
     reports: int = 0
@@ -124,10 +128,13 @@ class Books(Brief, gc=False):
     backlog: int = 0  # bytes of events since the checkpoint was written
     plan: int = 0
     log: Size = field(default_factory=Size)
+    unlogged_round: int = 0  # the last that was played with the log off
     sample: Size = field(default_factory=Size)
     history_at: float = 0.0
     history_step: float = 0.05
     history_thinned: int = 0  # points that the present pass over the history has kept
+    stepped_back_from: float | bool = False  # what the clock said before it went back, until it is there again
+    forget_after: float = 0.0  # no decision is forgotten before this time
 
 
 class Source(IntEnum):
@@ -158,6 +165,7 @@ class SlateEntry(NamedTuple):
     id: bytes
     arm: bytes
     probability: float
+    accounts: Maybe[list[bytes]] | None = None  # None if it was not kept
 
 
 class Record(NamedTuple):
@@ -186,6 +194,7 @@ class Record(NamedTuple):
     side: Maybe[Side] = False
     suggested: Maybe[bytes] = False
     amendments: Maybe[list[Amendment]] = False
+    expected: Maybe[list[int]] = False  # as in `Terms`, when it was made
 
     @classmethod
     def unpack(cls, packed: bytes) -> "Record":

@@ -7,7 +7,7 @@ from haversack.bandit import SAMPLE_BYTES, SAMPLE_ROUNDS
 from haversack.budgets.accounts import Account, AccountTerms
 from haversack.budgets.limits import Limit, Tally
 from haversack.budgets.periods import Period
-from haversack.schema.limits import MAX_ACCOUNTS, MAX_EVENTS
+from haversack.schema.limits import MAX_ACCOUNTS, MAX_EVENTS, MAX_TOTAL
 from haversack.store.ledger import calls, events, records
 from haversack.store.ledger.keys import Keys
 from haversack.store.ledger.names import resolve
@@ -24,6 +24,7 @@ _CONSTANTS = {
     "FORMAT": repr(str(records.FORMAT)),
     "MAX_ACCOUNTS": MAX_ACCOUNTS,
     "MAX_EVENTS": MAX_EVENTS,
+    "MAX_TOTAL": MAX_TOTAL,
     "SAMPLE_BYTES": SAMPLE_BYTES,
     "SAMPLE_ROUNDS": SAMPLE_ROUNDS,
 }
@@ -54,15 +55,15 @@ _BOOKKEEPING = ("limits", "lists", "export", "accounts")
 CREATE = Script(_lua("create"))
 READ = _on_campaign(calls.ReadCall, "read", flags="no-writes")
 READ_LOG = _on_campaign(calls.LogCall, "read_log", flags="no-writes")
-CHANGE = _on_campaign(calls.ChangeCall, "export", "checkpoints", "change")
-EDIT_ACCOUNTS = _on_campaign(calls.AccountsCall, *_BOOKKEEPING, "edit_accounts")
 DECIDE = _on_campaign(calls.DecideCall, *_BOOKKEEPING, "decide")
-FEEDBACK = _on_campaign(calls.FeedbackCall, *_BOOKKEEPING, "settle", "feedback")
 OBSERVE = _on_campaign(calls.ObserveCall, "lists", "observe")
-PLAN = _on_campaign(calls.PlanCall, "plan")
-# Forgetting decisions and trimming events is how a full Redis gets room again, so those go on there.
+# A full Redis refuses new decisions. What settles or ends the old ones goes on, and so do an operator's changes.
+CHANGE = _on_campaign(calls.ChangeCall, "lists", "export", "checkpoints", "change", flags="allow-oom")
+EDIT_ACCOUNTS = _on_campaign(calls.AccountsCall, *_BOOKKEEPING, "edit_accounts", flags="allow-oom")
+FEEDBACK = _on_campaign(calls.FeedbackCall, *_BOOKKEEPING, "settle", "feedback", flags="allow-oom")
+PLAN = _on_campaign(calls.PlanCall, "plan", flags="allow-oom")
 CHECKPOINT = _on_campaign(calls.CheckpointCall, "export", "checkpoints", "checkpoint", flags="allow-oom")
-EXPIRE = _on_campaign(calls.View, *_BOOKKEEPING, "settle", "expire", flags="allow-oom")
+EXPIRE = _on_campaign(calls.ExpireCall, *_BOOKKEEPING, "settle", "expire", flags="allow-oom")
 SCHEDULE = Script(_lua("schedule"), "allow-oom")
 # A full Redis is one that campaigns must be able to leave.
 FREEZE = _on_campaign(calls.FreezeCall, "freeze", flags="allow-oom")

@@ -5,14 +5,19 @@ shorter, and their plays have the model's columns where later ones have the call
 """
 
 from collections.abc import Callable
+from datetime import date
+from pathlib import Path
 from typing import Any
+from zoneinfo import TZPATH, ZoneInfo
 
 import msgspec
 import numpy as np
 
 from haversack.arrays import Floats, State
 from haversack.budgets.amounts import inexact, join
+from haversack.budgets.periods import Calendar, first_days
 from haversack.schema.campaign import Features
+from haversack.schema.fields import MACHINE_ZONES
 from haversack.store.ledger.packing import pack_for_lua, pack_state, unpack_from_lua, unpack_state
 from haversack.store.ledger.records import Definition, Due
 from haversack.store.migrations import learnt
@@ -21,6 +26,7 @@ from haversack.store.transfer.pages import Page
 # Places in format 2's arrays.
 RECORD_PLAY, RECORD_TIMEOUT, RECORD_LENGTH = 7, 18, 23
 OBSERVED_LENGTH = 3
+ACCOUNT_TALLIES, ACCOUNT_START, TALLY_ROUND = 1, 3, 3
 NEWS_FORMAT = 7  # the last number before the outcome, in a row of a "settled" event
 OUTLOOK_ROUNDS_LEFT = 5
 OUTLOOK_DROPPED = slice(8, 10)  # the policy's own forecasts of running out and of a shortfall
@@ -37,6 +43,24 @@ class FromFormat2:
             first = Features.model_validate((definition.feature_steps or [features])[0])
             self._layout = first.encoder(listed_arms=bool(settings["arms"])).layout
 
+        # A default "charge" was stored as if it had been asked for.
+        if settings["on_timeout"] == "charge":
+            settings["on_timeout"] = None
+        del terms["charge_on_timeout"]
+        expected = [
+            n for n, resource in enumerate(settings["resources"].values()) if resource.get("holds") == "expected"
+        ]
+        self._expected = terms["expected"] = expected or False
+        terms["on_timeout"] = settings["on_timeout"] or False
+        if settings["timezone"] in MACHINE_ZONES:
+            settings["timezone"] = _zone_behind(settings["timezone"])
+        calendar = Calendar(ZoneInfo(settings["timezone"]))
+        self._first_days = terms["first_days"] = list(calendar.at(definition.created_at).firsts)
+        fields[b"definition"] = msgspec.json.encode(definition)
+        self._convert_tallies(books)
+        books |= dict.fromkeys(("reward_parts", "stepped_back_from"), False)
+        books |= dict.fromkeys(("unlogged_round", "stepped_back_at", "forget_after"), 0)
+
         # The `due` list was in lanes, each [timeout, next, stop], whose places counted the entries that were gone too.
         self._lanes, self._place = books.pop("lanes"), books.pop("forgotten")
         if b"checkpoint" in fields:
@@ -50,6 +74,8 @@ class FromFormat2:
         match page.key:
             case "decisions":
                 return [Page.of_fields(page.key, {id_: self._record(old) for id_, old in page.fields().items()})]
+            case "accounts":
+                return [Page.of_fields(page.key, {id_: self._account(old) for id_, old in page.fields().items()})]
             case "due":
                 return self._due(page.values)
             case "remembered":
@@ -68,6 +94,30 @@ class FromFormat2:
     def _learnt(self, convert: Callable[[State, Definition], State], packed: bytes) -> bytes:
         return pack_state(convert(unpack_state(packed), self._definition))
 
+    def _convert_tallies(self, books: dict[str, Any]) -> None:
+        books["tallies"] = self._tallies(books["tallies"])
+        for tally, round_ in zip(books["tallies"], books["period_rounds"], strict=True):
+            tally[TALLY_ROUND] = round_
+        if isinstance(books["start"], list):
+            books["start"][1] = self._tallies(books["start"][1])
+
+    def _account(self, packed: bytes) -> bytes:
+        account = unpack_from_lua(packed)
+        account[ACCOUNT_TALLIES] = self._tallies(account[ACCOUNT_TALLIES])
+        if isinstance(start := account[ACCOUNT_START], list):
+            start[1] = self._tallies(start[1])
+        return pack_for_lua(account)  # type: ignore[no-any-return]
+
+    def _tallies(self, tallies: list[Any]) -> list[Any]:
+        """Where the round at which one was opened is not known, an empty one behind it takes earlier days' charges."""
+        converted = []
+        for period, (since, spent, held) in enumerate(tallies):
+            created, nothing = self._first_days[period], [0] * len(spent)
+            # Format 1's weeks and months began on any day.
+            first = first_days(date.fromordinal(since))[period] if since else created
+            converted.append([first, spent, held, 0, first > created and [[created, nothing, nothing, 0, False]]])
+        return converted
+
     def _due(self, entries: list[bytes]) -> list[Page]:
         due, remembered = Page("due", []), Page("remembered", [])
         for entry in entries:
@@ -84,7 +134,7 @@ class FromFormat2:
         if not record[RECORD_TIMEOUT]:  # format 1
             record[RECORD_TIMEOUT] = self._lanes[0][0]
             record[RECORD_PLAY] = record[RECORD_PLAY] and self._plays(record[RECORD_PLAY]).tobytes()
-        return pack_for_lua(record)  # type: ignore[no-any-return]
+        return pack_for_lua([*record, self._expected])  # type: ignore[no-any-return]
 
     def _event(self, kind: bytes, time: float, *fields: Any) -> list[Any]:
         outcome = 1 + self._resources
@@ -113,6 +163,12 @@ class FromFormat2:
         columns = layout.dimension if layout else self._definition.settings["dimension"]
         rows = np.frombuffer(packed).reshape(-1, first + columns)
         return np.hstack([rows[:, :first], layout.from_plain(rows[:, first:])]) if layout else rows
+
+
+def _zone_behind(link: str) -> str:
+    """The zone that this machine means by a name such as "localtime"."""
+    names = (Path(folder, link).resolve().as_posix().partition("zoneinfo/")[2] for folder in TZPATH)
+    return next((name for name in names if name and name != link), "UTC")
 
 
 def _member(entry: bytes, timeout: float) -> bytes:

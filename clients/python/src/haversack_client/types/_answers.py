@@ -308,7 +308,8 @@ class Campaign(TypedDict):
     allow_skip: bool
     paused: bool
     feedback_timeout_s: float
-    on_timeout: Literal["charge", "release"]
+    on_timeout: Literal["charge", "release"] | None
+    """With null, a `maximum` hold is charged and an `expected` one is released."""
     default_reward: float | None
     """With null, a reward that is never reported teaches nothing."""
     holdout: float

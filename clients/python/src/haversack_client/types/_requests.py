@@ -190,6 +190,15 @@ class CampaignChange(TypedDict):
     feedback_timeout_s: NotRequired[Number | None]
     policy: NotRequired[PolicyChange | None]
     holdout: NotRequired[Number | None]
+    starts_at: NotRequired[Time | None]
+    allow_skip: NotRequired[bool | None]
+    on_timeout: NotRequired[Literal["charge", "release"] | None]
+    """For pending decisions too."""
+    default_reward: NotRequired[Number | None]
+    """For pending decisions too."""
+    retention_s: NotRequired[Number | None]
+    """For every decision that is still remembered."""
+    log_size: NotRequired[int | None]
 
 
 class CampaignSettings(TypedDict):
@@ -210,7 +219,8 @@ class CampaignSettings(TypedDict):
     allow_skip: NotRequired[bool]
     paused: NotRequired[bool]
     feedback_timeout_s: NotRequired[Number]
-    on_timeout: NotRequired[Literal["charge", "release"]]
+    on_timeout: NotRequired[Literal["charge", "release"] | None]
+    """With null, a `maximum` hold is charged and an `expected` one is released."""
     default_reward: NotRequired[Number | None]
     """With null, a reward that is never reported teaches nothing."""
     holdout: NotRequired[Number]

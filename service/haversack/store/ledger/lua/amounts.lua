@@ -28,6 +28,21 @@ local function fits(vector, room)
   return true
 end
 
+-- Add to a sum of doubles with no rounding, so that a huge reward which is taken back leaves the others intact. The sum
+-- is kept as `parts` that share no bits, smallest first, or false while `total` says it all. Gives both anew.
+local function add_exactly(total, parts, number)
+  local kept, sum = {}, 0
+  for _, part in ipairs(parts or {total}) do
+    local rounded = number + part
+    local share = rounded - number
+    local lost = (number - (rounded - share)) + (part - share)
+    if lost ~= 0 then kept[#kept + 1], sum = lost, sum + lost end
+    number = rounded
+  end
+  kept[#kept + 1] = number
+  return sum + number, #kept > 1 and kept
+end
+
 -- Either may be false.
 local function same(a, b)
   if not (a and b) then return a == b end

@@ -14,6 +14,16 @@ if not now then
   local seconds, microseconds = unpack(redis.call('TIME'))
   now = seconds + microseconds / 1e6
 end
+
+-- Redis's clock can be wrong for a while. expire.lua allows for what was decided by a clock that has since moved.
+local STEP_BACK_S = 1
+if now < books.now - STEP_BACK_S then
+  books.stepped_back_at, books.stepped_back_from, books.forget_after = now, books.now, 0
+  books.history_at = math.min(books.history_at, now)
+elseif books.stepped_back_from and now >= books.stepped_back_from then
+  -- If the clock was behind and has leapt, what was decided meanwhile looks older than it is.
+  books.stepped_back_from, books.forget_after = false, now + math.min(now - books.now, terms.timeout + terms.retention)
+end
 books.now = now
 
 local emitted = {} -- by number

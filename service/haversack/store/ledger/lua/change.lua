@@ -4,6 +4,10 @@ if call.checkpoint then
   keep(call.checkpoint)
 end
 
+-- Decisions made with the log off kept nothing of their offer, so they stay out of it.
+if terms.log_size == 0 then books.unlogged_round = books.round end
+terms = cmsgpack.unpack(call.terms)
+trim_log()
 books.start = call.new_start or books.start
 books.least_hold = call.least_hold or books.least_hold
 redis.call('HSET', CAMPAIGN, 'definition', call.definition, 'terms', call.terms)

@@ -18,17 +18,13 @@ local function misjudged()
 end
 if now < today.start or now >= today.stop or (seen and misjudged()) then return reply(NONE) end
 
-if today.day > books.day then
-  for period, tally in ipairs(books.tallies) do
-    if tally.since < today.firsts[period] then books.period_rounds[period] = books.round end
+if today.day ~= books.day then
+  renew(terms.limits, books.tallies, today.firsts)
+  for period, newest in ipairs(books.tallies) do
+    local tally = counted(newest, today.firsts[period])
+    books.period_rounds[period] = tally.round
   end
-  renew(books.tallies, today.firsts)
   books.day = today.day
-elseif today.day < books.day then
-  -- The clock went back over midnight, as it can in a failover. Holds fall on the day that has begun, at accounts too.
-  for period, tally in ipairs(books.tallies) do
-    if tally.since > today.day then today.firsts[period] = tally.since end
-  end
 end
 
 local function stop_reason()
@@ -51,19 +47,29 @@ local function accounts_allow(draw, wanted)
       add(wanted[id], hold, 1)
       hold = wanted[id]
     end
-    renew(account.tallies, today.firsts)
-    if not has_room(account_terms.limits, account.tallies, hold) then return false end
+    renew(account_terms.limits, account.tallies, today.firsts)
+    if not has_room(account_terms.limits, account.tallies, today.firsts, hold) then return false end
   end
   return true
 end
 
 local function is_affordable(draw)
   local wanted, later = draw.later and {}, draw.later or NONE
-  if not (has_room(terms.limits, books.tallies, draw.needs or call.needs) and accounts_allow(draw, wanted)) then return false end
+  if not has_room(terms.limits, books.tallies, today.firsts, draw.needs or call.needs) then return false end
+  if not accounts_allow(draw, wanted) then return false end
   for slot = 1, #later do
     if not accounts_allow(later[slot], wanted) then return false end
   end
   return true
+end
+
+local function is_in_range(draw)
+  local hold = draw.hold or call.hold
+  if draw.later then
+    hold = {unpack(hold)}
+    for _, draw in ipairs(draw.later) do add(hold, draw.hold or call.hold, 1) end
+  end
+  return not draw.arm or stays_exact(hold, false)
 end
 
 local draws, first_ids = cmsgpack.unpack(call.draws), {}
@@ -77,18 +83,18 @@ local function remember(draw, slot, slate, hold, play)
   local packed = cmsgpack.pack(Record{arm = draw.arm, probability = draw.probability, reason = draw.reason,
     phase = draw.phase or call.phase, slot = slot, slate = slate, hold = hold, play = play, offer = draw.offer,
     round = books.round, time = now, day = books.day, serial = books.plays, timeout = terms.timeout,
-    accounts = draw.accounts, side = draw.side, suggested = draw.suggested})
+    accounts = draw.accounts, side = draw.side, suggested = draw.suggested, expected = terms.expected})
   local n = #ids + 1
   fresh[id], ids[n], writes[2 * n - 1], writes[2 * n] = packed, id, id, packed
 end
 
 local function play(draw, slot, slate)
   local hold, payers, first = draw.hold or call.hold, draw.accounts or NONE, draw.row * call.play_bytes
-  book(books.tallies, books.day, false, hold, 1)
+  book(books.tallies, books.day, books.round, false, hold, 1)
   for n = 1, #payers do
     local account_id = payers[n]
     local account = accounts[account_id]
-    book(account.tallies, books.day, false, hold, 1)
+    book(account.tallies, books.day, books.round, false, hold, 1)
     account.plays, account.memory = account.plays + 1, (call.memories or NONE)[account_id] or account.memory
     account.memory_round, account.memory_time = call.round, now
     touch(account_id)
@@ -101,7 +107,9 @@ end
 
 local function play_slate(draw)
   local slots, slate = {draw, unpack(draw.later)}, {}
-  for n, draw in ipairs(slots) do slate[n] = SlateEntry{id = draw.id, arm = draw.arm, probability = draw.probability} end
+  for n, draw in ipairs(slots) do
+    slate[n] = SlateEntry{id = draw.id, arm = draw.arm, probability = draw.probability, accounts = draw.accounts}
+  end
   for n = 1, #slots do play(slots[n], n - 1, n == 1 and slate) end
 end
 
@@ -139,6 +147,8 @@ for n, draw in ipairs(draws) do
     skip(Draw{id = draw.id, probability = 1, reason = reason, phase = draw.phase, later = draw.later})
   elseif unsound or not is_affordable(draw) then
     results[n] = false
+  elseif not is_in_range(draw) then
+    results[n], unsound = Stopped{reason = 'out_of_range', round = books.round}, call.contended
   else
     count(draw)
     calls, results[n] = calls + 1, books.round

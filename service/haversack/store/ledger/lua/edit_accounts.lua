@@ -6,7 +6,7 @@ end
 local function create(account_terms)
   local tallies = {}
   for period, tally in ipairs(books.tallies) do
-    tallies[period] = Tally{since = 0, spent = zeros(#tally.spent), held = zeros(#tally.spent)}
+    tallies[period] = Tally{since = terms.first_days[period], spent = zeros(#tally.spent), held = zeros(#tally.spent), round = 0}
   end
   books.accounts = books.accounts + 1
   return Account{terms = account_terms, tallies = tallies, born = books.plays, start = books.round, plays = 0,

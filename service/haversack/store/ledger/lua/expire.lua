@@ -3,21 +3,30 @@ local IDS_PER_STEP, MEMBERS_PER_READ = 1000, 20
 
 local visited, wake = 0, math.huge
 
--- Visit the members of a sorted set, from `start` on, whose deadline passed `delay` seconds ago. `visit` gives false
--- if it could not finish.
-local function visit_overdue(key, start, delay, visit)
+-- Visit members of a sorted set, from `start` towards `stop`, for as long as the time that `due_at` gives for each has
+-- come. It is given the member's deadline and its `Due`. `visit` gives false if it could not finish.
+local function visit_overdue(key, start, stop, due_at, visit)
+  local order = stop == '+' and {} or {'REV'}
   repeat
-    local members = redis.call('ZRANGE', key, start, '+', 'BYLEX', 'LIMIT', 0, MEMBERS_PER_READ)
+    local members = redis.call('ZRANGE', key, start, stop, 'BYLEX', 'LIMIT', 0, MEMBERS_PER_READ, unpack(order))
     for _, member in ipairs(members) do
-      local time = struct.unpack('>d', member) + delay
-      local due = time <= now and visited < IDS_PER_STEP and cmsgpack.unpack(member:sub(9))
-      if not (due and visit(member, due.ids)) then
+      local due = cmsgpack.unpack(member:sub(9))
+      local time = due_at(struct.unpack('>d', member), due)
+      if time > now or visited >= IDS_PER_STEP or not visit(member, due.ids) then
         wake = math.min(wake, time)
         return
       end
       start, visited = '(' .. member, visited + #due.ids
     end
   until #members < MEMBERS_PER_READ
+end
+
+-- Decisions that are dated in the future count their time from when the clock went back.
+local function visit_misdated(key, delay, visit)
+  if books.stepped_back_at == 0 then return end
+  visit_overdue(key, '+', '-', function(deadline, due)
+    return due.time > now + STEP_BACK_S and books.stepped_back_at + deadline - due.time + delay or math.huge
+  end, visit)
 end
 
 -- A member that is too much for one step is visited again, and its closed decisions then count as no work.
@@ -42,13 +51,19 @@ local function forget_all(member, ids)
   return true
 end
 
-visit_overdue(DUE, redis.call('HGET', FROZEN, 'timed_out') or '-', 0, time_out_all)
+visit_overdue(DUE, redis.call('HGET', FROZEN, 'timed_out') or '-', '+', function(deadline) return deadline end, time_out_all)
+if not is_exporting() then visit_misdated(DUE, 0, time_out_all) end
 write_settled()
 
-if is_exporting() then
+-- Late feedback mends a timeout, but nothing mends forgetting. So that waits while the clock is in doubt.
+if is_exporting() or now > (call.latest or now) then
   wake = math.min(wake, now + 1)
 else
-  visit_overdue(REMEMBERED, '-', terms.retention, forget_all)
+  visit_overdue(REMEMBERED, '-', '+', function(deadline)
+    return math.max(deadline + terms.retention, books.forget_after)
+  end, forget_all)
+  visit_misdated(REMEMBERED, terms.retention, forget_all)
+  if not trim_log() then wake = now end
 end
 
 if wake == math.huge and books.trimmed < books.checkpoint then
@@ -56,4 +71,4 @@ if wake == math.huge and books.trimmed < books.checkpoint then
   redis.call('LTRIM', EVENTS, books.checkpoint - books.trimmed, -1)
   books.trimmed = books.checkpoint
 end
-return commit(Expired{wake = wake < math.huge and wake, timeout = terms.timeout})
+return commit(Expired{wake = wake < math.huge and wake, timeout = terms.timeout, visited = visited})

@@ -18,6 +18,7 @@ local function amend(id, record, report, receipt)
   local used = {unpack(before.used or NOTHING)}
   add(used, report.consumption or NOTHING, 1)
   if is_negative(used) then return 'below_zero' end
+  if not stays_exact(report.consumption or NOTHING, false) then return 'out_of_range' end
 
   record.amendments = record.amendments or {}
   table.insert(record.amendments,
@@ -55,10 +56,11 @@ local function settle(id, record, report, receipt, late)
   if consumption and record.amendments and is_negative(select(2, totals(record, consumption))) then return 'below_zero' end
 
   local before = snapshot(record)
+  if consumption and not stays_exact(consumption, before.held or record.consumption) then return 'out_of_range' end
   if reward then record.reward, record.reward_source = reward, Source.REPORTED end
   if consumption then record.consumption, record.consumption_source = consumption, Source.REPORTED end
   record.receipt = late and -receipt or receipt
-  books.reports, books.lag, books.unanswered = books.reports + 1, books.lag + now - record.time, 0
+  books.reports, books.lag, books.unanswered = books.reports + 1, books.lag + math.max(now - record.time, 0), 0
   if late then books.late = books.late + 1 end
   post(id, record, before, true)
   return late and 'late' or 'applied'

@@ -8,21 +8,34 @@ local function in_chunks(command, key, values)
   end
 end
 
--- Drops the oldest entries past either bound, a few more than it adds, unless an export has yet to read them.
+-- Drop up to `most` of the oldest entries that are past either bound, unless an export has yet to read them.
+-- Gives whether the list is within its bounds.
+local function trim(key, size, most, most_entries, most_bytes)
+  local function is_within()
+    return size.appended == size.dropped or (size.appended - size.dropped <= most_entries and size.bytes <= most_bytes)
+  end
+  if is_within() or redis.call('EXISTS', FROZEN) == 1 then return is_within() end
+  while most > 0 and not is_within() do
+    local count = math.min(math.max(1, size.appended - size.dropped - most_entries), most)
+    for _, entry in ipairs(redis.call('LPOP', key, count)) do
+      size.dropped, size.bytes = size.dropped + 1, size.bytes - #entry
+    end
+    most = most - count
+  end
+  return is_within()
+end
+
 local function append_bounded(key, size, entries, most_entries, most_bytes)
   if #entries == 0 then return end
   in_chunks('RPUSH', key, entries)
   size.appended = size.appended + #entries
   for _, entry in ipairs(entries) do size.bytes = size.bytes + #entry end
-  local most_dropped = math.min(size.dropped + #entries + 200, size.appended)
-  local function is_over() return size.appended - size.dropped > most_entries or size.bytes > most_bytes end
-  if not is_over() or redis.call('EXISTS', FROZEN) == 1 then return end
-  while is_over() and size.dropped < most_dropped do
-    local count = math.min(math.max(1, size.appended - size.dropped - most_entries), most_dropped - size.dropped)
-    for _, entry in ipairs(redis.call('LPOP', key, count)) do
-      size.dropped, size.bytes = size.dropped + 1, size.bytes - #entry
-    end
-  end
+  trim(key, size, #entries + 200, most_entries, most_bytes)
+end
+
+-- One step towards a log_size that was lowered.
+local function trim_log()
+  return trim(LOG, books.log, 1000, terms.log_size, terms.log_size * LOG_BYTES_PER_ENTRY)
 end
 
 local function append_log(entries)

@@ -26,19 +26,32 @@ end
 
 -- With its amendments. Either is false while nothing is known of it.
 local function totals(record, consumption)
-  local reward, used = record.reward, consumption or record.consumption
+  local reward, used, parts = record.reward, consumption or record.consumption, false
   if not record.amendments then return reward, used end
   used = {unpack(used or NOTHING)}
   for _, amendment in ipairs(record.amendments) do
-    if amendment.reward then reward = (reward or 0) + amendment.reward end
+    if amendment.reward then reward, parts = add_exactly(reward or 0, parts, amendment.reward) end
     if amendment.consumption then add(used, amendment.consumption, 1) end
   end
   return reward, used
 end
 
+-- What is still held, or false once the consumption is settled. Until then, what events `used` comes out of the hold.
+local function held_by(record, used)
+  if record.consumption_source then return false end
+  if not used then return record.hold end
+  local held = {unpack(record.hold)}
+  add(held, used, -1)
+  for i = 1, #held, 2 do
+    if held[i] < 0 then held[i], held[i + 1] = 0, 0 end
+  end
+  return held
+end
+
 local function snapshot(record)
   local reward, used = totals(record)
-  return {reward = reward, used = used, reward_source = record.reward_source, used_source = record.consumption_source}
+  return {reward = reward, used = used, held = held_by(record, used), reward_source = record.reward_source,
+    used_source = record.consumption_source}
 end
 
 -- One row for the learners, who hear of a part only once it is settled.
@@ -51,21 +64,33 @@ local function tell(record, weight, reward, used, assumed, closed)
   heads[#heads + 1], arms[#arms + 1], plays[#plays + 1] = struct.pack(HEAD, unpack(news)), record.arm, record.play or ''
 end
 
+-- a - b, where false counts as nothing.
+local function difference(a, b)
+  if not b then return a end
+  local result = {unpack(a or NOTHING)}
+  add(result, b, -1)
+  return result
+end
+
+-- The old reward goes and the new one comes in two steps, since their difference could be rounded.
+local function replace_reward(total, parts, old, new)
+  if old == new then return total, parts end
+  if old then total, parts = add_exactly(total, parts, -old) end
+  if new then total, parts = add_exactly(total, parts, new) end
+  return total, parts
+end
+
 local function post_books(record, before, after)
-  local reward, spent = (after.reward or 0) - (before.reward or 0), after.used
-  if before.used then
-    spent = {unpack(after.used or NOTHING)}
-    add(spent, before.used, -1)
-  end
-  local released = after.used_source and not before.used_source and record.hold
-  books.reward = books.reward + reward
-  book(books.tallies, record.day, spent, released, -1)
+  local spent, released = difference(after.used, before.used), difference(before.held, after.held)
+  books.reward, books.reward_parts = replace_reward(books.reward, books.reward_parts, before.reward, after.reward)
+  book(books.tallies, record.day, record.round, spent, released, -1)
   if not record.accounts then return end
   for _, id in ipairs(record.accounts) do
     local account = account_of(id)
     if account and record.serial > account.born then
-      account.reward = account.reward + reward
-      book(account.tallies, record.day, spent, released, -1)
+      account.reward, account.reward_parts =
+        replace_reward(account.reward, account.reward_parts or false, before.reward, after.reward)
+      book(account.tallies, record.day, record.round, spent, released, -1)
       touch(id)
     end
   end
@@ -94,11 +119,20 @@ local function post(id, record, before, reported)
   if not is_logged[id] then is_logged[id], closed_ids[#closed_ids + 1] = true, id end
 end
 
+-- By default silence is charged, except where the hold was an expectation: that cost is rare, and did not come.
+local function timeout_charge(record, held)
+  if terms.on_timeout == 'release' then return NOTHING end
+  if terms.on_timeout == 'charge' or not record.expected then return held end
+  local charge = {unpack(held)}
+  for _, resource in ipairs(record.expected) do charge[2 * resource + 1], charge[2 * resource + 2] = 0, 0 end
+  return charge
+end
+
 local function time_out(id, record)
   local before = snapshot(record)
   if not record.reward_source then record.reward, record.reward_source = terms.default_reward, Source.ASSUMED end
   if not record.consumption_source then
-    record.consumption, record.consumption_source = terms.charge_on_timeout and record.hold or NOTHING, Source.ASSUMED
+    record.consumption, record.consumption_source = timeout_charge(record, before.held), Source.ASSUMED
   end
   books.timeouts = books.timeouts + 1
   post(id, record, before, false)
@@ -116,7 +150,9 @@ local function write_settled()
   local entries = {}
   for _, id in ipairs(closed_ids) do
     local record = changed[id]
-    entries[#entries + 1] = cmsgpack.pack(Logged{id = id, record = packed[id], late = (record.receipt or 0) < 0})
+    if record.round > books.unlogged_round then
+      entries[#entries + 1] = cmsgpack.pack(Logged{id = id, record = packed[id], late = (record.receipt or 0) < 0})
+    end
   end
   append_log(entries)
   write_accounts()
