@@ -10,6 +10,7 @@ from typing import Any
 
 from haversack.engine.requests.queue import CampaignQueue
 from haversack.engine.requests.tickets import Hear, Ticket, Waiting
+from haversack.engine.thrashing import ThrashDetector
 from haversack.errors import HaversackError, NotFoundError, UnavailableError
 from haversack.schema.decisions import DecideRequest, FeedbackRequest
 from haversack.schema.fields import CAMPAIGN_ID
@@ -32,6 +33,7 @@ class Engine:
         self._queues: OrderedDict[str, CampaignQueue] = OrderedDict()  # least recently used first
         self._sizes: dict[str, int] = {}
         self._size = 0
+        self._thrashing = ThrashDetector(cache_mib)
         self._waiting = 0
 
     @property
@@ -80,6 +82,7 @@ class Engine:
         if campaign in self._queues:
             self._queues.move_to_end(campaign)
         else:
+            self._thrashing.note_load(campaign)
             self._queues[campaign] = CampaignQueue(self.ledger(campaign), self._resize)
         return self._queues[campaign]
 
@@ -121,6 +124,7 @@ class Engine:
         self._size += size - self._sizes.get(campaign, 0)
         self._sizes[campaign] = size
         while self._size > self.cache_bytes and (idle := next((r for r in self._queues.values() if r.is_idle), None)):
+            self._thrashing.note_eviction(idle.campaign, self._sizes.get(idle.campaign, 0))
             self.drop(idle.campaign)
 
 
