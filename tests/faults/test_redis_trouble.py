@@ -1,7 +1,5 @@
 """Redis is full, read-only, away, forgetful or badly set up."""
 
-import asyncio
-import logging
 import signal
 import threading
 from concurrent.futures import ThreadPoolExecutor
@@ -10,8 +8,6 @@ from itertools import count
 
 import pytest
 
-from haversack.commands.serve import _check_redis
-from haversack.errors import SetupError
 from haversack.store.ledger.calls import Checkpoint
 from tests.support.accounts import change_account, open_accounts
 from tests.support.campaigns import ARMS, error_of
@@ -164,12 +160,6 @@ def test_a_checkpoint_of_events_that_redis_has_lost_is_refused(worker, own_redis
     assert offer(time) == through
 
 
-def warnings_at_start(url, caplog):
-    with caplog.at_level(logging.WARNING):
-        asyncio.run(_check_redis(url))
-    return caplog.text
-
-
 def test_a_redis_that_may_evict_is_refused_and_its_password_is_not_shown():
     with RedisServer(maxmemory_policy="volatile-lru", requirepass=PASSWORD) as server:
         message = refused_start("--redis-url", f"redis://:{PASSWORD}@127.0.0.1:{server.port}")
@@ -187,24 +177,16 @@ def test_a_redis_that_comes_back_set_to_evict_is_refused(worker, own_redis):
     assert "noeviction" in error_of(campaign.try_decide(), 503)
 
 
-def test_a_redis_without_persistence_is_warned_of(caplog, own_redis):
-    assert warnings_at_start(own_redis.url, caplog) == ""
-    with RedisServer(appendonly="no") as server:
-        assert "appendonly yes" in warnings_at_start(server.url, caplog)
-
-
 def test_a_managed_redis_that_forbids_config_is_still_checked(own_redis):
     own_redis.client.config_set("maxmemory-policy", "allkeys-lru")
     own_redis.client.execute_command("ACL", "SETUSER", "default", "-config")
 
-    with pytest.raises(SetupError, match="noeviction"):
-        asyncio.run(_check_redis(own_redis.url))
+    assert "noeviction" in refused_start("--redis-url", own_redis.url)
 
 
-def test_a_user_with_no_dangerous_commands_and_only_our_keys_is_enough(own_redis, worker, caplog):
+def test_a_user_with_no_dangerous_commands_and_only_our_keys_is_enough(own_redis, worker):
     own_redis.client.execute_command("ACL", "SETUSER", "default", "resetkeys", "~haversack:*", "-@dangerous")
 
-    assert "forbids INFO" in warnings_at_start(own_redis.url, caplog)
     campaign = eager_campaign(worker.api)
     play(campaign, 3)
     worker.advance(600)

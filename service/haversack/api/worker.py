@@ -17,8 +17,7 @@ def create_worker(settings: Settings | None = None) -> FastAPI:
     """With no settings it is a factory for any ASGI server, set up by the same variables as `haversack serve`."""
     settings = settings or Settings.from_environment()
     configure_logs(as_json=settings.log_json)
-    store = Store(settings.redis_url, replicas=settings.wait_replicas)
-    store.client.allow_lost_writes = settings.allow_lost_writes
+    store = Store(settings.redis_url, replicas=settings.wait_replicas, allow_lost_writes=settings.allow_lost_writes)
     app = create_app(settings, Engine(store, settings.cache_mib))
     # Workers are the way to use more cores; BLAS threads would only fight them.
     threadpool_limits(1)

@@ -178,13 +178,12 @@ def _listen(family: socket.AddressFamily, address: tuple[str, int]) -> socket.so
     return listener
 
 
-async def _check_redis(url: str, replicas: int = 0, allow_lost_writes: bool = True) -> None:
+async def _check_redis(url: str, replicas: int, allow_lost_writes: bool) -> None:
     """Wrong settings stop the start. A Redis that is merely away does not, since it may be starting too."""
     from haversack.store.connection.failures import AwayError
     from haversack.store.store import Store
 
-    store = Store(url, replicas=replicas)
-    store.client.allow_lost_writes = allow_lost_writes
+    store = Store(url, replicas=replicas, allow_lost_writes=allow_lost_writes)
     try:
         await store.client.ping()
     except AwayError as error:

@@ -69,7 +69,7 @@ class ClusterSchedule(Schedule):
         self._own: dict[str, _Lease] = {}  # the newest last
         self._owed: set[str] = set()
         self._is_away = False
-        self._swept_on: int | None = None  # a connection
+        self._swept_in: int | None = None  # an epoch
         self._catching_up: asyncio.Task[None] | None = None
 
     async def lease(self, campaign: str, timeout: float) -> None:
@@ -87,7 +87,7 @@ class ClusterSchedule(Schedule):
         self._owed.add(campaign)
 
     async def claim(self, most: int, patience: float) -> tuple[float, list[str]]:
-        is_behind = self._is_away or self._swept_on != self._client.connection_to(CAMPAIGNS_KEY)
+        is_behind = self._is_away or self._swept_in != self._client.epoch_of(CAMPAIGNS_KEY)
         if is_behind and (not self._catching_up or self._catching_up.done()):
             self._catching_up = asyncio.create_task(self._catch_up())
         try:
@@ -115,17 +115,17 @@ class ClusterSchedule(Schedule):
     async def _catch_up(self) -> None:
         try:
             await self._client.call(CAMPAIGNS_KEY, ("EXISTS", CAMPAIGNS_KEY))
-            connection, now = self._client.connection_to(CAMPAIGNS_KEY), self._now()
-            if connection != self._swept_on:
+            epoch, now = self._client.epoch_of(CAMPAIGNS_KEY), self._now()
+            if epoch != self._swept_in:
                 self._owed.update(campaign for campaign, lease in self._own.items() if lease.until > now)
             while self._owed:
                 campaign = next(iter(self._owed))
                 await self.announce(campaign, lease.timeout if (lease := self._own.get(campaign)) else 0)
                 self._owed.discard(campaign)
             self._is_away = False
-            if connection != self._swept_on:
+            if epoch != self._swept_in:
                 await self._sweep(now)
-                self._swept_on = connection
+                self._swept_in = epoch
         except HaversackError:
             await asyncio.sleep(RETRY_S)
 

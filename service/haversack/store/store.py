@@ -15,12 +15,12 @@ from haversack.store.schedule import ClusterSchedule, Schedule
 
 
 class Store:
-    def __init__(self, url: str, *, replicas: int = 0, clock: Callable[[], float] | None = None) -> None:
+    def __init__(
+        self, url: str, *, replicas: int = 0, allow_lost_writes: bool = True, clock: Callable[[], float] | None = None
+    ) -> None:
         """`clock` stands in for Redis's own, so that tests can pass days."""
         address = parse_address(url)
-        self.client = Client(address, replicas=replicas)
-        # Large values go by their own connection, where they hold up no decision.
-        self.bulk = self.client.bulk
+        self.client = Client(address, replicas=replicas, allow_lost_writes=allow_lost_writes)
         self.clock = clock
         self.redis_clock = RedisClock()
         self.migrations: dict[str, asyncio.Task[None]] = {}  # those under way, by campaign

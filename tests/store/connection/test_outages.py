@@ -104,10 +104,10 @@ async def test_a_worker_that_stood_still_reads_its_reply_and_keeps_its_caches(ow
     client = Client(parse_address(own_redis.url))
     try:
         await client.ping()
-        epoch = client.connection_to("count")
+        epoch = client.epoch_of("count")
         asyncio.get_running_loop().call_soon(time.sleep, 1)
         assert await client.call("count", ("INCR", "count")) == 1
-        assert client.connection_to("count") == epoch
+        assert client.epoch_of("count") == epoch
     finally:
         await client.close()
 

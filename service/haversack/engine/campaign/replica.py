@@ -52,7 +52,7 @@ class Replica:
         self.ledger = ledger
         self.store = ledger.store
         self.size = 0  # of the settings and the model, roughly, in bytes
-        self._loaded_on: int | None = None  # the connection to Redis on which the learner was loaded
+        self._loaded_in: int | None = None  # the epoch of Redis in which the learner was loaded
         self._leased_at = self._leased_after_step = -math.inf
         self._outlook_at = (0.0, 0)
         self._unlearnt: list[bytes] = []  # the events that follow the learner's last, still packed
@@ -67,8 +67,8 @@ class Replica:
 
     @property
     def is_loaded(self) -> bool:
-        """After a new connection it is not: a restart or failover may have taken back events that it folded."""
-        return self._loaded_on == self.store.client.connection_to(self.ledger.keys.campaign)
+        """In a new epoch it is not: a restart or failover may have taken back events that it folded."""
+        return self._loaded_in == self.store.client.epoch_of(self.ledger.keys.campaign)
 
     @property
     def is_small(self) -> bool:
@@ -76,7 +76,7 @@ class Replica:
         return REFIT_WORK * max(len(self.setup.blocks), 1) * self.setup.rules.plain_dimension**3 < INLINE_WORK
 
     def forget(self) -> None:
-        self._loaded_on = None
+        self._loaded_in = None
         self._unlearnt, self._put_off = [], False
 
     def table(self) -> Table:
@@ -228,18 +228,18 @@ class Replica:
         self.brief = self._books = books
         before = self.setup.definition if self.is_loaded else None
         self.forget()
-        connection = self.store.client.connection_to(self.ledger.keys.campaign)
+        epoch = self.store.client.epoch_of(self.ledger.keys.campaign)
         self.setup = setup = Setup(definition)
         self.size, self._leased_at = SETUP_BYTES + learner_bytes(setup.rules, max(len(setup.blocks), 1)), -math.inf
         if before and (before.instance, before.model) == (definition.instance, definition.model):
             await self._learn(0, lambda: self.learner.follow(setup))
-            self._loaded_on = connection
+            self._loaded_in = epoch
             return
         self.learner, self.roster = Learner(setup), Roster(len(setup.resources))
         if books.checkpoint_bytes:
             checkpoint = await self.ledger.checkpoint(definition.revision)
             await self._learn(len(checkpoint), lambda: self.learner.restore(checkpoint))
-        self._loaded_on = connection
+        self._loaded_in = epoch
         try:
             await self._load_accounts()
         except BaseException:

@@ -38,17 +38,16 @@ class Script(Protocol):
 class Client:
     """Sends again whatever may not have arrived, so every command given to it must be safe to repeat."""
 
-    def __init__(self, address: Address, *, replicas: int = 0) -> None:
+    def __init__(self, address: Address, *, replicas: int = 0, allow_lost_writes: bool = True) -> None:
+        """Only a service turns `allow_lost_writes` off. An export is how a campaign leaves a Redis that may forget."""
         self.address = address
-        self.bulk = self
         self.warnings: set[str] = set()
-        # A service turns this off. An export must work on any Redis, since that is how a campaign leaves a bad one.
-        self.allow_lost_writes = True
+        self._allow_lost_writes = allow_lost_writes
         self._replicas = replicas
         self._topology = topology_of(address)
         self._pools: dict[Node, ServerPool] = {}
 
-    def connection_to(self, key: str) -> int:
+    def epoch_of(self, key: str) -> int:
         """A number that changes whenever the key's server may have lost writes, as in a restart or a failover.
         What was read from Redis may be cached only while it stays the same."""
         node = self._topology.known_primary(key)
@@ -142,7 +141,7 @@ class Client:
     def _check_server(self, info: dict[str, str]) -> None:
         check_server(info, self.address)
         if risk := risk_of_lost_writes(info, self._replicas):
-            if not self.allow_lost_writes:
+            if not self._allow_lost_writes:
                 raise SetupError(f"{risk}. To accept the risk, pass --allow-lost-writes")
             self.warnings.add(risk)
         if self.address.mode == "single" and info.get("cluster_enabled") == "1":

@@ -119,7 +119,7 @@ class Ledger:
 
     async def checkpoint(self, revision: str) -> bytes:
         key = self.keys.campaign
-        terms, state = await self.store.bulk.call(key, ("HMGET", key, "terms", "checkpoint"))
+        terms, state = await self.store.client.call(key, ("HMGET", key, "terms", "checkpoint"))
         if not terms or not state or msgspec.msgpack.decode(terms)["revision"] != revision:
             raise ChangedError
         return bytes(state)
@@ -150,11 +150,10 @@ class Ledger:
     async def _run(
         self, script: Script, call: View, read: Callable[[Any], Result], state: bytes = b"", *, durable: bool = False
     ) -> Reply[Result]:
-        """A learner's state may be large, so it is an argument of its own, and goes where it holds up no decision."""
+        """A learner's state may be large, so it is an argument of its own."""
         store = self.store
         packed = pack_for_lua(call | {"now": store.clock()} if store.clock else call)
-        client = store.bulk if state else store.client
-        while (reply := await client.run(script, self.keys, packed, state, durable=durable))[0] != b"ok":
+        while (reply := await store.client.run(script, self.keys, packed, state, durable=durable))[0] != b"ok":
             if reply[0] == b"missing":
                 raise NotFoundError("unknown_campaign", f"there is no campaign {self.campaign!r}")
             if reply[0] == b"changed":

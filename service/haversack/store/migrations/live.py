@@ -38,7 +38,7 @@ async def _migrate(store: Store, campaign: str) -> None:
     keys, token = keys_of(campaign), secrets.token_hex(8)
 
     async def lock() -> bytes | None:
-        found: bytes | None = await store.bulk.run(
+        found: bytes | None = await store.client.run(
             scripts.LOCK_OLD, (keys.campaign, keys.frozen), FORMAT, token, LOCK_S
         )
         return found
@@ -59,4 +59,4 @@ async def _migrate(store: Store, campaign: str) -> None:
         raise RuntimeError(f"campaign {campaign!r} could not be migrated") from error
     finally:
         with suppress(UnavailableError):
-            await store.bulk.run(scripts.THAW, (keys.frozen,), token)
+            await store.client.run(scripts.THAW, (keys.frozen,), token)

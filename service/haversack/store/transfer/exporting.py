@@ -32,13 +32,13 @@ async def export_pages(store: Store, campaign: str) -> AsyncGenerator[Page]:
     async def read(source: str, kind: str, start: object, stop: int = 0) -> AsyncGenerator[list[Any]]:
         while start is not None:
             call = pack_for_lua({**export, "kind": kind, "start": start, "stop": stop, "bytes": PAGE_BYTES})
-            if not (reply := await store.bulk.run(scripts.READ_FROZEN, (source, keys.decisions, keys.frozen), call)):
+            if not (reply := await store.client.run(scripts.READ_FROZEN, (source, keys.decisions, keys.frozen), call)):
                 cause = "was deleted, replaced or exported again meanwhile, or the output was not read"
                 raise _ended(campaign, f"{cause} for {EXPORT_TTL_S} s")
             *found, start = reply
             yield found
 
-    verdict, *reply = await store.bulk.run(scripts.FREEZE, keys, pack_for_lua(export))
+    verdict, *reply = await store.client.run(scripts.FREEZE, keys, pack_for_lua(export))
     if verdict == b"missing":
         raise NotFoundError("unknown_campaign", f"there is no campaign {campaign!r}")
     if verdict == b"format":
@@ -63,7 +63,7 @@ async def export_pages(store: Store, campaign: str) -> AsyncGenerator[Page]:
             yield page
     finally:
         with suppress(UnavailableError):
-            await store.bulk.run(scripts.THAW, (keys.frozen,), export["token"])
+            await store.client.run(scripts.THAW, (keys.frozen,), export["token"])
 
 
 async def _account_pages(
@@ -85,11 +85,11 @@ async def _account_pages(
 
 async def pages_at_rest(store: Store, campaign: str) -> AsyncGenerator[Page]:
     """The hashes and lists of a campaign of any format. It fails at the end if anything wrote to it meanwhile."""
-    keys, client = keys_of(campaign), store.bulk
+    keys, client = keys_of(campaign), store.client
     fields = Page("", await client.call(keys.campaign, ("HGETALL", keys.campaign))).fields()
     if not fields:
         raise NotFoundError("unknown_campaign", f"there is no campaign {campaign!r}")
-    connection = client.connection_to(keys.campaign)
+    epoch = client.epoch_of(keys.campaign)
     fields[b"format"] = fields.pop(b"old_format", fields[b"format"])  # see lua/lock_old.lua
     yield Page.of_fields("campaign", fields)
     for name in list(COMMANDS)[1:]:
@@ -107,7 +107,7 @@ async def pages_at_rest(store: Store, campaign: str) -> AsyncGenerator[Page]:
             if not start:
                 break
     books = await client.call(keys.campaign, ("HGET", keys.campaign, "books"))
-    if connection != client.connection_to(keys.campaign):  # a scan's cursor means nothing on another server
+    if epoch != client.epoch_of(keys.campaign):  # a scan's cursor means nothing on another server
         raise UnavailableError("store_unavailable", "the connection to Redis was lost; try again")
     if books != fields[b"books"]:
         raise _ended(campaign, "is being served by an older release; export it with that one")

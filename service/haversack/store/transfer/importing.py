@@ -48,7 +48,9 @@ async def import_pages(
                 values = [part for member in values for part in (b"0", member)]
             for first in range(0, len(values), MAX_ARGUMENTS):
                 call = {"key": staged[keys._fields.index(name)], "command": COMMANDS[name], "step": step, "ttl": TTL_S}
-                await store.bulk.run(scripts.STAGE, staged, pack_for_lua(call), *values[first : first + MAX_ARGUMENTS])
+                await store.client.run(
+                    scripts.STAGE, staged, pack_for_lua(call), *values[first : first + MAX_ARGUMENTS]
+                )
                 step += 1
         if check:
             check(fields)
@@ -56,7 +58,7 @@ async def import_pages(
         install = _new_identity(fields) | {"steps": step, "replace": replace}
         # Before, in case this process dies; and after, in case of a racing delete.
         await _announce(store, campaign)
-        verdict = await store.bulk.run(scripts.INSTALL, (*keys, *staged), pack_for_lua(install))
+        verdict = await store.client.run(scripts.INSTALL, (*keys, *staged), pack_for_lua(install))
         if verdict == b"exists":
             raise _exists(campaign)
         if verdict == b"incomplete":
@@ -64,7 +66,7 @@ async def import_pages(
         await _announce(store, campaign)
     finally:
         with suppress(UnavailableError):
-            await store.bulk.call(staged[0], ("UNLINK", *staged))
+            await store.client.call(staged[0], ("UNLINK", *staged))
 
 
 def _new_identity(fields: dict[bytes, bytes]) -> dict[str, object]:
