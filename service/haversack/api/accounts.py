@@ -5,7 +5,7 @@ from typing import Annotated
 from fastapi import APIRouter, Path, Query, Response
 from pydantic import ValidationError
 
-from haversack.api.parameters import CampaignId, Cursor, Limit, Running
+from haversack.api.parameters import AppEngine, CampaignId, Cursor, Limit
 from haversack.api.responses import invalid
 from haversack.engine.admin import accounts as admin
 from haversack.engine.reports import accounts as reports
@@ -17,7 +17,7 @@ AccountId = Annotated[str, Path(examples=["acme"])]
 
 
 @router.post("", status_code=201, responses={200: {"model": AccountPage, "description": "They all exist already."}})
-async def create_accounts(engine: Running, campaign: CampaignId, new: NewAccounts, response: Response) -> AccountPage:
+async def create_accounts(engine: AppEngine, campaign: CampaignId, new: NewAccounts, response: Response) -> AccountPage:
     """All of them, or none."""
     page, created = await admin.create(engine, campaign, new.accounts)
     response.status_code = 201 if created else 200
@@ -26,7 +26,7 @@ async def create_accounts(engine: Running, campaign: CampaignId, new: NewAccount
 
 @router.get("")
 async def list_accounts(
-    engine: Running,
+    engine: AppEngine,
     campaign: CampaignId,
     cursor: Cursor = "",
     limit: Limit = 100,
@@ -39,12 +39,12 @@ async def list_accounts(
 
 
 @router.get("/{account}")
-async def read_account(engine: Running, campaign: CampaignId, account: AccountId) -> Account:
+async def read_account(engine: AppEngine, campaign: CampaignId, account: AccountId) -> Account:
     return await reports.read(engine, campaign, account)
 
 
 @router.patch("/{account}")
-async def change_account(engine: Running, campaign: CampaignId, account: AccountId, change: AccountChange) -> Account:
+async def change_account(engine: AppEngine, campaign: CampaignId, account: AccountId, change: AccountChange) -> Account:
     try:
         return await admin.change(engine, campaign, account, change)
     except ValidationError as error:
@@ -52,6 +52,6 @@ async def change_account(engine: Running, campaign: CampaignId, account: Account
 
 
 @router.delete("/{account}", status_code=204)
-async def delete_account(engine: Running, campaign: CampaignId, account: AccountId) -> None:
+async def delete_account(engine: AppEngine, campaign: CampaignId, account: AccountId) -> None:
     """Its pending decisions still settle everywhere else."""
     await admin.delete(engine, campaign, account)

@@ -1,4 +1,4 @@
-"""Parsing decisions more quickly, on a guess at their arms from the first one's features."""
+"""Parsing /decide bodies faster, with a decoder that is chosen by the look of the first arm's features."""
 
 import re
 from collections.abc import Callable, Sequence
@@ -13,7 +13,7 @@ from haversack.schema.catalogue import Catalogues, Unread
 from haversack.schema.decisions import Arm, Batch, DecideRequest
 from haversack.schema.limits import MAX_ARMS
 
-# A vector of known length is parsed with no list to grow. Longer ones gain little, and each length keeps a decoder.
+# Vectors up to this long get a decoder for their exact length. Longer ones gain little, and each decoder takes memory.
 MAX_LENGTH = 128
 
 _FEATURES = re.compile(rb'"features"\s*:\s*(?:(\{)|\[([^\]]{1,4096})\])')

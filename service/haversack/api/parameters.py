@@ -1,4 +1,4 @@
-"""What many routes take."""
+"""Parameters that many routes take, and the check that a query has no others."""
 
 from collections.abc import Collection
 from typing import Annotated
@@ -37,7 +37,7 @@ async def _engine(request: Request) -> Engine:
     return engine
 
 
-Running = Annotated[Engine, Depends(_engine)]
+AppEngine = Annotated[Engine, Depends(_engine)]
 CampaignId = Annotated[str, Path(alias="id", examples=["spring-sale"])]
 Cursor = Annotated[str, Query(max_length=128, description="The `next_cursor` of the page before.")]
 Limit = Annotated[int, Query(ge=1, le=MAX_PAGE)]

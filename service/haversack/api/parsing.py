@@ -25,7 +25,7 @@ _NOT_A_NUMBER = re.compile(_STRING + rb"|(NaN|Infinity)", re.DOTALL)
 _BRACKET = re.compile(_STRING + rb"|([\[\]{}])", re.DOTALL)
 FAILURES = (msgspec.DecodeError, ValueError, RecursionError)
 _GZIP_MARK = b"\x1f\x8b"
-_MARKS = (b"\xef\xbb\xbf", b"\xff\xfe", b"\xfe\xff", _GZIP_MARK)
+_PREFIXES = (b"\xef\xbb\xbf", b"\xff\xfe", b"\xfe\xff", _GZIP_MARK)
 
 
 class Parser(Generic[Parsed]):
@@ -69,8 +69,8 @@ class Parser(Generic[Parsed]):
 _split_batch = msgspec.json.Decoder(Batch[msgspec.Raw]).decode
 
 
-def decompress(body: bytes, encoding: bytes, most: int) -> bytes:
-    """Gives one byte more than `most` at the most, however much the body would make."""
+def decompress(body: bytes, encoding: bytes, limit: int) -> bytes:
+    """Stops one byte past `limit`, so that a small body cannot unpack to a huge one."""
     name = encoding.decode("latin-1").strip().lower()
     if name in ("", "identity", "utf-8", "utf8"):  # the last two are a common mistake
         return body
@@ -78,7 +78,7 @@ def decompress(body: bytes, encoding: bytes, most: int) -> bytes:
         raise UnreadableError("unreadable_body", f"Content-Encoding {name[:40]!r} is not read; use gzip, or none")
     try:
         with gzip.GzipFile(fileobj=io.BytesIO(body)) as file:
-            return file.read(most + 1)
+            return file.read(limit + 1)
     except (OSError, EOFError, zlib.error):
         raise UnreadableError(
             "unreadable_body", "the body is not the whole gzip file that its header declares"
@@ -87,7 +87,7 @@ def decompress(body: bytes, encoding: bytes, most: int) -> bytes:
 
 def as_utf8(body: bytes) -> bytes:
     """Windows tools put a byte-order mark first, and PowerShell writes UTF-16."""
-    if not body.startswith(_MARKS):
+    if not body.startswith(_PREFIXES):
         return body
     if body.startswith(_GZIP_MARK):
         raise UnreadableError("unreadable_body", "the body is gzipped; say so with the header Content-Encoding: gzip")

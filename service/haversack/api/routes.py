@@ -10,7 +10,7 @@ from pydantic import ValidationError
 from starlette.responses import PlainTextResponse
 
 from haversack.api.metrics import MAX_CAMPAIGNS
-from haversack.api.parameters import CampaignId, Cursor, Limit, Running
+from haversack.api.parameters import AppEngine, CampaignId, Cursor, Limit
 from haversack.api.parsing import Parser
 from haversack.api.responses import invalid, json_response
 from haversack.engine.admin import campaigns, changes
@@ -40,25 +40,25 @@ _observations = Parser(ObservationsRequest, unique_keys=False)
     tags=["campaigns"],
     responses={200: {"model": Campaign, "description": "The same campaign exists already."}},
 )
-async def create_campaign(engine: Running, settings: CampaignSettings, response: Response) -> Campaign:
+async def create_campaign(engine: AppEngine, settings: CampaignSettings, response: Response) -> Campaign:
     campaign, created = await campaigns.create(engine, settings)
     response.status_code = 201 if created else 200
     return campaign
 
 
 @router.get("/campaigns", tags=["campaigns"])
-async def list_campaigns(engine: Running, cursor: Cursor = "", limit: Limit = 100) -> CampaignPage:
+async def list_campaigns(engine: AppEngine, cursor: Cursor = "", limit: Limit = 100) -> CampaignPage:
     page = await campaigns.page(engine, cursor, limit, partial(campaigns.read, engine))
     return CampaignPage(campaigns=page.items, next_cursor=page.next_cursor)
 
 
 @router.get("/campaigns/{id}", tags=["campaigns"])
-async def read_campaign(engine: Running, campaign: CampaignId) -> Campaign:
+async def read_campaign(engine: AppEngine, campaign: CampaignId) -> Campaign:
     return await campaigns.read(engine, campaign)
 
 
 @router.patch("/campaigns/{id}", tags=["campaigns"])
-async def change_campaign(engine: Running, campaign: CampaignId, change: CampaignChange) -> Campaign:
+async def change_campaign(engine: AppEngine, campaign: CampaignId, change: CampaignChange) -> Campaign:
     try:
         return await changes.change(engine, campaign, change)
     except ValidationError as error:
@@ -66,25 +66,25 @@ async def change_campaign(engine: Running, campaign: CampaignId, change: Campaig
 
 
 @router.delete("/campaigns/{id}", status_code=204, tags=["campaigns"])
-async def delete_campaign(engine: Running, campaign: CampaignId) -> None:
+async def delete_campaign(engine: AppEngine, campaign: CampaignId) -> None:
     await campaigns.delete(engine, campaign)
 
 
 @router.post("/campaigns/{id}/forget", tags=["campaigns"])
-async def forget_learning(engine: Running, campaign: CampaignId, what: Forget) -> Campaign:
+async def forget_learning(engine: AppEngine, campaign: CampaignId, what: Forget) -> Campaign:
     """Drop what was learnt. The books stay."""
     return await changes.forget(engine, campaign, what)
 
 
 @router.post("/campaigns/{id}/observations", tags=["campaigns"])
-async def add_observations(engine: Running, campaign: CampaignId, request: Request) -> Response:
+async def add_observations(engine: AppEngine, campaign: CampaignId, request: Request) -> Response:
     """Warm-start from past data. It spends nothing."""
     return json_response(await observe(engine, campaign, _observations.one(await request.body())))
 
 
 @router.get("/status", tags=["status"])
 async def read_status(
-    engine: Running, campaign: str | None = None, cursor: Cursor = "", limit: Limit = 100
+    engine: AppEngine, campaign: str | None = None, cursor: Cursor = "", limit: Limit = 100
 ) -> Status | StatusPage:
     """One campaign's status, or without `campaign` a page of all."""
     if campaign is not None:
@@ -94,24 +94,24 @@ async def read_status(
 
 
 @router.get("/campaigns/{id}/history", tags=["status"])
-async def read_history(engine: Running, campaign: CampaignId) -> History:
+async def read_history(engine: AppEngine, campaign: CampaignId) -> History:
     return await history(engine, campaign)
 
 
 @router.get("/campaigns/{id}/model", tags=["status"], response_model=Model | ModelByArm)
-async def read_model(engine: Running, campaign: CampaignId) -> Response:
+async def read_model(engine: AppEngine, campaign: CampaignId) -> Response:
     return json_response(dict(await model(engine, campaign)))
 
 
 @router.get("/campaigns/{id}/lift", tags=["status"])
-async def read_lift(engine: Running, campaign: CampaignId) -> Lift:
+async def read_lift(engine: AppEngine, campaign: CampaignId) -> Lift:
     """The policy beside the caller's own rule, over the rounds that had a `baseline`."""
     return await worth.lift(engine, campaign)
 
 
 @router.get("/campaigns/{id}/frontier", tags=["status"])
 async def read_frontier(
-    engine: Running,
+    engine: AppEngine,
     campaign: CampaignId,
     resource: Annotated[str | None, Query(description="May be left out if the campaign has just one.")] = None,
 ) -> Frontier:
@@ -121,7 +121,7 @@ async def read_frontier(
 
 @router.get("/campaigns/{id}/log", tags=["status"])
 async def read_log(
-    engine: Running,
+    engine: AppEngine,
     campaign: CampaignId,
     cursor: Annotated[str, Query(pattern=r"^[0-9]{0,15}$", description="A cursor from an earlier page.")] = "",
     limit: Limit = 100,
@@ -137,14 +137,14 @@ async def check_health() -> Health:
 
 
 @router.get("/readyz", tags=["health"])
-async def check_readiness(engine: Running) -> Health:
+async def check_readiness(engine: AppEngine) -> Health:
     """Redis answers too."""
     await engine.store.client.ping()
     return Health(status="ok")
 
 
 @router.get("/metrics", tags=["health"], response_class=PlainTextResponse)
-async def read_metrics(engine: Running, request: Request) -> Response:
+async def read_metrics(engine: AppEngine, request: Request) -> Response:
     """For Prometheus."""
     statuses: list[Status] | None = []
     cursor: str | None = ""
