@@ -130,6 +130,20 @@ def test_a_migration_that_redis_has_no_room_for_loses_nothing(campaign, expected
     assert_same_books(campaign, expected)
 
 
+@only("2/market")
+def test_stored_settings_that_are_now_refused_or_read_otherwise_still_open(campaign, expected, clocked, lone_redis):
+    key = keys_of(campaign.id).campaign
+    definition = json.loads(lone_redis.client.hget(key, "definition"))
+    definition["settings"]["timezone"], definition["settings"]["resources"]["usd"]["holds"] = "localtime", "expected"
+    lone_redis.client.hset(key, "definition", json.dumps(definition))
+
+    settings = body_of(clocked.api.get(campaign.path))
+    clocked.advance(60)
+
+    assert (settings["timezone"] != "localtime", settings["on_timeout"]) == (True, "release")
+    assert (campaign.books()["spent"], campaign.books()["held"]) == (expected["status"]["resources"]["usd"]["spent"], 0)
+
+
 @only("2/listed", "2/market", "2/paper")
 def test_settings_accounts_lift_and_history_are_as_they_were(campaign, expected):
     def read(path):
