@@ -31,7 +31,7 @@ class Trend(NamedTuple):
         return self.rounds_seen and self.rounds_seen / (self.rounds_seen + self.rounds_left)
 
 
-class Course(NamedTuple):
+class Projection(NamedTuple):
     pace: float | None = None  # spend over planned spend, in the period
     projected: float | None = None  # at the period's end, at the rate so far
     planned_in_all: float | None = None  # with what earlier periods spent
@@ -52,14 +52,14 @@ class SpendPlan:
         )
         return max(limits, key=lambda one: one.period or math.inf, default=None)
 
-    def course(self, resource: int) -> Course:
+    def course(self, resource: int) -> Projection:
         """Under the resource's longest limit."""
         limit = self.longest_limit(resource)
         spent, _, planned, rate, seen, left = self.trend(limit.period if limit else Period.TOTAL, resource)
         projected = spent + rate * left if seen and left < math.inf else None
         if limit is None or planned is None:
-            return Course(projected=projected)
-        return Course(
+            return Projection(projected=projected)
+        return Projection(
             pace=spent / planned if planned else None,
             projected=projected and min(projected, max(limit.amount / ONE, spent)),
             planned_in_all=planned + (roughly(self.purse.tally(Period.TOTAL).spent)[resource] - spent),

@@ -19,7 +19,7 @@ MAX_OWN = 10_000
 SWEEP_PER_S = 500
 
 
-class Schedule:
+class ExpirySchedule:
     def __init__(self, client: Client, clock: Callable[[], float] | None) -> None:
         self._client = client
         self._clock = clock
@@ -56,7 +56,7 @@ class _Lease:
     wake: float = 0
 
 
-class ClusterSchedule(Schedule):
+class ClusterSchedule(ExpirySchedule):
     """In a cluster the schedule's shard can be away, or lose writes, while a campaign's own goes on.
 
     While it is away, each worker visits the campaigns that it has leased. A worker that dies takes those leases with

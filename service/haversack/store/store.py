@@ -11,7 +11,7 @@ from haversack.store.connection.client import Client
 from haversack.store.ledger import scripts
 from haversack.store.ledger.keys import CAMPAIGNS_KEY, SCHEDULE_KEYS, keys_of
 from haversack.store.ledger.records import FORMAT, Books, Definition, Terms
-from haversack.store.schedule import ClusterSchedule, Schedule
+from haversack.store.schedule import ClusterSchedule, ExpirySchedule
 
 
 class Store:
@@ -25,7 +25,9 @@ class Store:
         self.redis_clock = RedisClock()
         self.migrations: dict[str, asyncio.Task[None]] = {}  # those under way, by campaign
         is_sharded = address.mode == "cluster"
-        self.schedule = ClusterSchedule(self.client, clock, self.now) if is_sharded else Schedule(self.client, clock)
+        self.schedule = (
+            ClusterSchedule(self.client, clock, self.now) if is_sharded else ExpirySchedule(self.client, clock)
+        )
 
     def now(self) -> float:
         """Redis's time, as near as its last reply tells."""
@@ -40,7 +42,7 @@ class Store:
 
     async def create(self, campaign: str, definition: Definition, terms: Terms, books: Books) -> bool:
         """Store a campaign unless its id is taken. Gives whether it was stored."""
-        # Listing first leaves no campaign unlisted after a crash, and listing again none after a racing delete.
+        # Add it to the index before, in case this process dies; and after, in case a racing delete took it out.
         await self.enlist(campaign)
         packed = msgspec.json.encode(definition)
         stored: bytes = await self.client.run(

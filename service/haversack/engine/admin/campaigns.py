@@ -25,7 +25,7 @@ from haversack.store.ledger.records import Books, Definition
 Item = TypeVar("Item")
 
 
-class Page(NamedTuple, Generic[Item]):
+class Listing(NamedTuple, Generic[Item]):
     items: list[Item]
     next_cursor: str | None
     unreadable: dict[str, str]
@@ -78,10 +78,10 @@ async def replan(engine: Engine, campaign: str) -> None:
             await replica.publish()
 
 
-async def page(engine: Engine, cursor: str, limit: int, load: Callable[[str], Awaitable[Item]]) -> Page[Item]:
+async def page(engine: Engine, cursor: str, limit: int, load: Callable[[str], Awaitable[Item]]) -> Listing[Item]:
     """What `load` makes of the next campaigns. One that is broken does not hide the others."""
     ids = await engine.store.ids(cursor, limit + 1)
-    found: Page[Item] = Page([], ids[limit - 1] if len(ids) > limit else None, {})
+    found: Listing[Item] = Listing([], ids[limit - 1] if len(ids) > limit else None, {})
     results = await asyncio.gather(*map(load, ids[:limit]), return_exceptions=True)
     for campaign, result in zip(ids, results, strict=False):
         if not isinstance(result, BaseException):

@@ -21,10 +21,10 @@ Requests = list[Waiting[DecideRequest]]
 # These bound how long one batch holds up the worker and Redis. A slot that names accounts counts as several.
 MAX_SLOTS = 1_000
 MAX_CELLS = 500_000
-# Fewer requests than this are likely to be joined by as many again, and then they are read anew.
-FEWEST_AHEAD = 6
-# With all that wait in one batch, the worker and Redis would take turns to be idle. So this many go in two.
-FEWEST_HALVED = 22
+# Read the next batch early only once this many requests wait. With fewer, more usually come, and the work is wasted.
+MIN_READ_AHEAD = 6
+# Split a queue of at least this many into two batches, so that the worker prepares one while Redis runs the other.
+MIN_SPLIT = 22
 
 _request_of = attrgetter("request")
 
@@ -95,7 +95,7 @@ class Reception:
         if ahead and self._can_use(ahead):
             return ahead
         taken = self._first(self._queue)
-        if len(taken) == len(self._queue) >= FEWEST_HALVED and self._is_mature:
+        if len(taken) == len(self._queue) >= MIN_SPLIT and self._is_mature:
             del taken[len(taken) // 2 :]
         return Intake(self._reader, taken)
 
@@ -108,7 +108,7 @@ class Reception:
         """Read ahead if there is time and reason, once the requests that have just come are all in the queue."""
         if self._in_redis is None or self._ahead or self._is_called:
             return
-        if len(self._queue) >= self._in_redis + FEWEST_AHEAD:
+        if len(self._queue) >= self._in_redis + MIN_READ_AHEAD:
             self._is_called = True
             asyncio.get_running_loop().call_soon(self._read_ahead)
 

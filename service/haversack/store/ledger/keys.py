@@ -8,7 +8,7 @@ CAMPAIGNS_KEY = "haversack:{@index}:campaigns"  # sorted set of ids, for listing
 SCHEDULE_KEYS = ("haversack:{@index}:wakes", "haversack:{@index}:leases")  # see lua/schedule.lua
 
 
-class Keys(NamedTuple):
+class CampaignKeys(NamedTuple):
     """A campaign's keys, which scripts know by these names in capitals. One hash tag keeps them on one shard."""
 
     campaign: str  # hash: format, definition, terms, books, outlook, checkpoint
@@ -24,5 +24,5 @@ class Keys(NamedTuple):
 
 
 @lru_cache(maxsize=4096)
-def keys_of(campaign: str) -> Keys:
-    return Keys(*(f"haversack:{{{campaign}}}:{name}" for name in Keys._fields))
+def keys_of(campaign: str) -> CampaignKeys:
+    return CampaignKeys(*(f"haversack:{{{campaign}}}:{name}" for name in CampaignKeys._fields))

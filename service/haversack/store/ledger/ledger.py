@@ -16,7 +16,7 @@ from haversack.store.ledger.calls import Checkpoint, Decided, Edited, Expired, S
 from haversack.store.ledger.keys import keys_of
 from haversack.store.ledger.packing import pack_for_lua, unpack_from_lua
 from haversack.store.ledger.records import Books, Brief, Definition, Logged, Point, Record, Terms
-from haversack.store.ledger.scripts import Script
+from haversack.store.ledger.scripts import LuaScript
 from haversack.store.migrations.live import migrate_in_place
 from haversack.store.store import Store
 
@@ -44,7 +44,7 @@ class Reply(Struct, Generic[Result], frozen=True, gc=False):
         return unpack_books(self.packed_books)
 
 
-class Summary(NamedTuple):
+class Overview(NamedTuple):
     definition: Definition
     books: Books
     outlook: bytes | None
@@ -64,10 +64,10 @@ class Ledger:
         self.campaign = campaign
         self.keys = keys_of(campaign)
 
-    async def summary(self) -> Summary:
+    async def summary(self) -> Overview:
         reply = await self._run(scripts.READ, calls.ReadCall(whole=True), list)
         definition, outlook = reply.result
-        return Summary(msgspec.json.decode(definition, type=Definition), reply.books, outlook or None)
+        return Overview(msgspec.json.decode(definition, type=Definition), reply.books, outlook or None)
 
     async def read(self, view: View) -> Reply[object]:
         return await self._run(scripts.READ, view, _nothing)
@@ -90,7 +90,7 @@ class Ledger:
         return await self._run(scripts.EDIT_ACCOUNTS, call, Edited._make, durable=True)
 
     def decide(self, call: calls.DecideCall) -> Awaitable[Reply[list[Decided]]]:
-        """No results mean that the draws rested on a belief which no longer holds."""
+        """An empty result means that the worker's books were out of date, so all rounds must be drawn again."""
         return self._run(scripts.DECIDE, call, _decided, durable=True)
 
     async def feedback(self, view: View, reports: list[calls.Report]) -> Reply[list[Verdict]]:
@@ -148,7 +148,7 @@ class Ledger:
         return entries
 
     async def _run(
-        self, script: Script, call: View, read: Callable[[Any], Result], state: bytes = b"", *, durable: bool = False
+        self, script: LuaScript, call: View, read: Callable[[Any], Result], state: bytes = b"", *, durable: bool = False
     ) -> Reply[Result]:
         """A learner's state may be large, so it is an argument of its own."""
         store = self.store

@@ -9,7 +9,7 @@ from haversack.budgets.limits import Limit, Tally
 from haversack.budgets.periods import Period
 from haversack.schema.limits import MAX_ACCOUNTS, MAX_EVENTS, MAX_TOTAL
 from haversack.store.ledger import calls, events, records
-from haversack.store.ledger.keys import Keys
+from haversack.store.ledger.keys import CampaignKeys
 from haversack.store.ledger.names import resolve
 
 SHAPES = (
@@ -35,24 +35,24 @@ def _lua(*parts: str) -> str:
     return "".join((folder / f"{part}.lua").read_text("utf-8") for part in parts)
 
 
-class Script:
+class LuaScript:
     def __init__(self, source: str, flags: str = "") -> None:
         # With a first line like this, Redis refuses a script for lack of memory before it starts, never midway.
         self.source = (f"#!lua flags={flags}\n" if flags else "#!lua\n") + source
         self.sha = sha1(self.source.encode(), usedforsecurity=False).hexdigest()
 
 
-def _on_campaign(call: type, *parts: str, flags: str = "") -> Script:
+def _on_campaign(call: type, *parts: str, flags: str = "") -> LuaScript:
     """A script that takes a campaign's keys and one call, and starts by opening the campaign."""
-    names = f"local {', '.join(Keys._fields).upper()} = unpack(KEYS)\n"
+    names = f"local {', '.join(CampaignKeys._fields).upper()} = unpack(KEYS)\n"
     names += "".join(f"local {name} = {value}\n" for name, value in _CONSTANTS.items())
     maps = {"call": call, "terms": records.Terms, "books": records.Books}
-    return Script(names + resolve(_lua("amounts", "campaign", *parts), SHAPES, maps), flags)
+    return LuaScript(names + resolve(_lua("amounts", "campaign", *parts), SHAPES, maps), flags)
 
 
 _BOOKKEEPING = ("limits", "lists", "export", "accounts")
 
-CREATE = Script(_lua("create"))
+CREATE = LuaScript(_lua("create"))
 READ = _on_campaign(calls.ReadCall, "read", flags="no-writes")
 READ_LOG = _on_campaign(calls.LogCall, "read_log", flags="no-writes")
 DECIDE = _on_campaign(calls.DecideCall, *_BOOKKEEPING, "decide")
@@ -64,11 +64,11 @@ FEEDBACK = _on_campaign(calls.FeedbackCall, *_BOOKKEEPING, "settle", "feedback",
 PLAN = _on_campaign(calls.PlanCall, "plan", flags="allow-oom")
 CHECKPOINT = _on_campaign(calls.CheckpointCall, "export", "checkpoints", "checkpoint", flags="allow-oom")
 EXPIRE = _on_campaign(calls.ExpireCall, *_BOOKKEEPING, "settle", "expire", flags="allow-oom")
-SCHEDULE = Script(_lua("schedule"), "allow-oom")
+SCHEDULE = LuaScript(_lua("schedule"), "allow-oom")
 # A full Redis is one that campaigns must be able to leave.
 FREEZE = _on_campaign(calls.FreezeCall, "freeze", flags="allow-oom")
-READ_FROZEN = Script(resolve(_lua("read_frozen"), SHAPES, {}), "allow-oom")
-THAW = Script(_lua("thaw"), "allow-oom")
-LOCK_OLD = Script(_lua("lock_old"))
-STAGE = Script(_lua("stage"))
-INSTALL = Script(_lua("install"))
+READ_FROZEN = LuaScript(resolve(_lua("read_frozen"), SHAPES, {}), "allow-oom")
+THAW = LuaScript(_lua("thaw"), "allow-oom")
+LOCK_OLD = LuaScript(_lua("lock_old"))
+STAGE = LuaScript(_lua("stage"))
+INSTALL = LuaScript(_lua("install"))

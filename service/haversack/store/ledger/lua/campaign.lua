@@ -34,7 +34,8 @@ local function emit(event)
   emitted[books.event] = packed
 end
 
--- A full history loses a point for each that it gains. One pass drops every other, and meanwhile they come half as often.
+-- Add a point to the history. Once that is full, each new point pushes out an old one: a pass from the oldest removes
+-- every second point, and each pass doubles the time between new ones.
 local function note_history()
   if now < books.history_at + books.history_step then return end
   books.history_at = now

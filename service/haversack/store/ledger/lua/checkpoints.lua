@@ -1,7 +1,7 @@
 -- Keeping a learner's state (ARGV[2]), and trimming the events behind it.
 local LAG_BYTES = 2 ^ 22
 
--- Whether the stored events lead on from that state.
+-- Whether a checkpoint was made from the list that Redis has now, and not from one that a failover took back.
 local function follows(checkpoint)
   if checkpoint.through < books.trimmed or checkpoint.through > books.event then return false end
   if checkpoint.through == books.trimmed or checkpoint.time == 0 then return true end
