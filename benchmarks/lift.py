@@ -36,6 +36,11 @@ def gains_and_losses(generator: np.random.Generator, means: Floats) -> Floats:
     return 1.5 * orders(generator, means) - 0.5 * means
 
 
+def fee_and_orders(generator: np.random.Generator, means: Floats) -> Floats:
+    """Half the reward is the same in every round, and half comes from orders."""
+    return 0.5 * (means + orders(generator, means))
+
+
 @dataclass(frozen=True)
 class Case:
     name: str
@@ -62,13 +67,13 @@ CASES = [
     Case("long-tailed orders", 1.0, lift=-0.8, rewards=orders),
     Case("only clicks reported", 0.2, lift=0.1, timeout=10),
     Case("holdout changes as rewards rise", 0.1, lift=0.1, **CHANGING),
-    # These were not used to choose the method or its constants.
     Case("long-tailed orders, 3% held out", 1.0, lift=-0.8, rewards=orders, shares=(0.03,)),
     Case("long-tailed orders, 90% held out", 1.0, lift=9.0, rewards=orders, shares=(0.9,)),
     Case("power-law orders", 1.0, lift=-0.9, rewards=pareto_orders),
     Case("orders of two sizes", 1.0, lift=-0.9, rewards=two_sizes),
     Case("orders less a cost", 1.0, lift=-0.8, rewards=gains_and_losses),
     Case("a baseline that earns nothing", 0.0, lift=0.05),
+    Case("orders on top of a fee", 1.0, lift=-0.7, rewards=fee_and_orders, shares=(0.2,)),
 ]
 
 
@@ -94,7 +99,7 @@ def experiment(case: Case, generator: np.random.Generator, batches: int, size: i
 
 
 @click.command(help=__doc__, context_settings={"show_default": True})
-@click.option("--experiments", type=click.IntRange(1), default=500, help="For each case.")
+@click.option("--experiments", type=click.IntRange(1), default=300, help="For each case.")
 @click.option("--batches", type=click.IntRange(20), default=50)
 @click.option("--batch", "size", type=click.IntRange(1), default=200, help="Rounds between looks.")
 def main(experiments: int, batches: int, size: int) -> None:

@@ -75,7 +75,8 @@ def compare(sums: StratumSums) -> SideComparison:
 
     # A side that earns nothing has shown as much once it has had the rounds in which both together would have earned.
     expected_nonzero = by_side(observed) * pooled(sums.nonzero) / pooled(observed)
-    has_enough = (np.fmax(nonzero, expected_nonzero) >= MIN_NONZERO * np.sqrt(tail)).all(axis=(-3, -2))
+    # For lognormal outcomes tail**1.5 is about their skewness, which sets how slowly a mean becomes normal.
+    has_enough = (np.fmax(nonzero, expected_nonzero) >= MIN_NONZERO - 1 + tail**1.5).all(axis=(-3, -2))
 
     compared = over_strata(rounds, paired)[..., 0, :]
     totals = over_strata(rounds * mean, paired)
