@@ -44,7 +44,11 @@ const KINDS: [kind: typeof HaversackError, statuses: number[], itemCodes: string
   [InvalidError, [400, 413, 422], []],
   [AccessError, [401, 403], []],
   [NotFoundError, [404], ["unknown_campaign", "unknown_account", "unknown_decision"]],
-  [ConflictError, [409], ["conflicting_feedback", "conflicting_batch", "nothing_played", "newer_format"]],
+  [
+    ConflictError,
+    [409],
+    ["conflicting_decision", "conflicting_feedback", "conflicting_batch", "nothing_played", "newer_format"],
+  ],
   [ServiceError, [], ["internal_error"]],
   [
     UnavailableError,

@@ -57,7 +57,10 @@ _BY_STATUS: dict[int, type[HaversackError]] = {
 
 _BY_CODE: dict[str, type[HaversackError]] = {
     **dict.fromkeys(("unknown_campaign", "unknown_account", "unknown_decision"), NotFoundError),
-    **dict.fromkeys(("conflicting_feedback", "conflicting_batch", "nothing_played", "newer_format"), ConflictError),
+    **dict.fromkeys(
+        ("conflicting_decision", "conflicting_feedback", "conflicting_batch", "nothing_played", "newer_format"),
+        ConflictError,
+    ),
     **dict.fromkeys(
         ("overloaded", "store_unavailable", "replicas_behind", "campaign_failed", "misconfigured"), UnavailableError
     ),
