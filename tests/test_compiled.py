@@ -10,7 +10,6 @@ import pytest
 from haversack.core.room import within
 from haversack.explore.draw import NO_OP, Sampler
 from haversack.features.encoder import Encoder
-from haversack.model.blocks import block_sums
 from haversack.model.inputs.ranges import KNOTS, Ranges
 from haversack.model.linear.columns import Columns, Terms
 from haversack.pacing.accounts import surcharges
@@ -35,7 +34,7 @@ def test_a_number_is_fenced_and_centred_and_its_waves_are_cosines_of_its_rank():
 def test_a_prediction_is_the_projection_of_its_columns():
     generator, policy = np.random.default_rng(0), new_policy(3, resources=2)
     teach(policy, generator.random((50, 3)), generator.random((50, 3)))
-    model, features = policy.model.predictor(), generator.normal(0, 3, (4, 5, 3))
+    model, features = policy.model.predictor().linear, generator.normal(0, 3, (4, 5, 3))
 
     outcomes, variances = model.predict(offers_of(features, 2))
 
@@ -65,16 +64,16 @@ def test_a_clear_winner_is_certain_and_a_tie_is_shared(allow_skip, last):
 
 
 def test_a_wrong_index_or_type_raises_and_compiles_nothing():
-    rows = np.ones((2, 3))
-    assert block_sums(rows, np.array([1, 1]), 2).tolist() == [[0, 0, 0], [2, 2, 2]]
+    holds, amounts, places = np.ones((1, 2, 1)), np.array([[0.0], [2.0]]), np.array([[[0], [1]]])
+    assert within(holds, amounts, places).tolist() == [[False, True]]
     with pytest.raises(IndexError):
-        block_sums(rows, np.array([0, 2]), 2)
+        within(holds, amounts, places + 1)
     with pytest.raises(TypeError):
-        block_sums(rows.astype(int), np.array([0, 1]), 2)
+        within(holds.astype(int), amounts, places)
 
 
 def test_loops_are_compiled_where_no_folder_can_keep_them(tmp_path):
     (tmp_path / "file").touch()
     nowhere = {"NUMBA_CACHE_LOCATOR_CLASSES": "UserProvidedCacheLocator", "NUMBA_CACHE_DIR": str(tmp_path / "file/in")}
-    code = "from haversack.model.blocks import block_sums as f; print(f.stats.cache_path, len(f.overloads))"
+    code = "from haversack.core.room import within as f; print(f.stats.cache_path, len(f.overloads))"
     assert subprocess.check_output([sys.executable, "-c", code], env=os.environ | nowhere).split() == [b"None", b"1"]

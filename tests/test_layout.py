@@ -21,7 +21,7 @@ MAY_IMPORT = {
     "core": PURE,
     "schema": {"features"},
     "monitor": {"budgets", "schema"},
-    "store": {"budgets", "policy", "schema", "errors"},
+    "store": {"budgets", "model", "policy", "schema", "errors"},
     "engine": PURE | {"core", "monitor", "store", "schema", "errors"},
     "simulation": PURE | {"core", "schema", "errors"},
     "replay": PURE | {"core", "schema", "errors", "simulation"},

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal, NamedTuple
 
+import numpy as np
 from msgspec import Struct
 
 from haversack.arrays import Floats, Indices, Mask
@@ -29,7 +30,7 @@ class Rules:
     allow_skip: bool = True
     epsilon: float = 0.0  # the share of plays that are drawn at random, whatever the scores
     default_reward: float | None = 0.0  # None: a reward that is never reported teaches nothing
-    charge_on_timeout: bool = True
+    charge_on_timeout: bool | None = None  # None: unless the resource's holds are only expectations
     layout: Layout | None = None  # what the columns mean; None for plain vectors
     minimum: Floats | None = None  # (d,) to be spent by the end; None when all are 0
     min_return: Floats | None = None  # (d,) the least price; None when all are 0
@@ -38,6 +39,13 @@ class Rules:
     @cached_property
     def plain_dimension(self) -> int:
         return self.layout.dimension if self.layout else self.dimension
+
+    @property
+    def timeout_shares(self) -> Floats:
+        """(d,) the share of its cap that a play is charged when nothing is reported."""
+        if self.charge_on_timeout is None and self.expected_holds is not None:
+            return 1.0 - self.expected_holds
+        return np.full(len(self.max_consumption), float(self.charge_on_timeout is not False))
 
     def plain(self, rows: Floats) -> Floats:
         """The rows of the plain linear model."""
@@ -94,6 +102,8 @@ class Offers(Struct, frozen=True):
     offered: Mask | None = None  # (n, K) False for padding and for arms left out, maybe all; None when all are in
     counts: Indices | None = None  # (n,) how many arms each round may play; None when every round plays one
     payers: Payers | None = None  # None when no arm names an account
+    values: Floats | None = None  # (n, K) what each arm earns when it succeeds; None when all are 1
+    groups: Indices | None = None  # (n, K) a slate has at most one arm of each number; None when no arm has a group
 
 
 class Plays(NamedTuple):
@@ -102,6 +112,13 @@ class Plays(NamedTuple):
     features: Floats  # (n, m)
     caps: Floats  # (n, d)
     blocks: Indices  # (n,) all 0 when arms share one set of weights
+    values: Floats  # (n,) the reward is learnt as a multiple of this
+    slots: Indices  # (n,) in their slates, from 0
+
+    @classmethod
+    def of(cls, features: Floats, caps: Floats, blocks: Indices) -> "Plays":
+        """Arms of value 1, each played alone."""
+        return cls(features, caps, blocks, np.ones(len(blocks)), np.zeros(len(blocks), np.intp))
 
 
 class Reports(NamedTuple):
@@ -128,6 +145,8 @@ class Scores(Struct):
     holds: Floats | None = None  # (n, K, d) what a play holds; None when that is its cap
     account_prices: Floats | None = None  # (A, d)
     memory: Floats | None = None  # (A, ACCOUNT_MEMORY, d) to be stored with each account that is then played
+    slot_weights: Floats | None = None  # as in `Statistics`; None when all slots are alike
+    shuffle: float = 0.0  # as in `Statistics`
 
 
 class Notice(NamedTuple):
@@ -170,6 +189,7 @@ class Estimates(NamedTuple):
     gram: Floats  # (blocks, m, m) M_t: the ridge plus x xᵀ of every play whose reward is known
     ridge: Floats  # (blocks, m) the ridge's share of that diagonal
     weights: Floats  # (blocks, m, 1 + d) μ̂, then the columns of Ŵ
+    slot_weights: Sequence[float] = (1.0,)  # what each slot of a slate earns, beside the first
 
 
 # The store keeps the newest samples within both bounds; `sample` keeps one entry under an eighth of the bytes.

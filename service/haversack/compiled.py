@@ -17,11 +17,13 @@ Floats1 = Annotated[Floats, types.Array(types.float64, 1, "A", readonly=True)]
 Floats2 = Annotated[Floats, types.Array(types.float64, 2, "A", readonly=True)]
 Floats3 = Annotated[Floats, types.Array(types.float64, 3, "A", readonly=True)]
 Indices1 = Annotated[Indices, types.Array(types.intp, 1, "A", readonly=True)]
+Indices2 = Annotated[Indices, types.Array(types.intp, 2, "A", readonly=True)]
 Indices3 = Annotated[Indices, types.Array(types.intp, 3, "A", readonly=True)]
 # These must be contiguous, which lets a long loop take several numbers at a step.
 Dense2 = Annotated[Floats, types.Array(types.float64, 2, "C", readonly=True)]
 Dense3 = Annotated[Floats, types.Array(types.float64, 3, "C", readonly=True)]
 # These it fills. Where a loop runs for every request, that is quicker than returning an array.
+Out1 = Annotated[Floats, types.Array(types.float64, 1, "C")]
 Out2 = Annotated[Floats, types.Array(types.float64, 2, "C")]
 Out3 = Annotated[Floats, types.Array(types.float64, 3, "C")]
 OutIndices = Annotated[Indices, types.Array(types.intp, 1, "C")]

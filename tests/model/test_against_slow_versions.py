@@ -9,13 +9,13 @@ from haversack.model.linear import drift, predictor, tuning
 from haversack.model.linear.columns import Terms
 from haversack.model.linear.memory import HEAD_START, Memory, era_rows, latest
 from haversack.model.linear.posterior import Posterior, Prior
-from haversack.model.updates import REWARD, Events
+from haversack.model.updates import REWARD, Updates
 from tests.policy.helpers import new_policy, offers_of, progress_at, teach
 
 
 def observations(generator, serials, blocks=2):
-    plays = Plays(generator.random((len(serials), 3)), np.ones((len(serials), 1)), serials.astype(int) % blocks)
-    return Events.of_plays(plays, serials, outcomes=generator.random((len(serials), 2)))
+    plays = Plays.of(generator.random((len(serials), 3)), np.ones((len(serials), 1)), serials.astype(int) % blocks)
+    return Updates.of_plays(plays, serials, outcomes=generator.random((len(serials), 2)))
 
 
 def columns_of(events):
@@ -66,7 +66,7 @@ def test_losses_are_squared_errors_over_twice_the_noise_and_an_era_is_not_judged
     slow = np.array(
         [own[start:].sum() + in_charge[:start].sum() for own, start in zip(errors, [0, 0, *starts], strict=True)]
     )
-    losses = contest.losses(events, columns_of(events), REWARD)
+    losses, _ = contest.losses(events, columns_of(events), REWARD)
     assert losses - losses[0] == pytest.approx(slow - slow[0])
 
 

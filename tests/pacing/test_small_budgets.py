@@ -22,7 +22,7 @@ def count_plays(budget, horizon, calls, *, feedback, allow_skip=True):
         assert np.isfinite(policy.outlook(progress(number)).prices).all()
         sample += policy.sample(offers, progress(number))
         if plays < budget and (scores.max() >= 0 or not allow_skip):
-            played = Plays(np.eye(2)[[scores.argmax()]], np.ones((1, 1)), np.zeros(1, np.intp))
+            played = Plays.of(np.eye(2)[[scores.argmax()]], np.ones((1, 1)), np.zeros(1, np.intp))
             policy.expect(played)
             plays += 1
             if feedback:

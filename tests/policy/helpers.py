@@ -16,7 +16,7 @@ def offers_of(features, resources=1):
 
 def plays_of(features, resources=1):
     features = np.asarray(features, float)
-    return Plays(features, np.ones((len(features), resources)), np.zeros(len(features), np.intp))
+    return Plays.of(features, np.ones((len(features), resources)), np.zeros(len(features), np.intp))
 
 
 def reports_of(plays, outcomes, serials, rewards=1.0, consumption=1.0, assumed=False):

@@ -91,7 +91,7 @@ def test_a_warm_start_skips_exploration_and_earns_more():
     for seed in range(6):  # one short run is a tenth off through luck
         problem = synthetic(seed, rounds=1_000)
         cold, warm = campaign_for(problem), campaign_for(problem)
-        past = Plays(problem.features[:, 0], np.ones((1_000, 2)), np.zeros(1_000, np.intp))
+        past = Plays.of(problem.features[:, 0], np.ones((1_000, 2)), np.zeros(1_000, np.intp))
         warm.policy.warm_start(past, problem.expected[:, 0])
         assert cold.policy.outlook(cold.progress()).exploring
         assert not warm.policy.outlook(warm.progress()).exploring

@@ -43,7 +43,7 @@ def test_estimates_count_every_event_and_late_feedback_replaces_the_timeout(name
     policy.learn(reports_of(last, [[0, 1]], [1_001], -1, -1, assumed=True))
     policy.learn(reports_of(last, [[0.7, 0.2]], [1_001], rewards=0))
     policy.learn(reports_of(last, [[0.7, 0.2]], [1_001], consumption=0))
-    gram, ridge, weights = policy.estimates()
+    gram, ridge, weights, _ = policy.estimates()
     assert gram[0] - np.diag(ridge[0]) == pytest.approx(features.T @ features)
     assert weights == pytest.approx(twin.estimates().weights)
 
@@ -103,7 +103,7 @@ def test_samples_of_huge_and_uneven_rounds_stay_small_and_make_a_plan(name):
 def test_arms_score_alike_however_their_blocks_are_laid_out(name):
     generator, policy = np.random.default_rng(0), new_policy(3, name=name, exploration_rounds=0)
     policy.grow(4)
-    plays = Plays(generator.random((80, 3)), np.ones((80, 1)), generator.integers(3, size=80))
+    plays = Plays.of(generator.random((80, 3)), np.ones((80, 1)), generator.integers(3, size=80))
     policy.warm_start(plays, generator.random((80, 2)))
     context, caps, progress = generator.random((2, 1, 3)), np.ones((2, 4, 1)), progress_at(0, 100, 10)
     in_order = policy.score(Offers(context, caps, np.tile(np.arange(4), (2, 1))), progress).score

@@ -36,7 +36,7 @@ def test_the_score_is_the_best_point_of_the_ellipsoids():
     generator, policy = np.random.default_rng(1), new_policy(3, 2, name="paper", z=2.5)
     teach(policy, generator.random((30, 3)), generator.random((30, 3)))
     progress, x = progress_at(30, 970, [400, 400], np.array([20, 9])), generator.random(3)
-    gram, _, weights = (array[0] for array in policy.estimates())
+    gram, _, weights = (array[0] for array in policy.estimates()[:3])
 
     def furthest(direction, centre):
         inside = {"type": "ineq", "fun": lambda w: radius(3, 2, 31) ** 2 - (w - centre) @ gram @ (w - centre)}

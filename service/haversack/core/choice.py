@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from msgspec import Struct
 
-from haversack.arrays import Floats, Mask
+from haversack.arrays import Floats, Indices, Mask
 from haversack.budgets.amounts import Amounts
 from haversack.core.room import AccountsRoom, CampaignRoom, Rounds, exactly, less
 from haversack.explore.draw import NO_OP, Sampler
@@ -50,13 +50,24 @@ class Board(Struct):
     slots: Sequence[int]  # (n,) how many arms to play at most
     baselines: Sequence[int | None] | None = None  # (n,) an arm or NO_OP; None for a round that has none
     holdout: float = 0.0
+    groups: Indices | None = None  # (n, K) a slate has at most one arm of each
+    slot_weights: Floats | None = None  # (slots, 2) what each slot earns and costs, beside the first
+    gains: Floats | None = None  # (n, K) the part of each score that is reward; with `slot_weights`
+    shuffle: float = 0.0  # the share of a slate's slots that are filled out of order
+
+    def scores_in(self, place: int, slot: int) -> Floats:
+        """Of one round's arms. A slot that is seen less earns less, and may not cost less."""
+        if not slot or self.slot_weights is None or self.gains is None:
+            return self.scores[place]  # type: ignore[no-any-return]
+        earned, paid = self.slot_weights[min(slot, len(self.slot_weights) - 1)].tolist()
+        return paid * self.scores[place] + (earned - paid) * self.gains[place]  # type: ignore[no-any-return]
 
 
 class Chooser:
     """Chooses for one batch of rounds, in order."""
 
-    def __init__(self, board: Board, campaign: CampaignRoom, accounts: AccountsRoom | None, dice: Sampler) -> None:
-        self._board, self._campaign, self._accounts, self._dice = board, campaign, accounts, dice
+    def __init__(self, board: Board, campaign: CampaignRoom, accounts: AccountsRoom | None, sampler: Sampler) -> None:
+        self._board, self._campaign, self._accounts, self._sampler = board, campaign, accounts, sampler
 
     def choose(self) -> list[Choice]:
         board, accounts, rounds = self._board, self._accounts, len(self._board.scores)
@@ -95,7 +106,7 @@ class Chooser:
         return fitting & self._accounts.could_fit(place, holds) if self._accounts else fitting
 
     def _held_out(self, baselines: Sequence[int | None]) -> set[int]:
-        drawn = np.flatnonzero(self._dice.generator.random(len(baselines)) < self._board.holdout).tolist()
+        drawn = np.flatnonzero(self._sampler.generator.random(len(baselines)) < self._board.holdout).tolist()
         return {place for place in drawn if baselines[place] is not None}
 
     def _fitting(self, rounds: Rounds, candidates: Mask | None) -> Mask:
@@ -104,7 +115,15 @@ class Chooser:
         return fitting & self._accounts.fitting(rounds, holds) if self._accounts else fitting
 
     def _draw(self, scores: Floats, fitting: Mask | None) -> list[tuple[int, float]]:
-        return self._dice.draw(scores if fitting is None else np.where(fitting, scores, -np.inf))
+        return self._sampler.draw(scores if fitting is None else np.where(fitting, scores, -np.inf))
+
+    def _chances(self, place: int, slot: int, fitting: Mask | None) -> Floats:
+        board, scores = self._board, self._board.scores_in(place, slot)
+        groups = None if board.groups is None else board.groups[place]
+        shuffle = (
+            board.shuffle if slot + 1 < board.slots[place] else 0.0
+        )  # an arm that is passed over needs a later slot
+        return self._sampler.chances(scores if fitting is None else np.where(fitting, scores, -np.inf), groups, shuffle)
 
     def _pick(self, place: int, arm: int, chance: float) -> Pick:
         hold = self._board.common_hold or exactly(self._board.holds[place, arm])
@@ -120,19 +139,18 @@ class Chooser:
         baseline = wanted if wanted == NO_OP or fitting is None or fitting[wanted] else NO_OP
         arm = baseline if held_out else suggested
         if arm != suggested:
-            scores = board.scores[place]
-            chance = self._dice.chance_of(arm, scores if fitting is None else np.where(fitting, scores, -np.inf))
+            chance = float(self._chances(place, 0, fitting)[arm])
         chance = (1 - board.holdout) * chance + board.holdout * (arm == baseline)
         return arm, chance, Comparison(held_out, suggested, suggested == baseline)
 
     def _alone(self, place: int, held_out: bool) -> Choice:
         """One round, slot by slot. A later slot's probability is given the earlier ones."""
         board, campaign, room = self._board, self._campaign, self._campaign.room
-        scores = board.scores[place, None]
-        unpicked = np.ones(scores.shape[1], bool) if board.eligible is None else board.eligible[place].copy()
+        unpicked = np.ones(board.scores.shape[1], bool) if board.eligible is None else board.eligible[place].copy()
         fitting = self._fitting(place, unpicked)
         needs = exactly(board.holds[place, fitting].max(axis=0, initial=0))
-        arm, first_chance, comparison = self._compare(place, *self._draw(scores, fitting)[0], fitting, held_out)
+        suggestion = self._sampler.pick(self._chances(place, 0, fitting))
+        arm, first_chance, comparison = self._compare(place, *suggestion, fitting, held_out)
         if arm == NO_OP:
             reason = self._why_held_back(place) if held_out else self._why_skipped(place, fitting)
             return Choice([], first_chance, reason, needs, fitting, comparison)
@@ -142,8 +160,8 @@ class Chooser:
             campaign.take(picks[-1].hold)
             if len(picks) == board.slots[place]:
                 break
-            unpicked[arm] = False
-            [(arm, chance)] = self._draw(scores, self._fitting(place, unpicked))
+            unpicked[arm if board.groups is None else board.groups[place] == board.groups[place, arm]] = False
+            arm, chance = self._sampler.pick(self._chances(place, len(picks), self._fitting(place, unpicked)))
         return Choice(picks, first_chance, None, tuple(map(max, needs, less(room, campaign.room))), fitting, comparison)
 
     def _why_skipped(self, place: int, fitting: Mask | None) -> Skip:

@@ -6,7 +6,7 @@ import numpy as np
 from msgspec import Struct
 from msgspec.structs import replace
 
-from haversack.arrays import Mask, State
+from haversack.arrays import GOLDEN_RATIO, Floats, Mask, State
 from haversack.bandit import Offers, Progress, Scores
 from haversack.budgets.amounts import Amounts
 from haversack.budgets.limits import Purse
@@ -17,6 +17,9 @@ from haversack.core.schedule import Moment
 from haversack.explore.draw import Sampler
 from haversack.policy.interface import Policy
 
+# The share of rounds in which an arm that is always cancelled competes as usual, to see whether it works again.
+SHUNNED_RETRY = 0.02
+
 
 class Batch(Struct):
     """What callers ask of n rounds."""
@@ -26,6 +29,7 @@ class Batch(Struct):
     accounts: Naming | None = None
     removed: Mask | None = None  # (n, K) listed arms that are no longer offered
     baselines: Sequence[int | None] | None = None
+    shunned: Mask | None = None  # (n, K) arms whose every play is cancelled
 
 
 class Table(Struct):
@@ -59,7 +63,17 @@ class Rounds:
 
     def score(self) -> Scores:
         """The heavy part, which may run in a thread."""
-        return self._table.policy.score(self.offers, self._table.progress)
+        scores = self._table.policy.score(self.offers, self._table.progress)
+        if self._batch.shunned is not None:
+            self._shun(scores.score, self._batch.shunned)
+        return scores
+
+    def _shun(self, scores: Floats, shunned: Mask) -> None:
+        """A cancelled play teaches nothing, so its arm would stay promising for ever. It ranks last, in most rounds."""
+        has_others = (~shunned if self.eligible is None else self.eligible & ~shunned).any(axis=1)
+        is_retry = (self._table.moment.round + np.arange(len(scores))) * GOLDEN_RATIO % 1 < SHUNNED_RETRY
+        last = -2 * np.abs(scores).max(axis=1, keepdims=True) - 1e-300
+        np.copyto(scores, last, where=shunned & (has_others & ~is_retry)[:, None])
 
     def choose(self, scores: Scores, *, out_of_room: bool = False) -> list[Choice]:
         table, offers, rules = self._table, self.offers, self._table.policy.rules
@@ -67,6 +81,9 @@ class Rounds:
         slots = [1] * len(self.holds) if offers.counts is None else offers.counts.tolist()
         common_hold = self._batch.common_hold if scores.holds is None else None
         board = Board(scores.score, self.holds, common_hold, self.eligible, slots, self._batch.baselines, table.holdout)
+        if offers.counts is not None:
+            board.groups, board.shuffle = offers.groups, scores.shuffle
+            board.slot_weights, board.gains = scores.slot_weights, scores.outcomes[..., 0] + scores.bonus
         self.campaign = CampaignRoom(
             (0,) * len(table.purse.room) if out_of_room else table.purse.room, table.purse.unspent
         )
@@ -74,8 +91,8 @@ class Rounds:
             table.roster, self.named, table.moment.dates, self.holds, sum(slots)
         )
         # Seeded by the round, so that a restart changes no draw.
-        dice = Sampler((table.seed, table.moment.round), rules.epsilon, rules.allow_skip)
-        self.chooser = Chooser(board, self.campaign, self.accounts, dice)
+        sampler = Sampler((table.seed, table.moment.round), rules.epsilon, rules.allow_skip)
+        self.chooser = Chooser(board, self.campaign, self.accounts, sampler)
         return self.chooser.choose()
 
     def sample(self, scores: Scores | None) -> list[State]:

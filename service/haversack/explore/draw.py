@@ -9,7 +9,7 @@ from itertools import repeat
 import numpy as np
 
 from haversack.arrays import Floats, Indices, Mask
-from haversack.compiled import Floats2, OutIndices, compiled
+from haversack.compiled import Floats1, Floats2, Indices1, Out1, OutIndices, compiled
 
 NO_OP = -1
 _TIED = -2
@@ -37,13 +37,40 @@ class Sampler:
         arms, chances = draw(scores, self.generator, epsilon=self._epsilon, allow_skip=self._allow_skip)
         return list(zip(arms.tolist(), chances.tolist(), strict=True))
 
-    def chance_of(self, arm: int, scores: Floats) -> float:
-        """That a draw on one row gives this arm, which is not out, or NO_OP."""
-        leaders, choices = _leaders(scores[None], self._allow_skip)[0], int((scores > -np.inf).sum())
-        random_share = self._epsilon if choices else 0.0
-        if arm == NO_OP:
-            return (1 - random_share) * (not leaders.any())
-        return (1 - random_share) * bool(leaders[arm]) / max(int(leaders.sum()), 1) + random_share / choices
+    def chances(self, scores: Floats, groups: Indices | None = None, shuffle: float = 0.0) -> Floats:
+        """For one round: each arm's chance of a draw, and last that of NO_OP.
+
+        With the chance `shuffle`, the best arms share the draw with the best of another group, if that is worth a slot.
+        """
+        chances, groups = np.zeros(len(scores) + 1), np.arange(len(scores)) if groups is None else groups
+        _fill_chances(scores, groups, _lowest(self._allow_skip), self._epsilon, shuffle, chances)
+        return chances
+
+    def pick(self, chances: Floats) -> tuple[int, float]:
+        """An arm or NO_OP, and its chance."""
+        if chances[place := int(chances.argmax())] < 1:
+            totals = chances.cumsum()
+            place = int(totals.searchsorted(self.generator.random() * totals[-1], "right"))
+        return place if place < len(chances) - 1 else NO_OP, float(chances[place])
+
+
+@compiled
+def _fill_chances(
+    scores: Floats1, groups: Indices1, lowest: float, epsilon: float, shuffle: float, chances: Out1
+) -> None:
+    leader, available = scores.argmax(), (scores > -math.inf).sum()
+    best, second = scores[leader], -math.inf
+    for arm, score in enumerate(scores):
+        if groups[arm] != groups[leader]:
+            second = max(second, score)
+    leads = scores >= max(best - TIE_TOLERANCE * abs(best), lowest)
+    follows = leads | ((scores >= max(second - TIE_TOLERANCE * abs(second), lowest)) & (groups != groups[leader]))
+    epsilon, leaders, followers = epsilon * (available > 0), leads.sum(), follows.sum()
+    shuffle *= followers > leaders
+    for arm, score in enumerate(scores):
+        greedy = (1 - shuffle) * leads[arm] / max(leaders, 1) + shuffle * follows[arm] / max(followers, 1)
+        chances[arm] = (1 - epsilon) * greedy + epsilon * (score > -math.inf) / max(available, 1)
+    chances[-1] = (1 - epsilon) * (leaders == 0)
 
 
 def _lowest(allow_skip: bool) -> float:

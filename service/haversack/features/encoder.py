@@ -66,7 +66,7 @@ class Encoder:
         """One for each plain column, such as "intercept", "context.country=DE" or "context.age*arm.price"."""
         names = {0: ""} | self._context.names() | self._arm.names()
         if not self.layout.crossed:
-            return [names[column] or "intercept" for column in range(self._width)]
+            return [names[column] or "intercept" for column in self.layout.plain_columns]
         pairs = ((names[first], names[second]) for first in self.layout.context for second in self.layout.arm)
         return ["*".join(filter(None, pair)) or "intercept" for pair in pairs]
 
@@ -109,7 +109,7 @@ class _Side:
         """Give columns, from `width` on, to what has none yet. Gives the new width."""
         for name, kind in sorted(kinds.items()):
             width += self.readers.setdefault(name, reader_for(kind)).grow(kind, width)
-        if not self._missing_column and any(reader.kind != "category" for reader in self.readers.values()):
+        if not self._missing_column and any(reader.kind in ("number", "vector") for reader in self.readers.values()):
             self._missing_column, width = width, width + 1
         return width
 
@@ -141,7 +141,7 @@ class _Side:
                 raise FeatureError("invalid_feature", message) from None
             absent = [row for row, value in enumerate(values) if value is None] if None in values else []
             notes += [Note(row, "missing", label) for row in absent]
-            if absent and reader.kind != "category":
+            if absent and reader.kind in ("number", "vector"):
                 rows[absent, self._missing_column] += 1
         return notes
 

@@ -12,7 +12,7 @@ import pybase64
 
 from haversack.arrays import Floats
 
-Kind = Literal["number"] | Sequence[str] | Mapping[str, int]
+Kind = Literal["number", "id"] | Sequence[str] | Mapping[str, int]
 Value = float | int | str | bool | list[Any] | None
 
 # A product of two numbers is squared and summed over a campaign, and must stay far from overflow.
@@ -30,7 +30,7 @@ class BadValueError(ValueError):
 
 @dataclass
 class Reader(ABC):
-    kind: ClassVar[Literal["number", "vector", "category"]]
+    kind: ClassVar[Literal["number", "vector", "category", "id"]]
     columns: list[int] = field(default_factory=list)
 
     @abstractmethod
@@ -156,10 +156,29 @@ class Hashed(Category):
         return list(map(self.column_of, map(str, values))) if {str, int}.issuperset(map(type, values)) else None
 
 
+class Identifier(Reader):
+    """One value from an open set, as a hash in two halves, each of which a float32 holds exactly. 0 is no value."""
+
+    kind = "id"
+
+    def grow(self, declared: Any, first: int) -> int:
+        return self._take(2, first)
+
+    def suffixes(self) -> list[tuple[str, str]]:
+        return [("", "")] * 2
+
+    def write(self, values: list[Any], rows: Floats) -> Sequence[int]:
+        wanted = "an id: text or a whole number"
+        texts = [None if value is None else _category(row, value, wanted) for row, value in enumerate(values)]
+        hashes = np.array([0 if text is None else bucket(text, 2**48 - 2**24) + 2**24 for text in texts], np.int64)
+        rows[:, self.columns[0]], rows[:, self.columns[1]] = np.divmod(hashes, 2**24)
+        return ()
+
+
 def reader_for(kind: Kind) -> Reader:
     if isinstance(kind, Mapping):
         return Hashed() if "hash" in kind else Vector()
-    return Number() if isinstance(kind, str) else Listed()
+    return Identifier() if kind == "id" else Number() if kind == "number" else Listed()
 
 
 def bucket(text: str, buckets: int) -> int:
@@ -229,7 +248,9 @@ def _vector(value: Any) -> Any:
     return vector if np.abs(vector).max() <= MAX_NUMBER else None
 
 
-def _category(row: int, value: Any) -> str:
+def _category(
+    row: int, value: Any, wanted: str = "a category (text, a whole number, true or false) or a list of them"
+) -> str:
     if isinstance(value, str):
         return value
     if isinstance(value, bool):
@@ -237,4 +258,4 @@ def _category(row: int, value: Any) -> str:
     # Data frames turn a column of ids into floats as soon as one is missing.
     if isinstance(value, int) or (isinstance(value, float) and value.is_integer()):
         return str(int(value))
-    raise BadValueError(row, "a category (text, a whole number, true or false) or a list of them")
+    raise BadValueError(row, wanted)

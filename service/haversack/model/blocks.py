@@ -6,7 +6,6 @@ from itertools import pairwise
 import numpy as np
 
 from haversack.arrays import Floats, Indices
-from haversack.compiled import Floats2, Indices1, compiled
 
 
 def groups(blocks: Indices) -> Iterator[tuple[int, Indices | slice]]:
@@ -19,16 +18,6 @@ def groups(blocks: Indices) -> Iterator[tuple[int, Indices | slice]]:
         edges = [0, *((ordered[1:] != ordered[:-1]).nonzero()[0] + 1).tolist(), len(order)]
         for first, last in pairwise(edges):
             yield int(ordered[first]), order[first:last]
-
-
-@compiled
-def block_sums(rows: Floats2, blocks: Indices1, count: int) -> Floats:
-    """(count, p) the sum of each block's rows."""
-    sums = np.zeros((count, rows.shape[1]))
-    for row in range(len(rows)):
-        for column in range(rows.shape[1]):
-            sums[blocks[row], column] += rows[row, column]
-    return sums
 
 
 def project(features: Floats, blocks: Indices | None, matrices: Floats) -> Floats:

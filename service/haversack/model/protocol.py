@@ -1,8 +1,8 @@
 """What a policy asks of a model. A new one subclasses `Model`, and need only write its abstract methods."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -30,6 +30,9 @@ class Statistics:
     directions: float = 1.0  # how many weights matter, for one column of the outcome
     open_holds: float = 0.0  # how many plays are usually pending
     changes: int = 0  # how often the model has changed sharply; each change calls for a new plan
+    # (slots, 2) what each slot of a slate earns and costs, beside the first's 1. Later slots are like the last.
+    slot_weights: Floats = field(default_factory=lambda: np.ones((1, 2)))
+    shuffle: float = 0.0  # the share of slots to fill out of order, so that a slot's effect can be told from an arm's
 
 
 class Predictor(ABC):
@@ -87,6 +90,22 @@ class Model(ABC):
 
     def see_offers(self, survey: Floats) -> None:  # noqa: B027
         """Take in a plan's `Predictor.survey`."""
+
+    def is_refit_due(self) -> bool:
+        """Whether some part is to be fitted in the background. Asked after every batch, so it must be cheap."""
+        return False
+
+    def refit(self) -> Callable[[], State]:
+        """A job that may run in a thread while learning goes on. Every worker is given its result, in `adopt`."""
+        return dict
+
+    def adopt(self, refit: State) -> None:  # noqa: B027
+        """Take in the result of a `refit`."""
+
+    @property
+    def bytes(self) -> int:
+        """About what it takes in memory."""
+        return 0
 
     def patience(self) -> float:
         return 0

@@ -12,7 +12,7 @@ from haversack.bandit import Plays, Reports
 PLAYED, REWARD, CONSUMPTION = range(3)
 
 
-class Events(NamedTuple):
+class Updates(NamedTuple):
     """n rows. An outcome has C = 1 + d columns."""
 
     features: Floats  # (n, m) raw
@@ -22,6 +22,8 @@ class Events(NamedTuple):
     anchors: Floats  # (n, C) the sizes that outcomes are measured against: 1 for the reward, then the caps
     outcomes: Floats  # (n, C)
     ages: Floats  # (n,) plays made between a play and its first report; NaN for any other row
+    values: Floats  # (n,)
+    slots: Indices  # (n,)
 
     @classmethod
     def of_plays(cls, plays: Plays, serials: Floats, weight: float = 1.0, outcomes: Floats | None = None) -> Self:
@@ -30,18 +32,20 @@ class Events(NamedTuple):
         weights, anchors = np.zeros((rows, 3)), _anchors(plays)
         weights[:, : 1 if outcomes is None else 3] = weight
         outcomes = np.zeros(anchors.shape) if outcomes is None else outcomes
-        return cls(plays.features, plays.blocks, serials, weights, anchors, outcomes, np.full(rows, np.nan))
+        return cls(plays.features, plays.blocks, serials, weights, anchors, outcomes, np.full(rows, np.nan), *plays[3:])
 
     @classmethod
-    def of_reports(cls, reports: Reports, plays_so_far: Floats) -> Self:
+    def of_reports(cls, reports: Reports, plays_so_far: int | Floats) -> Self:
         plays, weights = reports.plays, np.zeros((len(reports.serials), 3))
         weights[:, REWARD], weights[:, CONSUMPTION] = reports.reward_weights, reports.consumption_weights
         ages = np.where(reports.assumed, np.nan, plays_so_far - reports.serials)
-        return cls(plays.features, plays.blocks, reports.serials, weights, _anchors(plays), reports.outcomes, ages)
+        return cls(
+            plays.features, plays.blocks, reports.serials, weights, _anchors(plays), reports.outcomes, ages, *plays[3:]
+        )
 
     @classmethod
     def none(cls, width: int, columns: int) -> Self:
-        plays = Plays(np.zeros((0, width)), np.zeros((0, columns - 1)), np.zeros(0, np.intp))
+        plays = Plays.of(np.zeros((0, width)), np.zeros((0, columns - 1)), np.zeros(0, np.intp))
         return cls.of_plays(plays, np.zeros(0))
 
     @classmethod

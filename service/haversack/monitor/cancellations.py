@@ -27,6 +27,7 @@ class Cancellations:
     def __init__(self) -> None:
         self._pending: Counter[bytes] = Counter()
         self._runs: dict[bytes, CancelRun] = {}  # the latest to be cancelled is last
+        self._long: set[bytes] = set()  # the arms whose runs may be unusual
 
     def played(self, arms: Iterable[bytes]) -> None:
         self._pending.update(arms)
@@ -42,24 +43,29 @@ class Cancellations:
             if is_cancelled:
                 run = runs.pop(arm, CancelRun())
                 runs[arm] = run._replace(length=run.length + 1, time=time)
+                if run.length + 1 >= UNUSUAL_RUN:
+                    self._long.add(arm)
                 if len(runs) > ARMS_KEPT:
-                    del runs[next(iter(runs))]
+                    self._long.discard(oldest := next(iter(runs)))
+                    del runs[oldest]
             elif is_closed and arm in runs:
                 length, cancels, kept, last = runs[arm]
                 runs[arm] = CancelRun(0, cancels + length, kept + 1, last)
+                self._long.discard(arm)
+
+    def always(self, now: float) -> dict[str, int]:
+        """The unusual runs, by arm. Asked for every batch."""
+        return {
+            arm.decode(): run.length
+            for arm in self._long
+            if (run := self._runs[arm]).length >= UNUSUAL_RUN * (1 + run.earlier_cancels / (1 + run.earlier_kept))
+            and self._pending[arm] <= PENDING_SHARE * run.length
+            and now - run.time < NAMED_FOR_S
+        }
 
     def arms(self, now: float) -> dict[str, int]:
-        """The longest unusual runs, by arm."""
-        unusual = Counter(
-            {
-                arm.decode(): run.length
-                for arm, run in self._runs.items()
-                if run.length >= UNUSUAL_RUN * (1 + run.earlier_cancels / (1 + run.earlier_kept))
-                and self._pending[arm] <= PENDING_SHARE * run.length
-                and now - run.time < NAMED_FOR_S
-            }
-        )
-        return dict(unusual.most_common(ARMS_NAMED))
+        """The longest of those."""
+        return dict(sorted(self.always(now).items(), key=lambda run: (-run[1], run[0]))[:ARMS_NAMED])
 
     def state(self) -> State:
         return {
@@ -70,3 +76,4 @@ class Cancellations:
     def restore(self, state: State) -> None:
         self._pending = Counter({arm.encode(): count for arm, count in state["pending"].items()})
         self._runs = {arm.encode(): CancelRun(*run) for arm, run in state["runs"].items()}
+        self._long = {arm for arm, run in self._runs.items() if run.length >= UNUSUAL_RUN}

@@ -17,7 +17,7 @@ FEWEST_ROUNDS = 32
 
 
 class Shape(NamedTuple):
-    """What an entry's numbers are: rows of features, of caps, of blocks and of surcharges. Shared rows are one."""
+    """What an entry's numbers are: rows of features, of caps, of blocks, surcharges and values."""
 
     arms: int
     slots: int
@@ -26,6 +26,7 @@ class Shape(NamedTuple):
     cap_rows: int
     blocks: int
     surcharges: int
+    values: int
 
 
 class Sampled(NamedTuple):
@@ -87,15 +88,14 @@ def _pack(offers: Offers, surcharges: Floats | None, row: int, kept: Indices | s
     slots = 1 if offers.counts is None else min(int(offers.counts[row]), arms)
     blocks = None if offers.blocks is None else offers.blocks[row, kept]
     extra = None if surcharges is None else surcharges[row, kept]
-    return _entry(arms, slots, features, caps[:1] if is_uniform else caps, blocks, extra)
+    values = None if offers.values is None else offers.values[row, kept]
+    return _entry(arms, slots, features, caps[:1] if is_uniform else caps, blocks, extra, values)
 
 
-def _entry(
-    arms: int, slots: int, features: Floats, caps: Floats, blocks: Indices | None, extra: Floats | None
-) -> State:
+def _entry(arms: int, slots: int, features: Floats, caps: Floats, *by_arm: Floats | Indices | None) -> State:
     """One round, in single precision. This is a stored format, made to be read by the thousand."""
-    shape = [arms, slots, *features.shape, len(caps), 0 if blocks is None else arms, 0 if extra is None else arms]
-    parts = [part.astype("<f4").tobytes() for part in (features, caps, blocks, extra) if part is not None]
+    shape = [arms, slots, *features.shape, len(caps), *(0 if part is None else arms for part in by_arm)]
+    parts = [part.astype("<f4").tobytes() for part in (features, caps, *by_arm) if part is not None]
     return {"shape": shape, "numbers": b"".join(parts)}
 
 
@@ -104,7 +104,7 @@ def _from_format_1(entry: State, rules: Rules) -> State:
     if "features" not in entry or entry["features"].shape[1] != rules.plain_dimension:
         return {}
     features = rules.layout.from_plain(entry["features"]) if rules.layout else entry["features"]
-    return _entry(entry["arms"], entry["count"], features, entry["caps"], entry["blocks"], None)
+    return _entry(entry["arms"], entry["count"], features, entry["caps"], entry["blocks"], None, None)
 
 
 def unpack(sample: Sequence[State], rules: Rules) -> Sampled | None:
@@ -126,17 +126,38 @@ def unpack(sample: Sequence[State], rules: Rules) -> Sampled | None:
         np.zeros(caps.shape[:2], bool),
         np.zeros(caps.shape),
     )
+    values = np.ones(caps.shape[:2])
     shapes = [Shape(*shape) for shape in alike]
     for shape, rows in zip(shapes, alike.values(), strict=True):
         numbers = np.frombuffer(b"".join([sample[row]["numbers"] for row in rows]), "<f4").reshape(len(rows), -1)
         parts = np.split(
-            numbers, list(accumulate([shape.contexts * shape.width, shape.cap_rows * resources, shape.blocks])), 1
+            numbers,
+            list(
+                accumulate(
+                    [
+                        shape.contexts * shape.width,
+                        shape.cap_rows * resources,
+                        shape.blocks,
+                        shape.surcharges * resources,
+                    ]
+                )
+            ),
+            1,
         )
         given = parts[0].reshape(len(rows), shape.contexts, shape.width).astype(float)
         features[rows, : shape.arms] = rules.layout.widened(given) if rules.layout else given
         caps[rows, : shape.arms] = parts[1].reshape(len(rows), shape.cap_rows, resources)
         blocks[rows, : shape.blocks] = parts[2]
         surcharges[rows, : shape.surcharges] = parts[3].reshape(len(rows), shape.surcharges, resources)
+        values[rows, : shape.values] = parts[4]
         offered[rows, : shape.arms], counts[rows] = True, shape.slots
-    offers = Offers(features, caps, blocks if any(shape.blocks for shape in shapes) else None, offered, counts)
+    offers = Offers(
+        features,
+        caps,
+        blocks if any(shape.blocks for shape in shapes) else None,
+        offered,
+        counts,
+        None,
+        values if any(shape.values for shape in shapes) else None,
+    )
     return Sampled(offers, surcharges if any(shape.surcharges for shape in shapes) else None)

@@ -12,7 +12,7 @@ from haversack.arrays import Floats, State
 from haversack.bandit import Estimates, Notice, Offers, Outlook, Payers, Plays, Point, Progress, Reports, Rules, Scores
 from haversack.explore.optimism import optimistic_scores
 from haversack.explore.protocol import Explorer
-from haversack.model.linear.model import LinearModel
+from haversack.model.stacked import StackedModel
 from haversack.model.protocol import Model, Prediction, Predictor
 from haversack.pacing import limits
 from haversack.pacing.pacer import DualPacer
@@ -40,7 +40,7 @@ class AdaptivePolicy:
     ) -> None:
         self.rules = rules
         self.plan_number = 0
-        self.model, self._explorer, self._pacer = model or LinearModel(rules), explorer, pacer or DualPacer()
+        self.model, self._explorer, self._pacer = model or StackedModel(rules), explorer, pacer or DualPacer()
         self._plays = 0
         self._plan: State | None = None
         self._foreseen: _Foreseen | None = None
@@ -65,8 +65,10 @@ class AdaptivePolicy:
         self.model.warm_start(plays, outcomes)
 
     def adopt(self, plan: State) -> None:
-        self._plan = plan
+        self._plan = {name: part for name, part in plan.items() if name != "refit"}
         self.plan_number += 1
+        if "refit" in plan:
+            self.model.adopt(plan["refit"])
         self._pacer.adopt(plan)
         self.model.see_offers(plan["feature_sizes"])
 
@@ -94,8 +96,13 @@ class AdaptivePolicy:
     def score(self, offers: Offers, progress: Progress) -> Scores:
         now, foreseen, self._foreseen = self._situation(progress), self._foreseen, None
         if foreseen and foreseen.predictor is now.predictor and foreseen.features is offers.features:
-            return self._pacer.score(now, offers, foreseen.prediction)
-        return self._pacer.score(now, offers, now.predictor.predict(offers))
+            scores = self._pacer.score(now, offers, foreseen.prediction)
+        else:
+            scores = self._pacer.score(now, offers, now.predictor.predict(offers))
+        if offers.counts is not None:
+            scores.slot_weights = None if now.exploring else now.predictor.stats.slot_weights
+            scores.shuffle = now.predictor.stats.shuffle
+        return scores
 
     def sample(self, offers: Offers, progress: Progress, scores: Scores | None = None) -> list[State]:
         return self._pacer.sample(offers, progress, lambda: scores or self.score(offers, progress))
@@ -104,13 +111,18 @@ class AdaptivePolicy:
         return self._pacer.sample_size(progress)
 
     def plan_due(self, progress: Progress) -> bool:
-        return self._pacer.plan_due(self._situation(progress))
+        now = self._situation(progress)
+        return self._pacer.plan_due(now) or (not now.exploring and self.model.is_refit_due())
+
+    def is_plan_slow(self) -> bool:
+        return self.model.is_refit_due()
 
     def planner(self, sample: Sequence[State], progress: Progress) -> Callable[[], State]:
         job, explored = self._pacer.planner(self._situation(progress), sample), self._exploration_rounds(progress)
         if self.rules.exploration_rounds is None:
             explored = min(explored, progress.round)
-        return lambda: job() | {"exploration_rounds": explored}
+        refit = self.model.refit()
+        return lambda: job() | {"exploration_rounds": explored, "refit": refit()}
 
     def frontier(self, sample: Sequence[State], progress: Progress, resource: int) -> Callable[[], list[Point]]:
         return self._pacer.frontier(self._situation(progress), sample, resource)
@@ -128,13 +140,16 @@ class AdaptivePolicy:
     def estimates(self) -> Estimates:
         return self.model.estimates()
 
+    def memory(self) -> int:
+        return self.model.bytes
+
     def state(self) -> State:
-        return self.model.state() | {"plan": self._plan, "plan_number": self.plan_number, "plays": self._plays}
+        return {"model": self.model.state(), "plan": self._plan, "plan_number": self.plan_number, "plays": self._plays}
 
     def restore(self, state: State) -> None:
-        self.model.restore(state)
+        self.model.restore(state["model"])
         self._plan, self.plan_number = state["plan"], state["plan_number"]
-        self._plays = state.get("plays", round(self._plan["observations"]) if self._plan else 0)
+        self._plays = state["plays"]
         if self._plan:
             self._pacer.adopt(self._plan)
 

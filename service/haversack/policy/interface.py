@@ -71,6 +71,9 @@ class Policy(Protocol):
     def plan_due(self, progress: Progress) -> bool:
         """Whether to plan now. Asked after every batch, so it must be cheap."""
 
+    def is_plan_slow(self) -> bool:
+        """Whether the next plan also refits part of the model, and so needs a thread however small it is."""
+
     def planner(self, sample: Sequence[State], progress: Progress) -> Callable[[], State]:
         """A job that makes the next plan from the newest samples. It may run in a thread while events go on."""
 
@@ -91,8 +94,11 @@ class Policy(Protocol):
     def estimates(self) -> Estimates:
         """The model, with every event so far."""
 
+    def memory(self) -> int:
+        """About what it takes in a worker, in bytes."""
+
     def state(self) -> State:
         """Everything that the events built."""
 
     def restore(self, state: State) -> None:
-        """Continue from a saved state, of this format or of format 1."""
+        """Continue from a saved state."""

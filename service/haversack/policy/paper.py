@@ -149,6 +149,9 @@ class PaperPolicy:
         known = min(self._evidence.rewards.count.sum(), self._evidence.consumption.count.sum())
         return bool(2 * known >= min(rounds, self._evidence.summed_plays))
 
+    def is_plan_slow(self) -> bool:
+        return False
+
     def planner(self, sample: Sequence[State], progress: Progress) -> Callable[[], State]:
         rules, dimension, explored = self.rules, self._dimension, self._exploration_rounds(progress)
         horizon, resources = max(progress.round + progress.rounds_left, 1), len(progress.budget)
@@ -209,6 +212,10 @@ class PaperPolicy:
         evidence = self._evidence.current()
         gram = evidence.rewards.gram + np.eye(self.rules.plain_dimension)
         return Estimates(gram, np.ones(gram.shape[:2]), _fit(evidence).weights)
+
+    def memory(self) -> int:
+        """Three kinds of sum, the roots of two, and a copy of each while it is made."""
+        return 10 * self._evidence.played.gram.nbytes + 4 * self._evidence.played.feature_anchor.nbytes
 
     def state(self) -> State:
         return {"evidence": self._evidence.state(), "plan": self._plan, "plan_number": self.plan_number}

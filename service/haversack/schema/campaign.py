@@ -61,7 +61,7 @@ class Vector(Settings):
 
 
 Feature = Annotated[
-    Annotated[Literal["number"], Tag("number")]
+    Annotated[Literal["number", "id"], Tag("number")]
     | Annotated[list[Category], Field(min_length=1), AfterValidator(distinct), Tag("categories")]
     | Annotated[Hashed, Tag("hashed")]
     | Annotated[Vector, Tag("vector")],
@@ -126,9 +126,16 @@ class CampaignSettings(Settings):
             if self.arms is not None:
                 raise ValueError("arms needs features; with dimension, each call brings its own arms")
             return self
-        columns = self.features.encoder(listed_arms=self.arms is not None).layout.dimension
-        if columns > limits.MAX_FEATURES:
-            raise ValueError(f"features make {columns} columns; the limit is {limits.MAX_FEATURES}")
+        layout = self.features.encoder(listed_arms=self.arms is not None).layout
+        if (columns := layout.dimension) > limits.MAX_FEATURES:
+            context, arm = len(layout.context), len(layout.arm)
+            crossing = f", since each of the context's {context} is crossed with each of the arm's {arm}"
+            raise ValueError(
+                f"features make {columns} columns{crossing * (layout.crossed and min(context, arm) > 1)}; the limit is "
+                f'{limits.MAX_FEATURES}. Declare a feature with many values as "id", which counts towards no such limit'
+            )
+        if (ids := sum(group.kind == "id" for group in layout.groups)) > limits.MAX_IDS:
+            raise ValueError(f'features has {ids} that are "id"; the limit is {limits.MAX_IDS}')
         if self.arms and len(self.arms) > (most := limits.MAX_MODEL_CELLS // columns**2):
             raise ValueError(f"arms lists {len(self.arms)} ids; with {columns} columns the limit is {most}")
         return self
@@ -167,6 +174,10 @@ class CampaignSettings(Settings):
             (not resources or any(r.budget is None for r in resources), "a campaign or resource with no budget"),
             (any(r.minimum or r.min_return for r in resources), "minimum or min_return: its prices come from θ alone"),
             (any(r.holds == "expected" for r in resources), "holds 'expected': its budgets are hard"),
+            (
+                self.features and "id" in [*self.features.context.values(), *self.features.arm.values()],
+                'a feature declared "id": its bound needs a fixed number of columns',
+            ),
             (self.holdout, "holdout: it always plays its best arm"),
             (not self.allow_skip, "allow_skip false: its guarantee rests on the no-op"),
             (policy.epsilon, "policy.epsilon: it always plays its best arm"),

@@ -3,6 +3,7 @@
 from array import array
 from datetime import datetime
 from functools import lru_cache
+from operator import attrgetter
 from typing import Annotated, Any, Generic, Literal, TypeVar
 
 from msgspec import UNSET, Meta, Struct, UnsetType
@@ -22,6 +23,14 @@ Vector = tuple[Annotated[float, Meta(extra_json_schema=_BOUNDS)], ...]
 _SCALAR = ["number", "string", "boolean"]
 _VALUE = {"anyOf": [{"type": [*_SCALAR, "null"]}, {"type": "array", "items": {"type": _SCALAR}}]}
 Values = dict[str, Annotated[Any, Meta(extra_json_schema=_VALUE)]]
+Value = Annotated[
+    float,
+    Meta(
+        ge=1 / limits.MAX_AMOUNT,
+        le=limits.MAX_AMOUNT,
+        description="What the arm earns when it succeeds, such as a bid. Its reward is learnt as a multiple of this.",
+    ),
+]
 AccountIds = Annotated[tuple[Id, ...], Meta(max_length=limits.MAX_ACCOUNTS_PER_PLAY)]
 
 Phase = Literal["exploration", "primal_dual", "finished"]
@@ -48,6 +57,8 @@ Out = Literal[
 
 Item = TypeVar("Item")
 
+_extras_of = attrgetter("accounts", "value", "group")
+
 
 class Request(Struct, forbid_unknown_fields=True, gc=False):
     """Requests hold no cycles, so the garbage collector need not track them."""
@@ -58,6 +69,8 @@ class Arm(Request):
     features: Vector | str | Values | None = None
     max_consumption: Amounts | None = None
     accounts: AccountIds | UnsetType = UNSET
+    value: Value | UnsetType = UNSET
+    group: Annotated[Id, Meta(description="A slate has at most one arm of a group.")] | UnsetType = UNSET
 
 
 class Lineup(Struct, gc=False):
@@ -67,15 +80,19 @@ class Lineup(Struct, gc=False):
     features: Compact
     caps: Compact | None = None  # None when no arm has any
     accounts: list[AccountIds | UnsetType] | None = None
+    values: list[float | UnsetType] | None = None
+    groups: list[Any] | None = None
 
     @classmethod
     def of(cls, arms: list[Arm]) -> "Lineup":
         lineup = cls(_shared(*[arm.id for arm in arms]), compact([arm.features for arm in arms]))
         for arm in arms:
-            if arm.max_consumption is not None or arm.accounts is not UNSET:
-                accounts = [arm.accounts for arm in arms]
+            if arm.max_consumption is not None or not arm.accounts is arm.value is arm.group is UNSET:
                 lineup.caps = compact([arm.max_consumption for arm in arms])
-                lineup.accounts = None if accounts.count(UNSET) == len(arms) else accounts
+                lineup.accounts, lineup.values, lineup.groups = (
+                    None if column.count(UNSET) == len(arms) else list(column)
+                    for column in zip(*map(_extras_of, arms), strict=True)
+                )
                 break
         return lineup
 
@@ -86,7 +103,8 @@ class Lineup(Struct, gc=False):
     def arm(self, place: int) -> Arm:
         """As it was sent."""
         caps: Any = self.caps and self.caps[place]
-        return Arm(self.ids[place], self.features[place], caps, self.accounts[place] if self.accounts else UNSET)
+        extras: Any = (column[place] if column else UNSET for column in (self.accounts, self.values, self.groups))
+        return Arm(self.ids[place], self.features[place], caps, *extras)
 
 
 @lru_cache(maxsize=4)
@@ -132,6 +150,7 @@ class ObservedArm(Request):
     id: Id | None = None
     features: Vector | str | Values | None = None
     max_consumption: Amounts | None = None
+    value: Value = 1.0
 
 
 class Observation(Request):

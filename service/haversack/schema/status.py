@@ -1,7 +1,7 @@
 """What operators read: status, history and the model."""
 
 from datetime import datetime
-from typing import Literal
+from typing import Annotated, Literal
 
 from pydantic import BaseModel, Field
 
@@ -114,12 +114,16 @@ class History(BaseModel):
     arms: list[ArmHistory] = Field(description="Up to 12 of the most played.")
 
 
+SlotWeights = Annotated[list[float], Field(description="How much each slot of a slate earns, beside the first's 1.")]
+
+
 class Model(BaseModel):
     gram: list[list[float]] = Field(description="M_t, ridge included.")
     ridge: list[float] = Field(description="The ridge's share of the diagonal of `gram`.")
     reward_weights: list[float] | dict[str, float] = Field(description="By name, with named features.")
     consumption_weights: dict[str, list[float] | dict[str, float]] = Field(description="By resource.")
     columns: list[str] | None = Field(description="With named features: the order of the rows of `gram`.")
+    slot_weights: SlotWeights
 
 
 class ModelByArm(BaseModel):
@@ -130,6 +134,7 @@ class ModelByArm(BaseModel):
     ridge: dict[str, list[float]]
     reward_weights: dict[str, dict[str, float]]
     consumption_weights: dict[str, dict[str, dict[str, float]]] = Field(description="By resource, then by arm.")
+    slot_weights: SlotWeights
 
 
 class Health(BaseModel):

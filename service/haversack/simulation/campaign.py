@@ -123,7 +123,9 @@ class Campaign:
         rows, played = np.array([(place, pick.arm) for place, pick in picked], np.intp).reshape(-1, 2).T
         features = offers.features[rows, played if offers.features.shape[1] > 1 else 0]
         blocks = np.zeros(len(rows), np.intp) if offers.blocks is None else offers.blocks[rows, played]
-        expected = Plays(features, offers.caps[rows, played], blocks)
+        values = np.ones(len(rows)) if offers.values is None else offers.values[rows, played]
+        slots = np.arange(len(rows)) - rows.searchsorted(rows)
+        expected = Plays(features, offers.caps[rows, played], blocks, values, slots)
         if picked:
             self.policy.expect(expected)
         self.plan()

@@ -67,7 +67,7 @@ def run(
             features = problem.features[rows, played if problem.features.shape[1] > 1 else 0]
             owners = np.zeros(len(rows), np.intp) if blocks is None else blocks[rows, played]
             campaign.feedback(
-                Plays(features, caps[rows, played], owners), problem.outcomes[rows, played], serials[rows]
+                Plays.of(features, caps[rows, played], owners), problem.outcomes[rows, played], serials[rows]
             )
         reported = due
 

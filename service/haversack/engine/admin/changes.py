@@ -64,7 +64,7 @@ async def forget(engine: Engine, campaign: str, wanted: Forget) -> Campaign:
 
 
 def _what_the_model_rests_on(setup: Setup) -> tuple[object, ...]:
-    return setup.width, len(setup.blocks), setup.rules.default_reward, setup.rules.charge_on_timeout
+    return setup.width, len(setup.blocks), setup.rules.default_reward, setup.rules.timeout_shares.tolist()
 
 
 async def _new_start(engine: Engine, before: Setup, after: Setup) -> Start | None:

@@ -59,10 +59,12 @@ def _row(replica: Replica, place: int, observation: Observation) -> bytes:
             [block] = read_blocks(setup, [text_of(arm.id, "arm.id")], "arm")
         features = read_features(setup, [observation.context], [[arm.features]], None, "arm").features
         caps = read_caps(setup, [[arm.max_consumption]], "arm")
+        if arm.value != 1:
+            setup.refuse_under_paper("an arm's value")
         setup.check_reward(observation.reward, "reward")
         used = inexact(setup.amounts(observation.consumption, (0,) * len(setup.hold), "consumption"))
     except InvalidError as error:
         raise InvalidError(error.code, f"observations[{place}].{error.message}") from None
     holds = (setup.cap if caps is None else caps[0])[None, None]
-    play = pack_plays(Offers(features, holds, np.array([[block]])), [0], [0]).tobytes()
+    play = pack_plays(Offers(features, holds, np.array([[block]]), values=np.array([[arm.value]])), [0], [0]).tobytes()
     return pack(f"<{1 + len(used)}d", observation.reward, *used) + play

@@ -101,10 +101,9 @@ class Chores:
             if replica.learner is not learner or not self._plan_due():
                 return
             number, job = learner.policy.plan_number + 1, learner.policy.planner(sample, replica.table().progress)
+            is_quick = replica.brief.round < YOUNG_ROUNDS and replica.is_small and not learner.policy.is_plan_slow()
         # A young campaign's plan is small, and its requests wait for it, so a thread would only add its own cost.
-        plan = pack_state(
-            job() if replica.brief.round < YOUNG_ROUNDS and replica.is_small else await asyncio.to_thread(job)
-        )
+        plan = pack_state(job() if is_quick else await asyncio.to_thread(job))
         async with self._turn:
             if replica.learner is learner and replica.is_loaded:
                 await replica.absorb(await replica.ledger.offer_plan(replica.view(), number, plan))

@@ -16,16 +16,21 @@ from haversack.store.ledger.records import Side
 from haversack.trial import Trial, TrialRound
 
 _NEWS = len(News._fields)
+# A stored play is a row of float64: its block, its value and its slot, then its caps, then its features.
+PLAY_HEAD = 3
 
 
 def pack_plays(offers: Offers, places: list[int], arms: list[int]) -> Floats:
-    """A row for each of these rounds' arms, as events and records keep plays: the block, the caps and the features."""
-    features, first = offers.features, 1 + offers.caps.shape[2]
+    """A row for each of these rounds' arms, as events and records keep plays: see PLAY_HEAD. Rounds are in order."""
+    features, first = offers.features, PLAY_HEAD + offers.caps.shape[2]
     at = (places[0], arms[0]) if len(arms) == 1 else (np.array(places, np.intp), np.array(arms, np.intp))
     rows = np.zeros((len(arms), first + features.shape[2]))
     if offers.blocks is not None:
         rows[:, 0] = offers.blocks[at]
-    rows[:, 1:first], rows[:, first:] = offers.caps[at], features[at[0], at[1] if features.shape[1] > 1 else 0]
+    rows[:, 1] = 1 if offers.values is None else offers.values[at]
+    if offers.counts is not None:
+        rows[:, 2] = np.arange(len(places)) - np.searchsorted(places, places)
+    rows[:, PLAY_HEAD:first], rows[:, first:] = offers.caps[at], features[at[0], at[1] if features.shape[1] > 1 else 0]
     return rows
 
 
@@ -129,6 +134,8 @@ class Learner:
             self.policy.withdraw(Plays(*(column[cancelled] for column in plays)), news.serial[cancelled])  # type: ignore[arg-type]
 
     def _plays(self, rows: Floats) -> Plays:
-        first, encoder = 1 + self._resources, self._setup.encoder
+        first, encoder = PLAY_HEAD + self._resources, self._setup.encoder
         features = encoder.layout.widened(rows[:, first:]) if encoder else rows[:, first:]
-        return Plays(features, rows[:, 1:first], rows[:, 0].astype(np.intp))
+        return Plays(
+            features, rows[:, PLAY_HEAD:first], rows[:, 0].astype(np.intp), rows[:, 1], rows[:, 2].astype(np.intp)
+        )

@@ -15,7 +15,6 @@ from haversack.engine.campaign.learner import Learner
 from haversack.engine.campaign.setup import Setup
 from haversack.engine.campaign.standing import Standing, standing_of
 from haversack.engine.threads import INLINE_WORK
-from haversack.model.linear.model import learner_bytes
 from haversack.store.ledger.calls import View
 from haversack.store.ledger.events import Accounted, Event, Played, Settled, kind_of, unpack_event
 from haversack.store.ledger.ledger import ChangedError, Ledger, Reply, unpack_books
@@ -51,7 +50,7 @@ class Replica:
     def __init__(self, ledger: Ledger) -> None:
         self.ledger = ledger
         self.store = ledger.store
-        self.size = 0  # of the settings and the model, roughly, in bytes
+        self.is_found = False
         self._loaded_in: int | None = None  # the epoch of Redis in which the learner was loaded
         self._leased_at = self._leased_after_step = -math.inf
         self._outlook_at = (0.0, 0)
@@ -69,6 +68,11 @@ class Replica:
     def is_loaded(self) -> bool:
         """In a new epoch it is not: a restart or failover may have taken back events that it folded."""
         return self._loaded_in == self.store.client.epoch_of(self.ledger.keys.campaign)
+
+    @property
+    def size(self) -> int:
+        """Of the settings and the model, roughly, in bytes."""
+        return SETUP_BYTES + self.learner.policy.memory() if self.is_found else 0
 
     @property
     def is_small(self) -> bool:
@@ -230,12 +234,12 @@ class Replica:
         self.forget()
         epoch = self.store.client.epoch_of(self.ledger.keys.campaign)
         self.setup = setup = Setup(definition)
-        self.size, self._leased_at = SETUP_BYTES + learner_bytes(setup.rules, max(len(setup.blocks), 1)), -math.inf
+        self._leased_at = -math.inf
         if before and (before.instance, before.model) == (definition.instance, definition.model):
             await self._learn(0, lambda: self.learner.follow(setup))
             self._loaded_in = epoch
             return
-        self.learner, self.roster = Learner(setup), Roster(len(setup.resources))
+        self.learner, self.roster, self.is_found = Learner(setup), Roster(len(setup.resources)), True
         if books.checkpoint_bytes:
             checkpoint = await self.ledger.checkpoint(definition.revision)
             await self._learn(len(checkpoint), lambda: self.learner.restore(checkpoint))

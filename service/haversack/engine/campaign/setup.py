@@ -124,7 +124,7 @@ class Setup:
             allow_skip=settings.allow_skip,
             epsilon=policy.epsilon,
             default_reward=settings.default_reward,
-            charge_on_timeout=settings.on_timeout != "release",
+            charge_on_timeout=settings.on_timeout and settings.on_timeout == "charge",
             layout=self.encoder.layout if self.encoder else None,
             minimum=minimum if minimum.any() else None,
             min_return=min_return if min_return.any() else None,

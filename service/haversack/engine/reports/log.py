@@ -9,6 +9,7 @@ import numpy as np
 
 from haversack.budgets.amounts import inexact, join
 from haversack.engine.admin.campaigns import describe
+from haversack.engine.campaign.learner import PLAY_HEAD
 from haversack.engine.campaign.setup import Setup
 from haversack.engine.worker import Engine
 from haversack.errors import InvalidError
@@ -86,6 +87,6 @@ def _status(record: Record, *, late: bool) -> Literal["reported", "timed_out", "
 def _arms_from_play(setup: Setup, record: Record) -> list[Arm]:
     if not (record.arm and record.play):
         return []
-    caps, features = np.split(np.frombuffer(record.play)[1:], [len(setup.resources)])
+    (_, value, _), caps, features = np.split(np.frombuffer(record.play), [PLAY_HEAD, PLAY_HEAD + len(setup.resources)])
     own_cap = None if np.array_equal(caps, setup.cap) else dict(zip(setup.resources, caps.tolist(), strict=True))
-    return [Arm(record.arm.decode(), features.tolist(), own_cap)]
+    return [Arm(record.arm.decode(), features.tolist(), own_cap, value=msgspec.UNSET if value == 1 else float(value))]

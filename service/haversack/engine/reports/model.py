@@ -9,7 +9,7 @@ from haversack.schema.status import Model, ModelByArm
 async def model(engine: Engine, campaign: str) -> Model | ModelByArm:
     async with engine.queue(campaign).current() as replica:
         setup = replica.setup
-        gram, ridge, weights = await compute(
+        gram, ridge, weights, slot_weights = await compute(
             replica.size * setup.rules.plain_dimension / 5, replica.learner.policy.estimates
         )
     columns = setup.encoder.names if setup.encoder else []
@@ -26,10 +26,12 @@ async def model(engine: Engine, campaign: str) -> Model | ModelByArm:
             reward_weights=reward,
             consumption_weights=dict(zip(setup.resources, consumption, strict=True)),
             columns=columns or None,
+            slot_weights=list(slot_weights),
         )
     arms = setup.blocks.items()
     return ModelByArm.model_construct(
         columns=columns,
+        slot_weights=list(slot_weights),
         gram={arm: gram[block].tolist() for arm, block in arms},
         ridge={arm: ridge[block].tolist() for arm, block in arms},
         reward_weights={arm: by_name(weights[block, :, 0]) for arm, block in arms},

@@ -8,7 +8,7 @@ from operator import attrgetter
 from typing import Any
 
 import numpy as np
-from msgspec import Struct
+from msgspec import UNSET, Struct
 
 from haversack.arrays import Floats, Indices, Mask
 from haversack.budgets.amounts import ONE, exact
@@ -36,6 +36,8 @@ class Arms(Struct):
     caps: Floats | None  # (arms, d) None when every arm holds the campaign's cap
     blocks: Indices | None  # (n, K)
     accounts: Naming | None  # the arms' own
+    values: Floats | None  # (arms,) None when no arm has one
+    groups: list[Any] | None  # of each arm, UNSET for none; None when no arm has one
 
 
 def text_of(identifier: str | int, field: str) -> str:
@@ -66,7 +68,7 @@ class ArmReader:
         present = present_of(list(map(len, ids)))
 
         # What callers say of arms costs nothing where they leave them all out.
-        is_featured = given or (setup.encoder and len(setup.encoder.layout.arm) > 1)
+        is_featured = given or (setup.encoder and setup.encoder.layout.arm_columns)
         featured = list(map(_features_of, lineups)) if is_featured else [()] * rounds
         features, notes = read_features(setup, contexts, featured, present, ARM)
         caps = blocks = None
@@ -82,7 +84,9 @@ class ArmReader:
             naming = name_accounts(
                 account_texts(by_arm), np.ones((rounds, len(ids[0])), bool) if present is None else present
             )
-        return Arms(ids, present, features, notes, caps, blocks, naming)
+        values, groups = (_by_arm(lineups, name) for name in ("values", "groups"))
+        worths = np.array([1.0 if value is UNSET else value for value in values]) if values else None
+        return Arms(ids, present, features, notes, caps, blocks, naming, worths, groups)
 
     def ids_of(self, lineup: Lineup) -> list[str]:
         if (ids := lineup.ids) is self._listed:
@@ -99,6 +103,12 @@ def account_texts(accounts: list[Any]) -> list[Any]:
     except TypeError:
         return [[text_of(account, "an account's id") for account in some] for some in accounts]
     return accounts
+
+
+def _by_arm(lineups: Sequence[Lineup], name: str) -> list[Any] | None:
+    if not any(columns := list(map(attrgetter(name), lineups))):
+        return None
+    return [one for lineup, some in zip(lineups, columns, strict=True) for one in some or [UNSET] * lineup.width]
 
 
 def _accounts_by_arm(lineups: Sequence[Lineup]) -> list[Any]:

@@ -42,6 +42,10 @@ class DecideBatch:
     async def run(self) -> Reply[object]:
         """Answer the accepted requests, but for those that must be drawn again."""
         replica, batch = self._replica, self._intake.asked.batch
+        if cancelled := replica.learner.arms.cancellations.always(replica.brief.now):
+            batch.shunned = np.zeros(batch.offers.caps.shape[:2], bool)
+            for row, ids in zip(batch.shunned, self._intake.asked.ids, strict=True):
+                row[: len(ids)] = list(map(cancelled.__contains__, ids))
         rounds = Rounds(self._table, batch)
         call, draws = self._decide(rounds, await compute(self._setup.scoring_work(batch.offers), rounds.score))
         await replica.lease()

@@ -46,7 +46,7 @@ def read_features(
 def check_lengths(encoder: Encoder, side: Side, given: Sequence[Compact], field: str) -> None:
     """Values are stored with the decision as they came, and those of a category could be of any size."""
     for group in encoder.layout.groups:
-        if group.kind == "category" and group.side == side:
+        if group.kind in ("category", "id") and group.side == side:
             name = group.label.removeprefix(f"{side}.")
             lengths = list(map(len, map(str, column(given, name))))
             if max(lengths) > MAX_TEXT:

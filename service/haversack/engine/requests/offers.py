@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from msgspec import UNSET, Struct
 
-from haversack.arrays import Floats
+from haversack.arrays import Floats, Indices
 from haversack.bandit import Offers
 from haversack.core.roster import Naming, with_common
 from haversack.core.rounds import Batch
@@ -29,6 +29,13 @@ class Asked(Struct):
     batch: Batch
     ids: list[list[str]]  # of each round's arms
     notes: list[Note]
+
+
+def _numbered(groups: list[Any]) -> Indices:
+    """A number for each arm's group. An arm with none is a group of its own."""
+    names = [place if group is UNSET else text_of(group, "an arm's group") for place, group in enumerate(groups)]
+    numbers = {name: number for number, name in enumerate(names)}
+    return np.array(list(map(numbers.__getitem__, names)), np.intp)
 
 
 class OfferReader:
@@ -64,7 +71,14 @@ class OfferReader:
         naming = arms.accounts
         if any(accounts):
             naming = self._with_common_accounts(accounts, arms, width)
-        offers = Offers(arms.features, caps, arms.blocks, present, counts)
+        values = groups = None
+        if arms.values is not None:
+            setup.refuse_under_paper("an arm's value")
+            values = spread(arms.values, rounds, present)
+        if arms.groups is not None:
+            setup.refuse_under_paper("an arm's group")
+            groups = None if counts is None else spread(_numbered(arms.groups), rounds, present)
+        offers = Offers(arms.features, caps, arms.blocks, present, counts, values=values, groups=groups)
         common_hold = setup.hold if arms.caps is None else None
         places = None if baselines.count(UNSET) == rounds else self._baselines(baselines, arms.ids)
         return Asked(Batch(offers, common_hold, naming, removed, places), arms.ids, arms.notes)

@@ -98,7 +98,7 @@ class CampaignQueue:
             await self.replica.catch_up()
         except NotFoundError:
             self.replica.forget()
-            self.replica.size = 0
+            self.replica.is_found = False
             raise
         finally:
             self._on_resize(self)

@@ -5,6 +5,7 @@ from itertools import chain
 from typing import Any
 
 import numpy as np
+from msgspec import UNSET
 
 from haversack.arrays import Floats, Indices
 from haversack.core.roster import Naming
@@ -19,8 +20,9 @@ from haversack.schema.limits import MAX_ACCOUNTS_PER_PLAY, MAX_OFFER_CELLS
 
 # Wider arms would outgrow what a catalogue counts for them, and take longer to copy than to read.
 MAX_COLUMNS = 64
-# A row has its state, whether it has caps of its own, its block and how many accounts; then those, caps and features.
-_STATE, _IS_CAPPED, _BLOCK, _ACCOUNTS, _FIRST_ACCOUNT = range(5)
+# A row has its state, whether it has caps of its own, its block, its value or 0, and how many accounts.
+# Then come those accounts, its caps and its features.
+_STATE, _IS_CAPPED, _BLOCK, _VALUE, _ACCOUNTS, _FIRST_ACCOUNT = range(6)
 _FIRST_CAP = _FIRST_ACCOUNT + MAX_ACCOUNTS_PER_PLAY
 _UNREAD, _NOTED, _PLAIN = range(3)
 
@@ -31,10 +33,12 @@ def recall(setup: Setup, lineups: Sequence[Any], contexts: Sequence[Context]) ->
         return None
     catalogue = lineups[0].catalogue
     if not catalogue.shelf or catalogue.shelf.revision != setup.definition.revision:
-        if not setup.encoder or setup.is_paper or len(setup.encoder.layout.arm) + len(setup.cap) > MAX_COLUMNS:
+        if not setup.encoder or setup.is_paper or len(setup.encoder.layout.arm_columns) + len(setup.cap) > MAX_COLUMNS:
             catalogue.is_wanted = False
             return None
-        catalogue.shelf = Shelf(setup.definition.revision, setup.encoder.layout.arm[1:], len(setup.cap))
+        catalogue.shelf = Shelf(
+            setup.definition.revision, np.array(setup.encoder.layout.arm_columns, np.intp), len(setup.cap)
+        )
     shelf: Shelf = catalogue.shelf
     return shelf.arms(setup, catalogue, [lineup.places for lineup in lineups], contexts)
 
@@ -46,6 +50,7 @@ class Shelf:
         self.revision, self._columns, self._first_feature = revision, columns, _FIRST_CAP + resources
         self._rows = np.zeros((0, self._first_feature + len(columns)))
         self._ids = np.zeros(0, object)
+        self._groups: dict[int, str | int] = {}
         self._notes: dict[int, list[Note]] = {}
         self._account_numbers = {"": 0}
         self._account_ids = [""]
@@ -83,6 +88,8 @@ class Shelf:
             rows[:, _FIRST_CAP : self._first_feature].copy() if rows[:, _IS_CAPPED].any() else None,
             table[..., _BLOCK].astype(np.intp) if setup.blocks else None,
             self._naming(table) if len(self._account_ids) > 1 else None,
+            np.where(rows[:, _VALUE], rows[:, _VALUE], 1) if rows[:, _VALUE].any() else None,
+            [self._groups.get(place, UNSET) for place in places.tolist()] if self._groups else None,
         )
 
     def _naming(self, table: Floats) -> Naming | None:
@@ -113,6 +120,8 @@ class Shelf:
         rows = np.zeros((len(arms), self._rows.shape[1]))
         rows[:, _STATE], rows[:, _IS_CAPPED] = _PLAIN, [bool(arm.max_consumption) for arm in arms]
         rows[:, _BLOCK] = read_blocks(setup, ids, "") if setup.blocks else 0
+        rows[:, _VALUE] = [arm.value or 0 for arm in arms]
+        self._groups |= {place: arm.group for place, arm in zip(places, arms, strict=True) if arm.group is not UNSET}
         rows[:, _FIRST_CAP : self._first_feature] = setup.cap if caps is None else caps
         rows[:, self._first_feature :] = features[:, 0, self._columns]
         for row, named in zip(rows, accounts, strict=True):

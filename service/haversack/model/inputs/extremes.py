@@ -8,7 +8,7 @@ import numpy as np
 
 from haversack.arrays import Floats, Mask, State
 from haversack.model.linear import tuning
-from haversack.model.updates import Events
+from haversack.model.updates import Updates
 
 KEPT = 24
 # With fewer outcomes that are not 0, any of them may be the wild one. All are held, and count in full.
@@ -18,7 +18,7 @@ FEWEST_OUTCOMES = 8
 class Extremes:
     def __init__(self, width: int, outcomes: int) -> None:
         self.largest = np.zeros((KEPT, outcomes))  # sizes, in descending order
-        self.held = Events.none(width, outcomes)  # with 0 for each outcome that is in the sums
+        self.held = Updates.none(width, outcomes)  # with 0 for each outcome that is in the sums
 
     @property
     def bounds(self) -> Floats:
@@ -27,15 +27,15 @@ class Extremes:
         bounds = np.where(self.largest > 0, self.largest * steps, np.inf).min(axis=0)
         return np.where(self.largest[FEWEST_OUTCOMES - 1] > 0, bounds, np.inf)
 
-    def bounded(self, events: Events) -> Events:
+    def bounded(self, updates: Updates) -> Updates:
         """With no outcome beyond what is believed now."""
-        sizes, bounds = _sizes(events), self.bounds
+        sizes, bounds = _sizes(updates), self.bounds
         shares = np.divide(bounds, sizes, out=np.ones(sizes.shape), where=sizes > bounds)
-        return events._replace(outcomes=events.outcomes * shares)
+        return updates._replace(outcomes=updates.outcomes * shares)
 
-    def sift(self, events: Events) -> tuple[Events, Events]:
-        """The events with 0 for each outcome that is held or was, and the held rows that are now believed."""
-        sizes, signs = _sizes(events), np.sign(events.outcome_weights)
+    def sift(self, updates: Updates) -> tuple[Updates, Updates]:
+        """The updates with 0 for each outcome that is held or was, and the held rows that are now believed."""
+        sizes, signs = _sizes(updates), np.sign(updates.outcome_weights)
         taken_back = (signs < 0) & (sizes > 0)
         ranked = -np.sort(-np.concatenate([self.largest, sizes * (signs > 0)]), axis=0)
         if taken_back.any():
@@ -48,31 +48,31 @@ class Extremes:
         bounds = np.where(bounds < np.inf, bounds, 0)
         wild = (sizes > bounds) & (signs > 0)
         if not self.held.rows and not wild.any():
-            return events, self.held
-        held = Events.joined([self.held, _part(events, wild)])
+            return updates, self.held
+        held = Updates.joined([self.held, _part(updates, wild)])
         held = held._replace(outcomes=held.outcomes.copy())
-        for row, column in np.argwhere(taken_back & np.isin(events.serials, held.serials)[:, None]):
-            same = np.isclose(held.outcomes[:, column], events.outcomes[row, column], atol=0)
-            if len(match := np.flatnonzero(same & (held.serials == events.serials[row]))):
+        for row, column in np.argwhere(taken_back & np.isin(updates.serials, held.serials)[:, None]):
+            same = np.isclose(held.outcomes[:, column], updates.outcomes[row, column], atol=0)
+            if len(match := np.flatnonzero(same & (held.serials == updates.serials[row]))):
                 held.outcomes[match[0], column], wild[row, column] = 0, True
         doubted = _sizes(held) > bounds
         self.held = _part(held, doubted)
-        return events._replace(outcomes=np.where(wild, 0, events.outcomes)), _part(held, ~doubted)
+        return updates._replace(outcomes=np.where(wild, 0, updates.outcomes)), _part(held, ~doubted)
 
     def state(self) -> State:
         return {"largest": self.largest, "held": self.held.state()}
 
     def restore(self, state: State) -> None:
-        self.largest, self.held = state["largest"], Events(**state["held"])
+        self.largest, self.held = state["largest"], Updates(**state["held"])
 
 
-def _sizes(events: Events) -> Floats:
+def _sizes(updates: Updates) -> Floats:
     """(n, C) against their anchors. A row that counts for little, for a wild feature, is that much less surprising."""
-    sizes = np.abs(events.outcomes) * np.sqrt(np.abs(events.outcome_weights))
-    shares: Floats = np.divide(sizes, events.anchors, out=np.zeros(sizes.shape), where=events.anchors > 0)
+    sizes = np.abs(updates.outcomes) * np.sqrt(np.abs(updates.outcome_weights))
+    shares: Floats = np.divide(sizes, updates.anchors, out=np.zeros(sizes.shape), where=updates.anchors > 0)
     return shares
 
 
-def _part(events: Events, cells: Mask) -> Events:
-    outcomes = np.where(cells, events.outcomes, 0)
-    return events._replace(outcomes=outcomes).only(np.flatnonzero(outcomes.any(axis=1)))
+def _part(updates: Updates, cells: Mask) -> Updates:
+    outcomes = np.where(cells, updates.outcomes, 0)
+    return updates._replace(outcomes=outcomes).only(np.flatnonzero(outcomes.any(axis=1)))

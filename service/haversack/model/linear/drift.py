@@ -17,7 +17,7 @@ from haversack.model.linear.lasting import Fit
 from haversack.model.linear.memory import Moments, era_rows
 from haversack.model.linear.odds import STEADY
 from haversack.model.linear.posterior import Posterior
-from haversack.model.updates import PLAYED, REWARD, Events
+from haversack.model.updates import PLAYED, REWARD, Updates
 
 
 class Rival(NamedTuple):
@@ -35,27 +35,30 @@ class Contest(NamedTuple):
     level: Floats  # (c,)
     noise: Floats  # (blocks, c) variance, at an anchor of `units`
     units: Floats  # (blocks, c)
-    assumed: float | None  # the outcome of a play that is never reported, where most are not
+    assumed: Floats | None  # (c,) the outcome of a play that is never reported, where most are not
 
-    def losses(self, events: Events, columns: Floats, kind: int) -> Floats:
-        """(contestants,) half the squared standard errors on these events, less a part that is the same for all."""
-        part, counts = slice(0, 1) if kind == REWARD else slice(1, None), events.weights[:, kind, None]
-        anchors, plays = events.anchors[:, part], counts
-        sums = counts * events.outcomes[:, part]
+    def losses(self, updates: Updates, columns: Floats, kind: int) -> tuple[Floats, Floats]:
+        """(contestants,) half the squared standard errors on these updates, less a part that is the same for all.
+
+        Also (n, c) what the contestants expect between them.
+        """
+        part, counts = slice(0, 1) if kind == REWARD else slice(1, None), updates.weights[:, kind, None]
+        anchors, plays = updates.anchors[:, part], counts
+        sums = counts * updates.outcomes[:, part]
         if self.assumed is not None:
             # Reports alone would be the successes, so every play counts at once, and its report adds the difference.
-            plays = events.weights[:, PLAYED, None]
+            plays = updates.weights[:, PLAYED, None]
             sums = sums + (plays - counts) * self.assumed * anchors
         guesses = np.empty((len(self.weights), *anchors.shape))
-        for block, rows in groups(events.blocks):
+        for block, rows in groups(updates.blocks):
             guesses[:, rows] = columns[rows] @ self.weights[:, block]
         guesses += self.level * anchors
         # A dear arm's noise is as much larger as its hold is.
-        noise = self.noise[events.blocks] * np.square(np.maximum(anchors, self.units[events.blocks]))
+        noise = self.noise[updates.blocks] * np.square(np.maximum(anchors, self.units[updates.blocks]))
         losses: Floats = (guesses * (plays * guesses / 2 - sums) / (noise + 1e-300)).sum(axis=2)
         # An era has no view of its own on the plays before it.
-        np.copyto(losses[STEADY:], self.says @ losses, where=events.serials <= self.judged_after[:, None])
-        return np.asarray(losses.sum(axis=1))
+        np.copyto(losses[STEADY:], self.says @ losses, where=updates.serials <= self.judged_after[:, None])
+        return losses.sum(axis=1), np.tensordot(self.says, guesses, 1)
 
 
 def rivals(known: Moments, terms: Terms, fit: Fit, kept: float) -> list[Rival]:

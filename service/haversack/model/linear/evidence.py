@@ -9,7 +9,7 @@ from haversack.model.inputs.ranges import FEWEST_VALUES, Ranges
 from haversack.model.inputs.silence import Delays
 from haversack.model.linear.columns import Columns, Terms
 from haversack.model.linear.memory import Memory
-from haversack.model.updates import CONSUMPTION, PLAYED, REWARD, Events
+from haversack.model.updates import CONSUMPTION, PLAYED, REWARD, Updates
 
 # Ranges come from a sample of this many plays, which takes at least one play in so many, and so keeps up.
 SAMPLE_ROWS = 256
@@ -17,7 +17,7 @@ SAMPLE_EVERY = 32
 # They are reviewed when the plays have grown by this factor, or by this many.
 REVIEW_GROWTH = 3
 REVIEW_PLAYS = 2_048
-# A young campaign keeps this many events, to sum them again in better columns. Later the sums are translated.
+# A young campaign keeps this many updates, to sum them again in better columns. Later the sums are translated.
 YOUNG_ROWS = 256
 
 
@@ -30,34 +30,34 @@ class Evidence:
         self.delays = {REWARD: Delays(), CONSUMPTION: Delays()}
         self.sample = np.zeros((0, width))
         self.seen, self.next_review = 0, 1  # in plays that were offered to the sample
-        self.youth: Events | None = Events.none(width, outcomes)
+        self.youth: Updates | None = Updates.none(width, outcomes)
 
     @property
     def blocks(self) -> int:
         return len(self.memory.magnitudes)
 
-    def encode(self, events: Events) -> Floats:
-        return self.columns.terms.cross(self.columns.encode(events.features))
+    def encode(self, updates: Updates) -> Floats:
+        return self.columns.terms.cross(self.columns.encode(updates.features))
 
-    def tamed(self, events: Events) -> Events:
+    def tamed(self, updates: Updates) -> Updates:
         """As they would count now."""
-        return self.extremes.bounded(self._weighed(events))
+        return self.extremes.bounded(self._weighed(updates))
 
-    def add(self, events: Events, now: int) -> None:
+    def add(self, updates: Updates, now: int) -> None:
         """`now` is the count of the campaign's plays."""
-        first = ~np.isnan(events.ages)
+        first = ~np.isnan(updates.ages)
         for kind, delays in self.delays.items():
-            rows = first & (events.weights[:, kind] > 0)
-            delays.add(events.serials[rows], events.ages[rows], events.outcomes[rows, 0] if kind == REWARD else None)
+            rows = first & (updates.weights[:, kind] > 0)
+            delays.add(updates.serials[rows], updates.ages[rows], updates.outcomes[rows, 0] if kind == REWARD else None)
         self.memory.fade(now)
-        self._keep(events.features[events.weights[:, PLAYED] > 0])
-        youth = Events.joined([self.youth, events]) if self.youth else None
+        self._keep(updates.features[updates.weights[:, PLAYED] > 0])
+        youth = Updates.joined([self.youth, updates]) if self.youth else None
         if self.seen >= self.next_review and self._review() and youth:
-            starts, self.memory = self.memory.starts, Memory(self.columns.terms, self.blocks, events.outcomes.shape[1])
+            starts, self.memory = self.memory.starts, Memory(self.columns.terms, self.blocks, updates.outcomes.shape[1])
             self.memory.now, self.memory.starts, self.joint = now, starts, np.zeros_like(self.joint)
-            self.extremes, events = Extremes(self.columns.terms.width, events.outcomes.shape[1]), youth
+            self.extremes, updates = Extremes(self.columns.terms.width, updates.outcomes.shape[1]), youth
         self.youth = youth if youth and youth.rows < YOUNG_ROWS else None
-        self._sum(events)
+        self._sum(updates)
 
     def forget(self, blocks: Indices) -> None:
         self.memory.forget(blocks)
@@ -97,23 +97,23 @@ class Evidence:
         self.extremes.restore(state["extremes"])
         self.joint, self.sample, (self.seen, self.next_review) = state["joint"], state["sample"], state["reviews"]
         self.delays = {kind: Delays(**fields) for kind, fields in zip(self.delays, state["delays"], strict=True)}
-        self.youth = Events(**state["youth"]) if state["youth"] else None
+        self.youth = Updates(**state["youth"]) if state["youth"] else None
 
-    def _weighed(self, events: Events) -> Events:
+    def _weighed(self, updates: Updates) -> Updates:
         """A row with a wild value says little about the usual ones, so it counts for little."""
         if not self.columns.terms.measures.any():
-            return events
-        return events._replace(
-            weights=events.weights / self.columns.wildness(events.features).max(axis=1)[:, None] ** 2
+            return updates
+        return updates._replace(
+            weights=updates.weights / self.columns.wildness(updates.features).max(axis=1)[:, None] ** 2
         )
 
-    def _sum(self, events: Events) -> None:
-        events, believed = self.extremes.sift(self._weighed(events))
-        self.memory.add(events, self.encode(events))
+    def _sum(self, updates: Updates) -> None:
+        updates, believed = self.extremes.sift(self._weighed(updates))
+        self.memory.add(updates, self.encode(updates))
         if believed.rows:
             self.memory.add_outcomes(believed, self.encode(believed))
-        whole = np.concatenate([events.anchors[:, :1], events.outcomes], axis=1)
-        together = events.weights[:, REWARD] * (events.weights[:, REWARD] == events.weights[:, CONSUMPTION])
+        whole = np.concatenate([updates.anchors[:, :1], updates.outcomes], axis=1)
+        together = updates.weights[:, REWARD] * (updates.weights[:, REWARD] == updates.weights[:, CONSUMPTION])
         self.joint = self.joint + (whole.T * together) @ whole
 
     def _keep(self, rows: Floats) -> None:

@@ -25,6 +25,7 @@ NOTABLE = 0.2
 NOTABLE_SILENCE = 0.02
 # The mean share of a hold that was charged counts as this many pending plays.
 USUAL_PLAYS = 10
+DP = 1.0
 
 
 class Part(NamedTuple):
@@ -33,7 +34,6 @@ class Part(NamedTuple):
     fit: lasting.Fit
     weights: Floats  # (blocks, p, c) of the moment, in the caller's units
     root: Floats  # (blocks, p, r) of their covariance, over the noise's variance
-    rarity: Floats  # (blocks, p) the share that a play adds to what is known of a weight, for each unit of z²
     shifts: Floats  # (blocks,) see `drift.shifts`; empty for consumption
     contest: Contest
     pending: float
@@ -46,7 +46,7 @@ class Fitted(NamedTuple):
     parts: list[Part]
 
 
-def fit(evidence: Evidence, rules: Rules, spreads: Floats, chances: Floats, sizes: Floats, changes: int) -> Fitted:
+def fit(evidence: Evidence, rules: Rules, spreads: Floats, chances: Floats, sizes: Floats) -> Fitted:
     """For each part, `spreads` are as in priors.py and `chances` as in odds.py. `sizes` are a survey's."""
     terms, memory = evidence.columns.terms, evidence.memory
     scales, seen = _scales(evidence, sizes)
@@ -54,9 +54,10 @@ def fit(evidence: Evidence, rules: Rules, spreads: Floats, chances: Floats, size
     if evidence.extremes.held.rows:
         rows = evidence.extremes.bounded(evidence.extremes.held)
         held = outcome_sums(memory, rows, evidence.encode(rows))
-    parts = [_part(evidence, REWARD, rules.default_reward, held, scales, spreads[0], chances[0])]
+    default = None if rules.default_reward is None else np.array([rules.default_reward])
+    parts = [_part(evidence, REWARD, default, held, scales, spreads[0], chances[0])]
     if len(rules.max_consumption):
-        parts.append(_part(evidence, CONSUMPTION, float(rules.charge_on_timeout), held, scales, spreads[1], chances[1]))
+        parts.append(_part(evidence, CONSUMPTION, rules.timeout_shares, held, scales, spreads[1], chances[1]))
 
     level, noise, size = np.concatenate([[part.fit.level, part.fit.noise, part.fit.size] for part in parts], axis=1)
     projection = np.concatenate([part.weights for part in parts] + [part.root for part in parts], axis=2)
@@ -68,12 +69,11 @@ def fit(evidence: Evidence, rules: Rules, spreads: Floats, chances: Floats, size
     stats = Statistics(
         directions=min(len(projection), tuning.FEW_ARMS) * _directions(evidence, spreads[0, 0]),
         observations=float(memory.sums[REWARD, :, 0, 0].sum()),
-        changes=changes,
         reward_scale=float(np.sqrt(size[0] ** 2 + noise[0] * spreads[0, 0].sum())),
         reward_size=float(size[0]),
         reward_noise=float(noise[0]),
         usual_consumption=size[1:] * caps,
-        pending_share=costs.silent * rules.charge_on_timeout + (1 - costs.silent) * _due(evidence, costs, caps),
+        pending_share=costs.silent * rules.timeout_shares + (1 - costs.silent) * _due(evidence, costs, caps),
         open_holds=evidence.delays[CONSUMPTION].open_holds(max(costs.pending, 0), costs.silent),
         independence=1 - (_correlations(evidence.joint) / tuning.TOGETHER).clip(0, 1) ** 2,
     )
@@ -94,7 +94,7 @@ def fit(evidence: Evidence, rules: Rules, spreads: Floats, chances: Floats, size
 def _part(
     evidence: Evidence,
     kind: int,
-    default: float | None,
+    default: Floats | None,
     held: tuple[Floats, Floats] | None,
     scales: Floats,
     spreads: Floats,
@@ -125,17 +125,16 @@ def _part(
     tide = drift.tide(known, fit) if kind == REWARD and trusted[-1] else fit.weights
     weights = np.array([fit.weights, tide, *[rival.weights for rival in rivals]]) * units
 
-    root, rarity = _doubts(fit.posterior, known.gram[:, :size], certain[:, :size])
+    root = _doubts(fit.posterior, known.gram[:, :size], certain[:, :size])
     if afresh and says[STEADY:].any():
         roots = [root.copy()]
         roots[0][:, moving] *= np.sqrt(says[:STEADY].sum())
         for rival, say in zip(rivals, says[STEADY:], strict=True):
             if say:
                 grams = (gram[:, rival.rows][..., moving] for gram in (known.gram, certain))
-                axes, rare = _doubts(rival.posterior, *grams)
+                axes = _doubts(rival.posterior, *grams)
                 roots.append(np.zeros((*root.shape[:2], axes.shape[2])))
                 roots[-1][:, moving] = axes * np.sqrt(say * tuning.ERA_DOUBT)
-                rarity[:, moving] = np.maximum(rarity[:, moving], say * rare)
         root = np.concatenate(roots, axis=2)
     noises = (fit.block_noise / fit.noise).sum(axis=1) / len(fit.noise)
     if kind == REWARD and len(noises) > 1:
@@ -145,7 +144,7 @@ def _part(
     assumed = default if silent > 0.5 else None
     contest = Contest(weights, says, memory.starts[:-1] + disorder, fit.level, fit.block_noise, units[:, 0], assumed)
     blend = (says @ weights.reshape(len(says), -1)).reshape(weights.shape[1:])
-    return Part(fit, blend, root, rarity, shifts, contest, pending, silent, delays.mean_age + disorder)
+    return Part(fit, blend, root, shifts, contest, pending, silent, delays.mean_age + disorder)
 
 
 def _directions(evidence: Evidence, spreads: Floats) -> float:
@@ -156,7 +155,7 @@ def _directions(evidence: Evidence, spreads: Floats) -> float:
     spreads = spreads * occurs
     if not spreads.any():  # no feature tells the arms apart
         return 1.0
-    return float((spreads / spreads.max())[terms.groups] @ terms.shape)
+    return float((spreads / spreads.max())[terms.groups] @ terms.shape) ** (DP if terms.blocks > 1 else 1)
 
 
 def _tail_unknown(known: Moments, fit: lasting.Fit, extremes: Extremes) -> Floats:
@@ -173,13 +172,13 @@ def _tail_unknown(known: Moments, fit: lasting.Fit, extremes: Extremes) -> Float
     return shares
 
 
-def _doubts(posterior: Posterior, known: Floats, certain: Floats) -> tuple[Floats, Floats]:
-    """The root of the covariance as if the pending plays had been reported, and `Part.rarity`."""
+def _doubts(posterior: Posterior, known: Floats, certain: Floats) -> Floats:
+    """The root of the covariance as if the pending plays had been reported."""
     diagonal = np.maximum(known.diagonal(axis1=1, axis2=2), 0)
     rarity = 1 / (diagonal + 1 / posterior.prior.own)
     if ((certain.diagonal(axis1=1, axis2=2) - diagonal) * rarity).max() > NOTABLE:
         posterior = Posterior(certain, posterior.prior)
-    return posterior.root(), rarity
+    return posterior.root()
 
 
 def _scales(evidence: Evidence, sizes: Floats) -> tuple[Floats, Mask]:
@@ -198,7 +197,7 @@ def _scales(evidence: Evidence, sizes: Floats) -> tuple[Floats, Mask]:
     return scales / np.maximum(lengths, 1)[terms.groups], (found > 0) | (terms.layout is not None)
 
 
-def _with_silence(known: Moments, played: Moments, share: float, default: float) -> Moments:
+def _with_silence(known: Moments, played: Moments, share: float, default: Floats) -> Moments:
     """As if this share of each pending play had timed out, with an outcome of `default` anchors."""
     anchors = share * (played.anchors - known.anchors)
     squares = share * np.maximum(played.totals[:, :1] - known.totals[:, :1], 0)
@@ -206,7 +205,7 @@ def _with_silence(known: Moments, played: Moments, share: float, default: float)
         known.gram + share * (played.gram - known.gram),
         known.anchors + anchors,
         known.outcomes + default * anchors,
-        known.totals + squares * np.array([1, default, abs(default), default**2])[:, None],
+        known.totals + squares * np.array([default**0, default, abs(default), default**2]),
     )
 
 

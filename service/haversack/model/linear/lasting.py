@@ -25,6 +25,7 @@ class Fit(NamedTuple):
     level: Floats  # (c,)
     noise: Floats  # (c,) variance
     block_noise: Floats  # (blocks, c)
+    mean: Floats  # (c,) the mean outcome
     size: Floats  # (c,) the mean absolute outcome
     posterior: Posterior
     open_prior: Prior  # for an era
@@ -58,9 +59,8 @@ def fit(known: Moments, terms: Terms, scales: Floats, spreads: Floats, first_lev
         block_noise = (errors + tuning.NOISE_OBSERVATIONS * noise) / (counts + tuning.NOISE_OBSERVATIONS)[:, None]
         block_noise = np.maximum(block_noise, tuning.LEAST_NOISE * noise)
 
-    mean_size = (np.maximum(anchor_size, 0) + FIRST_WEIGHT * first_level) / (
-        np.maximum(anchor_anchor, 0) + FIRST_WEIGHT
-    )
+    sums = np.array([anchor_outcome, np.maximum(anchor_size, 0)]) + FIRST_WEIGHT * first_level
+    mean, mean_size = sums / (np.maximum(anchor_anchor, 0) + FIRST_WEIGHT)
     # The plays favour cheap arms, so their size alone would understate how much the others' costs differ.
     typical = np.maximum(np.maximum(mean_size, np.minimum(level, 2 * mean_size)) ** 2, imagined / (count + 1))
     usual = tuning.SPREAD**2 * np.exp(np.log(typical / noise).sum() / columns) * priors.usual_shares(terms)
@@ -69,7 +69,7 @@ def fit(known: Moments, terms: Terms, scales: Floats, spreads: Floats, first_lev
     open_prior = Prior(widened[terms.moving], tuning.ERA_SHARED * shared[terms.moving] if len(gram) > 1 else None)
     own_usual = usual * np.where(terms.telling, 1, min(tuning.FEW_ARMS / len(gram), 1))
     spreads = priors.updated(spreads, np.array([own_usual, usual]), terms, _lessons(posterior, weights, common, noise))
-    return Fit(weights, common, level, noise, block_noise, mean_size, posterior, open_prior, spreads)
+    return Fit(weights, common, level, noise, block_noise, mean, mean_size, posterior, open_prior, spreads)
 
 
 def _lessons(posterior: Posterior, weights: Floats, common: Floats, noise: Floats) -> list[Lesson]:

@@ -1,4 +1,4 @@
-"""Weighted sums over events: a lasting memory, one for each of a few eras, and the totals of the latest plays.
+"""Weighted sums over updates: a lasting memory, one for each of a few eras, and the totals of the latest plays.
 
 An era holds the plays since its start, and fades slowly. A row's weight in each memory is a function of its serial
 alone, so a correction takes back just what is left of it.
@@ -12,7 +12,7 @@ from haversack.arrays import Floats, Indices, State
 from haversack.model.blocks import groups, padded
 from haversack.model.linear import tuning
 from haversack.model.linear.columns import Terms
-from haversack.model.updates import CONSUMPTION, PLAYED, REWARD, Events
+from haversack.model.updates import CONSUMPTION, PLAYED, REWARD, Updates
 
 # Memories fade as those of a campaign this many plays older, so that none is shorter than a few plays.
 HEAD_START = 100
@@ -89,27 +89,27 @@ class Memory:
         eras = ((in_eras * within[:, :-1])[:, :, None] * moving[:, None]).reshape(-1, tuning.ERAS * len(self._moving))
         return np.concatenate([columns, eras, in_latest * within[:, -1:]], axis=1)
 
-    def add(self, events: Events, columns: Floats) -> None:
-        left = self.spread(columns, events.serials)
-        right = np.concatenate([columns, events.anchors, events.outcomes], axis=1)
-        totals, weights = totals_of(events.anchors, events.outcomes), events.weights
-        np.add.at(self.totals.swapaxes(0, 1), events.blocks, weights[:, :, None, None] * totals[:, None])
+    def add(self, updates: Updates, columns: Floats) -> None:
+        left = self.spread(columns, updates.serials)
+        right = np.concatenate([columns, updates.anchors, updates.outcomes], axis=1)
+        totals, weights = totals_of(updates.anchors, updates.outcomes), updates.weights
+        np.add.at(self.totals.swapaxes(0, 1), updates.blocks, weights[:, :, None, None] * totals[:, None])
         # The two parts of an outcome mostly come together, and then one product serves both.
         together = (weights[:, REWARD] == weights[:, CONSUMPTION]).all()
         for first, last in (
             ((PLAYED, PLAYED), (REWARD, CONSUMPTION)) if together else zip(range(3), range(3), strict=True)
         ):
             rows = weights[:, first].nonzero()[0]
-            chosen = slice(None) if len(rows) == events.rows else rows  # which spares copies
+            chosen = slice(None) if len(rows) == updates.rows else rows  # which spares copies
             weighted, others = left[chosen], right[chosen] * weights[chosen, first, None]
-            for block, places in groups(events.blocks[chosen]):
+            for block, places in groups(updates.blocks[chosen]):
                 self.sums[first : last + 1, block] += weighted[places].T @ others[places]
                 if first == PLAYED:
                     self.magnitudes[block] += weights[rows[places], first] @ np.abs(columns[rows[places]])
 
-    def add_outcomes(self, events: Events, columns: Floats) -> None:
+    def add_outcomes(self, updates: Updates, columns: Floats) -> None:
         """Add the outcomes of rows that were added with 0 in their place."""
-        outcomes, totals = outcome_sums(self, events, columns)
+        outcomes, totals = outcome_sums(self, updates, columns)
         self.sums[REWARD:, ..., -outcomes.shape[2] :] += outcomes
         self.totals[REWARD:] += totals
 
@@ -151,12 +151,12 @@ def totals_of(anchors: Floats, outcomes: Floats) -> Floats:
     return np.array([anchors * anchors, products, np.abs(products), outcomes * outcomes]).swapaxes(0, 1)
 
 
-def outcome_sums(memory: Memory, events: Events, columns: Floats) -> tuple[Floats, Floats]:
+def outcome_sums(memory: Memory, updates: Updates, columns: Floats) -> tuple[Floats, Floats]:
     """What the outcomes of a few rows add to `Moments.outcomes` and to `Moments.totals`."""
-    weights, left = events.outcome_weights, memory.spread(columns, events.serials)
+    weights, left = updates.outcome_weights, memory.spread(columns, updates.serials)
     outcomes = np.zeros((*memory.sums.shape[1:3], weights.shape[1]))
     totals = np.zeros(memory.totals.shape[1:])
-    np.add.at(outcomes, events.blocks, left[:, :, None] * (weights * events.outcomes)[:, None])
-    np.add.at(totals, events.blocks, weights[:, None] * totals_of(events.anchors, events.outcomes))
+    np.add.at(outcomes, updates.blocks, left[:, :, None] * (weights * updates.outcomes)[:, None])
+    np.add.at(totals, updates.blocks, weights[:, None] * totals_of(updates.anchors, updates.outcomes))
     totals[:, 0] = 0
     return outcomes, totals

@@ -1,4 +1,4 @@
-"""Sums over the plain columns, with nothing faded or clipped: the paper's M and b, and all that format 1 kept."""
+"""Sums over the plain columns, with nothing faded or clipped: the paper's M and b."""
 
 import copy
 from collections.abc import Sequence
@@ -12,7 +12,7 @@ from haversack.bandit import Plays, Reports, Rules
 from haversack.model.blocks import groups, padded, spread
 from haversack.model.updates import batches_of, join_plays, join_reports, state_of
 
-# A model of many matrix entries is slow to refit, so its events wait until there is a row for each so many of them.
+# A model of many matrix entries is slow to refit, so its updates wait until there is a row for each so many of them.
 ENTRIES_PER_ROW = 2_048
 KINDS = ("played", "rewards", "consumption")
 
@@ -154,7 +154,7 @@ class PlainEvidence:
         self.played, self.rewards, self.consumption = (
             Sums(**{field: np.array(values) for field, values in state[name].items()}) for name in KINDS
         )
-        self.plays, self._forgotten = state["plays"], np.array(state.get("forgotten", 0 * self.played.count))
+        self.plays, self._forgotten = state["plays"], np.array(state["forgotten"])
         self._plays, self._reports = batches_of(state["backlog"])
         self.version += 1
 

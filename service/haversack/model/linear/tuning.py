@@ -79,31 +79,3 @@ UNKNOWN_TAIL = 12.0
 SUSPECT_REWARDS = (2.0, 100.0)
 # and not for a reward that is this many times its bound, which is more likely an error.
 PLAUSIBLE = 50.0
-
-# Refitting
-
-# Reports wait until they are this share of the observations, or of the latest plays, so that a change shows soon.
-BACKLOG_SHARE = 0.06
-BACKLOG_LATEST = 0.7
-# Plays teach less. All events wait until they are this share of the plays, or this many,
-BACKLOG_PLAYS = 0.4
-BACKLOG_ROWS = 1_024
-# or add this share to what is known of one weight, as those of a rarely played arm do.
-BACKLOG_NOVELTY = 1.0
-
-# Optimism
-
-# Standard errors of bonus in the most cautious round, for each unit of log(1 + plays to come / plays so far),
-OPTIMISM = 0.85
-# up to about this many units. Beyond, they grow as the root, like a Gittins index.
-KNEE = 0.8
-# Rounds take turns at being bolder, with a Pareto tail. That tries arms on ordinary contexts too: a steady bonus
-# tries only the extreme ones, where a linear fit is worst.
-BOLDNESS_TAIL = 0.13
-# No price could hold back an arm that is hoped to be free, so hope takes at most this share off its consumption.
-MOST_DISCOUNT = 0.9
-# The share of the reward that goes on second chances is this over the root of the plays so far, and at least this.
-RETRY = 0.4
-LEAST_RETRY = 0.001
-# One try proves little unless the reward's square is this many times the noise, so in more noise there are fewer.
-CLEAR = 25.0

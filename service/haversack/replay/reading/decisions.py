@@ -39,7 +39,7 @@ def to_log(
     """`listed` has the arms with weights of their own, if they have. With no `encoder`, arms bring plain vectors."""
     count, width = len(decisions), len(listed) or max(len(decision.offers) for decision in decisions)
     columns = _rows(decisions[0], encoder).shape[1]
-    shared = encoder is not None and len(encoder.layout.arm) == 1
+    shared = encoder is not None and not encoder.layout.arm_columns
     dimension = encoder.layout.dimension if encoder else columns
     check_size(count, (1 if shared else width) * dimension + width * (2 * len(budgets) + 1))
 

@@ -178,7 +178,7 @@ class Record(NamedTuple):
     slot: int = 0
     slate: Maybe[list[SlateEntry]] = False  # in its first record
     hold: Maybe[Split] = False
-    play: Maybe[bytes] = False  # float64: block, caps, features
+    play: Maybe[bytes] = False  # float64: block, value, slot, caps, features
     offer: Maybe[bytes] = False  # for the log, as JSON: [count, context, arms]
     round: int = 0
     time: float = 0

@@ -81,7 +81,12 @@ class FromFormat2:
             case "remembered":
                 return [Page(page.key, [_member(entry, self._lanes[0][0]) for entry in page.values])]
             case "events":
-                return [Page(page.key, [pack_for_lua(self._event(*unpack_from_lua(old))) for old in page.values])]
+                return [
+                    Page(
+                        page.key,
+                        [pack_for_lua(self._valued(*self._event(*unpack_from_lua(old)))) for old in page.values],
+                    )
+                ]
             case "sample":
                 return [Page(page.key, [self._learnt(learnt.sample_entry, old) for old in page.values])]
             case "log":
@@ -134,6 +139,7 @@ class FromFormat2:
         if not record[RECORD_TIMEOUT]:  # format 1
             record[RECORD_TIMEOUT] = self._lanes[0][0]
             record[RECORD_PLAY] = record[RECORD_PLAY] and self._plays(record[RECORD_PLAY]).tobytes()
+        record[RECORD_PLAY] = record[RECORD_PLAY] and _with_value(record[RECORD_PLAY])
         return pack_for_lua([*record, self._expected])  # type: ignore[no-any-return]
 
     def _event(self, kind: bytes, time: float, *fields: Any) -> list[Any]:
@@ -157,12 +163,27 @@ class FromFormat2:
                 return [kind, time, self._learnt(learnt.plan, plan)]
         return [kind, time, *fields]
 
+    def _valued(self, kind: bytes, time: float, *fields: Any) -> list[Any]:
+        match kind, fields:
+            case b"played", (calls, arms, plays, compared) if arms:
+                return [kind, time, calls, arms, _with_value(plays, len(arms)), compared]
+            case b"observed", (rows, count):
+                return [kind, time, _with_value(rows, count, 1 + self._resources), count]
+            case b"settled", (heads, arms, plays):
+                return [kind, time, heads, arms, [play and _with_value(play) for play in plays]]
+        return [kind, time, *fields]
+
     def _plays(self, packed: bytes, head: int = 0) -> Floats:
         """From format 1's rows, each of `head` numbers, the block, the caps and the model's columns."""
         first, layout = head + 1 + self._resources, self._layout
         columns = layout.dimension if layout else self._definition.settings["dimension"]
         rows = np.frombuffer(packed).reshape(-1, first + columns)
         return np.hstack([rows[:, :first], layout.from_plain(rows[:, first:])]) if layout else rows
+
+
+def _with_value(packed: bytes, rows: int = 1, head: int = 0) -> bytes:
+    """Plays, each after `head` numbers, with a value of 1 and the first slot behind their block."""
+    return np.insert(np.frombuffer(packed).reshape(rows, -1), [head + 1] * 2, [1, 0], axis=1).tobytes()
 
 
 def _zone_behind(link: str) -> str:

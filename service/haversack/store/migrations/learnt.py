@@ -6,11 +6,14 @@ A campaign of format 2 may still hold any of them as format 1 wrote it.
 import numpy as np
 
 from haversack.arrays import State
+from haversack.bandit import Rules
+from haversack.schema.campaign import Features
 from haversack.store.ledger.records import Definition
+from haversack.store.migrations import model_2
 
 
 def checkpoint(state: State, definition: Definition) -> State:
-    """The whole checkpoint. The policy's part is `state["policy"]`, which it reads in either form."""
+    """The whole checkpoint."""
     if "arms" not in state:  # format 1
         state |= {"arms": {"plays": state.pop("plays_by_arm"), "stretches": [], "step": 1.0}, "trial": None}
     state["arms"]["cancellations"] = {"pending": {}, "runs": {}}
@@ -20,7 +23,24 @@ def checkpoint(state: State, definition: Definition) -> State:
         known, _, size, squares = np.split(moments, 4, axis=-1)
         nonzero = np.minimum(size**2 / np.maximum(squares, 1e-300), known)
         state["trial"]["buckets"]["moments"] = np.concatenate([moments, nonzero], axis=-1)
-    return state
+    policy = model_2.policy_state(state["policy"], _rules(definition))
+    return state | {"policy": policy | {"plan": policy["plan"] and plan(policy["plan"], definition)}}
+
+
+def _rules(definition: Definition) -> Rules:
+    """Those that a fit depends on."""
+    settings, layout = definition.settings, None
+    if settings["features"]:
+        *earlier, features = map(Features.model_validate, [*definition.feature_steps, settings["features"]])
+        layout = features.encoder(listed_arms=bool(settings["arms"]), earlier=earlier).layout
+    return Rules(
+        dimension=layout.width if layout else settings["dimension"],
+        max_consumption=np.array([resource["max_consumption"] for resource in settings["resources"].values()], float),
+        name=settings["policy"]["name"],
+        default_reward=settings["default_reward"],
+        charge_on_timeout=settings["on_timeout"] != "release",
+        layout=layout,
+    )
 
 
 def plan(state: State, definition: Definition) -> State:
@@ -29,5 +49,5 @@ def plan(state: State, definition: Definition) -> State:
 
 
 def sample_entry(state: State, definition: Definition) -> State:
-    """A round that was kept for planning."""
-    return state
+    """A round that was kept for planning. Its arms had no values."""
+    return state | {"shape": [*state["shape"], 0]} if "shape" in state else state

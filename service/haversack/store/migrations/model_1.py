@@ -1,4 +1,4 @@
-"""Opens the adaptive policy's state as format 1 stored it: sums over the plain columns, with nothing faded."""
+"""The adaptive policy's state, from format 1 to format 2. Format 1 had sums over the plain columns, with nothing faded."""
 
 import numpy as np
 
@@ -10,12 +10,12 @@ from haversack.model.linear.columns import Columns
 from haversack.model.linear.evidence import Evidence
 from haversack.model.linear.memory import Memory
 from haversack.model.linear.plain import PlainEvidence, Sums
-from haversack.model.linear.summary import Summary
-from haversack.model.updates import CONSUMPTION, PLAYED, REWARD
+from haversack.model.linear.regression import Regression
+from haversack.model.watch import Watch
+from haversack.model.updates import CONSUMPTION, PLAYED, REWARD, Updates
 
 
-def opened(rules: Rules, state: State) -> tuple[Evidence, Summary, int, int]:
-    """The evidence and the summary, then the counts of the campaign's plays and of observations from before it."""
+def learner_state(state: State, rules: Rules) -> State:
     old = PlainEvidence(rules)
     old.restore(state)
     old.flush()
@@ -48,11 +48,20 @@ def opened(rules: Rules, state: State) -> tuple[Evidence, Summary, int, int]:
     totals = np.concatenate([memory.totals[REWARD, ..., :1], memory.totals[CONSUMPTION, ..., 1:]], axis=2).sum(axis=0)
     evidence.extremes.largest[:] = totals[3] / np.maximum(totals[2], 1e-200)
 
-    summary = Summary(rules.plain_dimension, outcomes)
     known = (old.rewards.count / np.maximum(old.played.count, 1))[:, None, None]
     anchors = np.concatenate([old.rewards.feature_anchor, known * old.played.feature_anchor[..., 1:]], axis=2)
-    summary.sums = np.concatenate([old.rewards.gram, anchors], axis=2)
-    return evidence, summary, old.plays, max(round(old.played.count.sum()) - old.plays, 0)
+    regression, nothing = Regression(rules), Updates.none(rules.dimension, outcomes).state()
+    regression.evidence = evidence
+    regression.refit(afresh=True)
+    backlog = {"counts": [old.plays, 0, 0], "plays": None, "reports": None, "looked_at": nothing, "others": nothing}
+    return {f"_{name}": part for name, part in regression.state().items()} | {
+        "evidence": evidence.state(),
+        "backlog": backlog,
+        "summary": {"sums": np.concatenate([old.rewards.gram, anchors], axis=2)},
+        "watch": Watch(restarted=True).state(),
+        "warm_plays": max(round(old.played.count.sum()) - old.plays, 0),
+        "_forgotten": np.zeros((2, blocks)),
+    }
 
 
 def _share_out(shares: Floats, totals: Floats, sums: Sums) -> None:

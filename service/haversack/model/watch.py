@@ -8,7 +8,7 @@ from haversack.arrays import Floats, State
 from haversack.bandit import Notice
 from haversack.model.linear.evidence import Evidence
 from haversack.model.linear.fitting import Part
-from haversack.model.updates import PLAYED, REWARD, Events
+from haversack.model.updates import PLAYED, REWARD, Updates
 
 # A run of equal rewards is unusual at this many times the mean run before it, and never under so many.
 UNUSUAL_RUN = 15
@@ -42,9 +42,9 @@ class Watch:
     changed: list[Notice] = field(default_factory=list)
     wild: list[Notice] = field(default_factory=list)  # at most one for each feature, and for the reward
 
-    def see(self, events: Events, evidence: Evidence) -> None:
-        """After the evidence has taken these events in."""
-        rewards = events.outcomes[events.weights[:, REWARD] > 0, 0]
+    def see(self, updates: Updates, evidence: Evidence) -> None:
+        """After the evidence has taken these updates in."""
+        rewards = updates.outcomes[updates.weights[:, REWARD] > 0, 0]
         if len(rewards):
             self._see_rewards(rewards)
         now, bound = evidence.memory.now, WILD_REWARD * evidence.extremes.bounds[0]
@@ -55,7 +55,7 @@ class Watch:
                 self._note_wild(None, value, int(serial))
         if evidence.columns.terms.measures.any():
             # A young campaign's first rows are judged again, by the ranges that came after them.
-            rows = evidence.youth or events
+            rows = evidence.youth or updates
             self._see_features(rows.only(rows.weights[:, PLAYED] > 0), evidence)
 
     def see_fit(self, rewards: Part, now: int) -> None:
@@ -104,7 +104,7 @@ class Watch:
         self.rewards, self.runs, self.last = self.rewards + len(rewards), self.runs + len(breaks), float(rewards[-1])
         self.later_rewards += int(np.count_nonzero(rewards))
 
-    def _see_features(self, plays: Events, evidence: Evidence) -> None:
+    def _see_features(self, plays: Updates, evidence: Evidence) -> None:
         wildness, layout = evidence.columns.wildness(plays.features), evidence.columns.terms.layout
         for column in np.flatnonzero(wildness.max(axis=0, initial=1) > WILD_FEATURE)[:CHANGES_KEPT].tolist():
             labels = (group.label for group in (layout.groups if layout else ()) if column in group.columns)
