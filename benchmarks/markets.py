@@ -1,6 +1,7 @@
 """Many payers behind one decision point, played in process against OPT. Prints a table of docs/benchmarks.md."""
 
 import math
+from collections import deque
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
@@ -11,7 +12,7 @@ from scipy import sparse
 from scipy.optimize import linprog
 from threadpoolctl import threadpool_limits
 
-from haversack.arrays import Floats, Indices
+from haversack.arrays import Floats, Indices, Mask
 from haversack.bandit import Offers, Rules
 from haversack.budgets.accounts import AccountTerms
 from haversack.budgets.limits import limits_of
@@ -25,7 +26,7 @@ BATCH = 20
 
 @dataclass(frozen=True)
 class Market:
-    """T rounds of K arms, each charged to one of A accounts."""
+    """T rounds of K arms, each charged to one of A accounts, and to that account's parent if it has one."""
 
     features: Floats  # (T, K, m)
     expected: Floats  # (T, K, 2) reward and cost
@@ -38,27 +39,53 @@ class Market:
     flights: Floats  # (A, 2)
     period: Period = Period.TOTAL
     allow_skip: bool = True
+    parents: Indices | None = None  # (A,)
+    offered: Mask | None = None  # (T, K)
+    slots: int = 1
+    delay: int = 0  # rounds until feedback
+    expected_holds: bool = False
+    ends_at: float = math.inf  # given to the campaign in place of a horizon
 
     @property
-    def in_flight(self) -> np.ndarray:
+    def in_flight(self) -> Mask:
         starts, ends = self.flights[self.payers].transpose(2, 0, 1)
-        return (starts <= self.times[:, None]) & (self.times[:, None] < ends)
+        within = (starts <= self.times[:, None]) & (self.times[:, None] < ends)
+        return within if self.offered is None else within & self.offered
+
+    @property
+    def charged(self) -> Indices:
+        """(T, K, J) every account that pays for a play."""
+        return np.stack([self.payers] + ([] if self.parents is None else [self.parents[self.payers]]), axis=2)
+
+    @property
+    def periods(self) -> Indices:
+        """(T,) the number of each round's period."""
+        calendar = Calendar(ZoneInfo("UTC"))
+        return np.unique([calendar.at(time).ends[self.period] for time in self.times], return_inverse=True)[1]
 
     def reachable(self) -> Floats:
         """What each account would spend if it won every round that it is in."""
         return np.bincount(self.payers.ravel(), (self.expected[..., 1] * self.in_flight).ravel(), len(self.flights))
 
-    def optimum(self) -> float:
+    def optimum(self) -> "Optimum":
         """The LP over all rounds, with the true means."""
-        (rounds, arms), calendar = self.payers.shape, Calendar(ZoneInfo("UTC"))
-        ends, periods = np.unique([calendar.at(time).ends[self.period] for time in self.times], return_inverse=True)
-        cells, books = np.arange(rounds * arms), (self.payers * len(ends) + periods[:, None]).ravel()
-        budgets, minimums = self.budgets.repeat(len(ends)), self.minimums.repeat(len(ends))
-        spend = sparse.csr_array((self.expected[..., 1].ravel(), (books, cells)), (len(budgets), len(cells)))
+        (rounds, arms, payers), periods = self.charged.shape, self.periods
+        cells, count = np.arange(rounds * arms), periods[-1] + 1
+        books = (self.charged * count + periods[:, None, None]).ravel()
+        budgets, minimums = self.budgets.repeat(count), self.minimums.repeat(count)
+        costs = self.expected[..., 1].ravel().repeat(payers)
+        spend = sparse.csr_array((costs, (books, cells.repeat(payers))), (len(budgets), len(cells)))
         plays = sparse.csr_array((np.ones(len(cells)), (cells // arms, cells)))
-        rows, most = sparse.vstack([plays, spend, -spend]), np.r_[np.ones(rounds), budgets, -minimums]
+        rows, most = sparse.vstack([plays, spend, -spend]), np.r_[np.full(rounds, self.slots), budgets, -minimums]
         within = np.c_[np.zeros(len(cells)), self.in_flight.ravel()]
-        return -linprog(-self.expected[..., 0].ravel(), rows, most, bounds=within, method="highs-ipm").fun
+        found = linprog(-self.expected[..., 0].ravel(), rows, most, bounds=within, method="highs-ipm")
+        above, below = -found.ineqlin.marginals[rounds:].reshape(2, -1, count)
+        return Optimum(-found.fun, (above - below > 1e-6).all(axis=1))
+
+
+class Optimum(NamedTuple):
+    reward: float
+    binding: Mask  # (A,) the accounts whose budgets have a price in every period
 
 
 class Result(NamedTuple):
@@ -68,10 +95,10 @@ class Result(NamedTuple):
     spends: Floats  # (T, A) so far
 
 
-def _times(rounds: int, days: float) -> Floats:
-    """Days are five times as busy as nights, and weekends half as busy as weekdays."""
+def _times(rounds: int, days: float, collapse: float = math.inf) -> Floats:
+    """Days are five times as busy as nights, and weekends half as busy as weekdays. `collapse` leaves a third."""
     grid = np.linspace(0, days, 10_000)
-    calls = ((1.5 - np.cos(2 * np.pi * grid)) * np.where(grid % 7 < 5, 1, 0.5)).cumsum()
+    calls = ((1.5 - np.cos(2 * np.pi * grid)) * np.where(grid % 7 < 5, 1, 0.5) / (1 + 2 * (grid > collapse))).cumsum()
     return MIDNIGHT + DAY * np.interp((np.arange(rounds) // BATCH * BATCH + 0.5) / rounds * calls[-1], calls, grid)
 
 
@@ -123,6 +150,69 @@ def teams(seed: int, rounds: int = 8_000, count: int = 8) -> Market:
     return Market(features, expected, outcomes, caps, payers, times, budgets, 0 * budgets, always, allow_skip=False)
 
 
+def line_items(seed: int, rounds: int = 12_000, count: int = 60) -> Market:
+    """Line items, of which some are offered far more often than others, in fours under advertisers with budgets too."""
+    market, generator = sellers(seed, rounds, count, 1, width=8), np.random.default_rng([seed, 2])
+    market = replace(market, offered=generator.random((rounds, 8)) < generator.uniform(0.15, 1, count)[market.payers])
+    budgets, parents = 0.12 * market.reachable() * generator.lognormal(0, 0.6, count), np.arange(count) // 4
+    budgets = np.r_[budgets, np.bincount(parents, budgets) * generator.uniform(0.6, 1.3, count // 4)]
+    always = np.tile([-math.inf, math.inf], (len(budgets), 1))
+    return replace(market, budgets=budgets, minimums=0 * budgets, flights=always, parents=count + parents)
+
+
+def per_success(market: Market, generator: np.random.Generator, chances: Floats, prices: Floats) -> Market:
+    """A play earns and costs its price if it succeeds. Its one feature is what it is worth."""
+    expected = np.stack([chances * prices] * 2, axis=2)
+    outcomes = np.stack([(generator.random(chances.shape) < chances) * prices] * 2, axis=2)
+    return replace(market, features=expected[..., :1], expected=expected, outcomes=outcomes, caps=prices[..., None])
+
+
+def stock(seed: int, rounds: int = 10_000, count: int = 120) -> Market:
+    """Products with a few dozen in stock. A sale earns 1 and uses one."""
+    market, generator = sellers(seed, rounds, count, 1, width=8), np.random.default_rng([seed, 3])
+    chances = generator.uniform(0.05, 0.5, (5, count))[generator.integers(5, size=(rounds, 1)), market.payers]
+    market = per_success(market, generator, chances, np.ones(chances.shape))
+    return replace(market, budgets=np.ceil(0.27 * rounds / count * generator.lognormal(0, 0.8, count)))
+
+
+def sponsored(seed: int, rounds: int = 10_000, count: int = 30, slots: int = 3, delay: int = 0) -> Market:
+    """Advertisers pay their bids for rare clicks, from wallets of which the smallest buy a few. Holds are expected."""
+    market, generator = sellers(seed, rounds, count, 1, width=8), np.random.default_rng([seed, 4])
+    chances = (generator.lognormal(-3.6, 0.3, count)[market.payers] * generator.lognormal(0, 0.7, (rounds, 8))).clip(
+        0, 1
+    )
+    market = per_success(market, generator, chances, generator.lognormal(-0.7, 0.4, chances.shape).clip(0, 1.5))
+    budgets = (0.2 * slots * market.reachable() * generator.lognormal(0, 0.9, count)).clip(3)
+    return replace(market, budgets=budgets, slots=slots, delay=delay, expected_holds=True)
+
+
+def promised(market: Market, generator: np.random.Generator) -> Market:
+    """Every other seller is promised a sixth to a third of its chances, and has a tenth more as its budget."""
+    minimums = (
+        market.reachable() * generator.uniform(1 / 6, 1 / 3, len(market.budgets)) * (np.arange(len(market.budgets)) % 2)
+    )
+    return replace(market, budgets=np.where(minimums > 0, 1.1 * minimums, market.budgets), minimums=minimums)
+
+
+def bursts(seed: int, rounds: int = 10_000, count: int = 30) -> Market:
+    """Each seller is offered in a third of each of three to eight cycles."""
+    market, generator = sellers(seed, rounds, count, 1, width=12), np.random.default_rng([seed, 5])
+    cycles, phases = generator.uniform(3, 8, count)[market.payers], generator.random(count)[market.payers]
+    market = replace(market, offered=(np.arange(rounds)[:, None] / rounds * cycles + phases) % 1 < 1 / 3)
+    return promised(replace(market, budgets=market.reachable() * generator.uniform(0.08, 0.3, count)), generator)
+
+
+def month(seed: int, rounds: int = 15_000, count: int = 24, period: Period = Period.TOTAL) -> Market:
+    """Thirty days, in the last six of which traffic is down to a third. Two in three sellers run eight hours a day."""
+    market, generator = sellers(seed, rounds, count, 1, width=8), np.random.default_rng([seed, 6])
+    times = _times(rounds, 30, collapse=24)
+    opens, hours = generator.choice([6, 10, 16], count), np.where(np.arange(count) % 3, 8, 24)
+    offered = (times[:, None] / 3600 - opens[market.payers]) % 24 < hours[market.payers]
+    market = replace(market, times=times, offered=offered, period=period, ends_at=MIDNIGHT + 30 * DAY)
+    market = replace(market, budgets=market.reachable() * generator.uniform(0.05, 0.3, count))
+    return replace(market, budgets=market.budgets / 30) if period == Period.DAY else promised(market, generator)
+
+
 MARKETS = {
     "few": lambda seed: sellers(seed, 8_000, 5, 0.4),
     "many": lambda seed: sellers(seed, 8_000, 100, 0.4),
@@ -131,46 +221,71 @@ MARKETS = {
     "daily": lambda seed: renewing(seed, 8_000, Period.DAY, 21, 21),
     "flights": flights,
     "teams": teams,
+    "line-items": line_items,
+    "stock": stock,
+    "sponsored": sponsored,
+    "late-clicks": lambda seed: sponsored(seed, 20_000, 20, slots=1, delay=400),
+    "bursts": bursts,
+    "month": month,
+    "day-parts": lambda seed: month(seed, count=9, period=Period.DAY),
 }
 
 
-def play(market: Market) -> Result:
-    (rounds, _, dimension), count = market.features.shape, len(market.budgets)
-    policy = create_policy(Rules(dimension, market.caps.max(axis=(0, 1)), allow_skip=market.allow_skip))
-    campaign = Campaign(policy, np.array([math.inf]), rounds if market.period == Period.TOTAL else math.inf)
+def open_campaign(market: Market) -> Campaign:
+    rounds, _, dimension = market.features.shape
+    soft = np.ones(1, bool) if market.expected_holds else None
+    rules = Rules(dimension, market.caps.max(axis=(0, 1)), allow_skip=market.allow_skip, expected_holds=soft)
+    horizon = rounds if market.period == Period.TOTAL and market.ends_at == math.inf else math.inf
+    campaign = Campaign(create_policy(rules), np.array([math.inf]), horizon, ends_at=market.ends_at)
     for number, (budget, minimum, flight) in enumerate(
         zip(market.budgets, market.minimums, market.flights, strict=True)
     ):
         limits = limits_of([[float(budget) if period == market.period else None for period in Period]])
         campaign.open_account(str(number), AccountTerms(limits, [float(minimum)], *flight.tolist()))
+    return campaign
 
-    reward, skips, spends = 0.0, 0, np.zeros((rounds, count))
+
+def play(market: Market) -> Result:
+    campaign, rounds, charged = open_campaign(market), len(market.times), market.charged
+    names, counts = charged.astype(str), np.full(rounds, market.slots)
+    reward, skips, spends, pending = 0.0, 0, np.zeros((rounds, len(market.budgets))), deque()
     while (first := campaign.round) < rounds:
         campaign.now = float(market.times[first])
-        span = slice(first, min(first + policy.stride(campaign.progress()), first - first % BATCH + BATCH, rounds))
-        names = [[str(payer)] for payer in market.payers[span].ravel().tolist()]
-        arms, plays, serials = campaign.decide(Offers(market.features[span], market.caps[span]), accounts=names)
-        played, skips = (first + np.flatnonzero(arms >= 0), arms[arms >= 0]), skips + int((arms < 0).sum())
-        if len(serials):
-            campaign.feedback(plays, market.outcomes[played], serials)
-        reward += market.expected[played][:, 0].sum()
-        spends[played[0], market.payers[played]] = market.outcomes[played][:, 1]
+        stride = campaign.policy.stride(campaign.progress())
+        span = slice(first, min(first + stride, first - first % BATCH + BATCH, rounds))
+        offered = None if market.offered is None else market.offered[span]
+        offers = Offers(market.features[span], market.caps[span], None, offered, counts[span])
+        accounts = names[span].reshape(-1, names.shape[2]) if offered is None else names[span][offered]
+        arms, plays, serials = campaign.decide(offers, accounts=accounts.tolist())
+        skips += int((arms < 0).sum())
+        if picks := [(t, pick.arm) for t, choice in enumerate(campaign.choices, first) for pick in choice.picks]:
+            played = tuple(np.transpose(picks))
+            pending.append((campaign.round + market.delay, plays, market.outcomes[played], serials))
+            reward += market.expected[played][:, 0].sum()
+            np.add.at(spends, (played[0][:, None], charged[played]), market.outcomes[played][:, 1:])
+        while pending and pending[0][0] <= campaign.round:
+            campaign.feedback(*pending.popleft()[1:])
     spends, promised = spends.cumsum(axis=0), market.minimums.sum()
     return Result(reward, np.minimum(spends[-1], market.minimums).sum() / promised if promised else 1, skips, spends)
 
 
 def until_broke(market: Market) -> float:
-    """The reward of playing the truly best arm whose account has room, with no prices."""
-    calendar, spent, reward, ends = Calendar(ZoneInfo("UTC")), 0 * market.budgets, 0.0, None
+    """The reward of playing the truly best arms whose accounts have room, with no prices."""
+    spent, reward = np.zeros((market.periods[-1] + 1, len(market.budgets))), 0.0
     merits = np.where(market.in_flight, market.expected[..., 0], 0)
-    for round_, payers in enumerate(market.payers):
-        if ends != (ends := calendar.at(market.times[round_]).ends[market.period]):
-            spent[:] = 0
-        merit = merits[round_] * (spent[payers] + market.caps[round_, :, 0] <= market.budgets[payers])
-        if merit[arm := merit.argmax()]:
+    for round_, (payers, period) in enumerate(zip(market.charged, market.periods, strict=True)):
+        merit = merits[round_] * (spent[period, payers] + market.caps[round_] <= market.budgets[payers]).all(axis=1)
+        for arm in np.argsort(-merit, kind="stable")[: min(market.slots, np.count_nonzero(merit))]:
             reward += merit[arm]
-            spent[payers[arm]] += market.outcomes[round_, arm, 1]
+            spent[period, payers[arm]] += market.outcomes[round_, arm, 1]
     return reward
+
+
+def _figures(market: Market) -> tuple[float, ...]:
+    (best, binding), result = market.optimum(), play(market)
+    spent = result.spends[-1, binding].sum() / (market.budgets[binding].sum() * (market.periods[-1] + 1))
+    met = np.count_nonzero((result.spends[-1] >= market.minimums) & (market.minimums > 0))
+    return result.reward / best, until_broke(market) / best, spent, met, result.skips
 
 
 @click.command()
@@ -178,19 +293,27 @@ def until_broke(market: Market) -> float:
 @click.option("--seeds", type=click.IntRange(min=1), default=3, show_default=True)
 def main(names: tuple[str, ...], seeds: int) -> None:
     """Measure accounts' prices. With no markets named, all of them run."""
-    click.echo(
-        "| market | share of OPT | worst seed | with no prices | minimums delivered | unserved |\n" + "|---" * 6 + "|"
+    columns = (
+        "market",
+        "share of OPT",
+        "worst seed",
+        "with no prices",
+        "binding budgets spent",
+        "minimums met",
+        "unserved",
     )
+    click.echo(f"| {' | '.join(columns)} |\n" + "|---" * len(columns) + "|")
     with threadpool_limits(1):
         for name in names or MARKETS:
             markets = [MARKETS[name](seed) for seed in range(seeds)]
-            best, results = np.array([market.optimum() for market in markets]), list(map(play, markets))
-            shares, plain = [result.reward for result in results] / best, list(map(until_broke, markets)) / best
-            delivered = f"{np.mean([r.delivered for r in results]):.3f}" if markets[0].minimums.any() else ""
-            unserved = "" if markets[0].allow_skip else sum(result.skips for result in results)
-            click.echo(
-                f"| {name} | {shares.mean():.3f} | {shares.min():.3f} | {plain.mean():.3f} | {delivered} | {unserved} |"
-            )
+            shares, plain, spent, met, skips = np.transpose([_figures(market) for market in markets])
+            cells = [f"{figure:.3f}" for figure in (shares.mean(), shares.min(), plain.mean(), spent.mean())]
+            promises = sum(np.count_nonzero(market.minimums) for market in markets)
+            cells += [
+                f"{met.sum():.0f} of {promises}" if promises else "",
+                "" if markets[0].allow_skip else f"{skips.sum():.0f}",
+            ]
+            click.echo(f"| {name} | {' | '.join(cells)} |")
 
 
 if __name__ == "__main__":

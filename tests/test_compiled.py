@@ -12,7 +12,7 @@ from haversack.explore.draw import NO_OP, Sampler
 from haversack.features.encoder import Encoder
 from haversack.model.inputs.ranges import KNOTS, Ranges
 from haversack.model.linear.columns import Columns, Terms
-from haversack.pacing.accounts import surcharges
+from haversack.pacing.controller import surcharges
 from tests.policy.helpers import new_policy, offers_of, teach
 
 

@@ -4,6 +4,7 @@ Shapes: n rounds or plays, K arms, m features, d resources. All amounts are in t
 An outcome is the reward followed by each resource's consumption, so it has 1 + d columns.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -59,6 +60,7 @@ class Limit(NamedTuple):
     spent: Sequence[float]  # (d,) in the period
     rounds_left: float  # in the period; inf for a campaign with no end
     is_day: bool = False  # spend may stray further from even within a day, whose waves are the largest
+    rounds_past: float = math.inf  # in the period
 
 
 class Progress(Struct, frozen=True):
@@ -76,7 +78,7 @@ class Progress(Struct, frozen=True):
         return Limit(self.budget, self.spent, self.rounds_left), *self.renewing
 
 
-ACCOUNT_MEMORY = 6  # numbers for each account and resource
+ACCOUNT_MEMORY = 12  # numbers for each account and resource
 
 
 class Payers(NamedTuple):
@@ -86,11 +88,13 @@ class Payers(NamedTuple):
     budget: Floats  # (A, P, d) in total, then for the day, week and month as far as any has those; inf for none
     spent: Floats  # (A, P, d) in those periods
     rounds_left: Floats  # (A, P) the campaign's rounds until that period or the account's flight ends; may be inf
+    rounds_past: Floats  # (P,) the campaign's rounds since each period began
     held: Floats  # (A, d)
     minimum: Floats  # (A, d)
     plays: Floats  # (A,) so far
+    pending: Floats  # (A,) those of them whose consumption is still unknown
     rounds: Floats  # (A,) the campaign's rounds, within the account's flight, since `memory` was stored
-    memory: Floats  # (A, ACCOUNT_MEMORY, d) as the last play left it; all 0 for a new account
+    memory: Floats  # (A, ACCOUNT_MEMORY, d) as it was last stored; all 0 for a new account
 
 
 class Offers(Struct, frozen=True):
@@ -145,6 +149,7 @@ class Scores(Struct):
     holds: Floats | None = None  # (n, K, d) what a play holds; None when that is its cap
     account_prices: Floats | None = None  # (A, d)
     memory: Floats | None = None  # (A, ACCOUNT_MEMORY, d) to be stored with each account that is then played
+    checks_in: Mask | None = None  # (A,) the accounts whose memory is to be stored even if they are not played
     slot_weights: Floats | None = None  # as in `Statistics`; None when all slots are alike
     shuffle: float = 0.0  # as in `Statistics`
 

@@ -117,18 +117,6 @@ def test_a_change_of_level_is_not_taken_for_a_weekly_rhythm(days, factor):
     assert traffic.expected(now, now + WEEK, None) == pytest.approx(7 * (times > now - DAY).sum(), rel=0.2)
 
 
-def test_a_forecast_of_format_1_goes_on_and_learns_the_week():
-    times = arrivals(weekends(0.2), 4 * WEEK, 8_000)
-    state = fed(times[:2_000]).state()
-    traffic = Traffic(UTC)
-    traffic.restore({name: value for name, value in state.items() if not name.startswith("date")})
-    assert traffic.expected(times[2_000], START + 5 * WEEK, None) > 0
-    for time in times[2_000:]:
-        traffic.observe(float(time), 1)
-    friday, sunday = (traffic.expected(START + 4 * WEEK, START + 4 * WEEK + n * DAY, None) for n in (5, 7))
-    assert friday / sunday == pytest.approx(5 / 5.4, abs=0.03)
-
-
 def test_silent_nights_are_learnt():
     times = arrivals(office, WEEK)
     assert fed(times).expected(START + WEEK, START + WEEK + 8 * HOUR, None) < 0.03 * len(times) / 7
@@ -175,6 +163,17 @@ def test_a_day_with_a_clock_change_has_its_true_length(month, day, hours):
     midnight, next_midnight = (datetime(2026, month, day + later, tzinfo=BERLIN).timestamp() for later in (0, 1))
     traffic = fed(np.arange(midnight - 3 * DAY, midnight, 60), BERLIN)
     assert traffic.expected(midnight, next_midnight, None) == pytest.approx(60 * hours, rel=0.005)
+
+
+@pytest.mark.parametrize("later", [1, HOUR, DAY])
+def test_a_minute_of_test_calls_is_weak_evidence_about_a_month(later):
+    traffic = fed(START + 0.2 * np.arange(300))
+    assert traffic.expected(START + 60 + later, START + 30 * DAY, None) <= 100 * 300
+
+
+def test_calls_are_counted_from_each_midnight():
+    traffic, first = fed(START + HOUR * np.arange(12.5, 72)), datetime.fromtimestamp(START, UTC).toordinal()
+    assert [traffic.calls_since_date(first + day) for day in range(-1, 4)] == [60, 60, 48, 24, 0]
 
 
 def test_the_guess_stands_until_there_are_calls():

@@ -171,7 +171,7 @@ def test_a_router_sets_aside_what_its_random_play_will_cost():
     outcomes, policy = np.array([[0.2, 0.1], [0.8, 0.9]]), new_policy(2, allow_skip=False, epsilon=0.5)
     policy.warm_start(plays_of(np.tile(np.eye(2), (1_000, 1))), np.tile(outcomes, (1_000, 1)))
     offers, progress = offers_of(np.tile(np.eye(2), (100, 1, 1))), progress_at(0, 10_000, 4_000)
-    assert policy.planner(policy.sample(offers, progress), progress)()["thrift"] == pytest.approx([0.3], abs=0.01)
+    assert policy.planner(policy.sample(offers, progress), progress)()["least_spend"] == pytest.approx([0.3], abs=0.01)
 
 
 def test_plans_are_rarer_while_they_steer_almost_none_of_the_money():

@@ -44,3 +44,4 @@ class Account(Struct, array_like=True, gc=False):
     memory_round: int = 0
     memory_time: float = 0.0
     reward_parts: list[float] | bool = False  # as the campaign's
+    pending: int = 0  # plays whose consumption is still unknown

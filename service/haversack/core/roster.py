@@ -79,7 +79,8 @@ class Roster:
         self.packed: dict[str, bytes] = {}
         self._resources = resources
         by_resource, by_period = (resources,), (len(Period), resources)
-        shapes = dict.fromkeys(("known", "starts_at", "ends_at", "plays", "reward", "round", "time", "start_round"), ())
+        numbers = "known", "starts_at", "ends_at", "plays", "reward", "round", "time", "pending", "start_round"
+        shapes = dict.fromkeys(numbers, ())
         arrays = dict.fromkeys(("start_spent", "room", "unspent", "held", "minimum"), by_resource)
         arrays_by_period = {"budget": by_period, "spent": by_period, "memory": (ACCOUNT_MEMORY, resources)}
         self._row = np.dtype([(name, float, shape) for name, shape in (shapes | arrays | arrays_by_period).items()])
@@ -136,9 +137,11 @@ class Roster:
             budget=budget,
             spent=table["spent"][:, :periods],
             rounds_left=moment.rounds_until_each(ends),
+            rounds_past=np.array([moment.rounds_past(period) for period in range(periods)], float),
             held=table["held"],
             minimum=table["minimum"],
             plays=table["plays"],
+            pending=table["pending"],
             rounds=(moment.round - table["round"]) * in_flight,
             memory=table["memory"],
         )
@@ -167,6 +170,7 @@ class Roster:
                 spent[first : first + resources] = roughly(purse.tally(limit.period).spent)
         starts_at = math.inf if terms.paused else terms.starts_at
         row = [1, starts_at, terms.ends_at, account.plays, account.reward, account.memory_round, account.memory_time]
+        row.append(account.pending)
         if isinstance(start, int):
             row += [start, *self._zeros[:resources]]
         else:

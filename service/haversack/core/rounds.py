@@ -19,6 +19,8 @@ from haversack.policy.interface import Policy
 
 # The share of rounds in which an arm that is always cancelled competes as usual, to see whether it works again.
 SHUNNED_RETRY = 0.02
+# For one batch, which bounds the accounts that its script writes. The others do so in the next.
+MOST_CHECK_INS = 256
 
 
 class Batch(Struct):
@@ -94,6 +96,15 @@ class Rounds:
         sampler = Sampler((table.seed, table.moment.round), rules.epsilon, rules.allow_skip)
         self.chooser = Chooser(board, self.campaign, self.accounts, sampler)
         return self.chooser.choose()
+
+    def memories(self, scores: Scores, choices: Sequence[Choice]) -> dict[str, list[float]]:
+        """What the policy wants stored with the accounts that were played, and with those that check in."""
+        if not self.named or scores.memory is None or scores.checks_in is None:
+            return {}
+        played = [row for choice in choices for pick in choice.picks for row in pick.accounts]
+        rows = list({*played, *np.flatnonzero(scores.checks_in & self.named.active)[:MOST_CHECK_INS].tolist()})
+        kept = scores.memory[rows].reshape(len(rows), scores.memory[0].size).tolist()
+        return {self.named.ids[row]: memory for row, memory in zip(rows, kept, strict=True)}
 
     def sample(self, scores: Scores | None) -> list[State]:
         return self._table.policy.sample(self.offers, self._table.progress, scores)

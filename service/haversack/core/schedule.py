@@ -44,6 +44,9 @@ class Moment:
         # The call at hand is one, whatever the forecast says.
         return min(max(self._traffic.expected(start, end, schedule.guess_rate), 1.0), left) if start < end else 0.0
 
+    def rounds_past(self, period: int) -> int:
+        return min(self._traffic.calls_since_date(self.dates.firsts[period]), self.round) if period else self.round
+
     def calls_a_day(self) -> float:
         return self._traffic.expected(self.now, self.now + DAY, self.schedule.guess_rate)
 
@@ -61,6 +64,6 @@ class Moment:
         tally, renewing = purse.tally(Period.TOTAL), []
         for period in purse.renewing:
             spent, left = roughly(purse.tally(period).spent), self.rounds_until(self.dates.ends[period])
-            renewing.append(Limit(purse.budget(period), spent, left, period == Period.DAY))
+            renewing.append(Limit(purse.budget(period), spent, left, period == Period.DAY, self.rounds_past(period)))
         books = purse.budget(Period.TOTAL), roughly(tally.spent), roughly(tally.held)
         return Progress(self.round, self.rounds_until(math.inf), *books, tuple(renewing))

@@ -6,6 +6,7 @@ of months, and grows more alert as the end nears. In doubt it errs high: money n
 
 import math
 from bisect import bisect_right
+from datetime import date
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -16,8 +17,9 @@ from haversack.forecast.rhythm import DAY, SLOT, SLOTS, Rhythm, date_and_slot
 # The level's window, as a share of the time ahead. It is wider while a quiet hour may be a night not yet known.
 WINDOW = 0.1
 FIRST_DAY_WINDOW = 0.5
-# A surge can drain a budget, so a much shorter window overrules the level when it is this many times higher.
-SURGE_WINDOW = 0.01
+# Calls within less than this share of the time ahead are weak evidence of it, and are spread over that much.
+SHORTEST_WINDOW = 0.01
+# A surge can drain a budget, so that shortest window overrules the level when it is this many times higher.
 SURGE = 1.5
 # Windows span this many of the gaps that keep coming between calls, so that bursts average out.
 GAPS = 8
@@ -26,12 +28,6 @@ OUTAGE = 3
 # A gap is forgotten at this many times its length.
 GAP_MEMORY = 12
 
-# The guess fades over this share of the flight, and meanwhile moves the level by at most this factor.
-GUESS_LIFE = 0.02
-GUESS_FACTOR = 3
-# It also steadies the first moments, counting as this many calls seen, or this share of the flight if that is less.
-GUESS_CALLS = 5
-GUESS_HEAD_START = 0.001
 # With nothing at all to go by, expect so many calls that the first batch cannot take much of the budget.
 BLIND_CALLS = 100_000
 
@@ -82,10 +78,8 @@ class Traffic:
             return 0.0
         if until == math.inf:
             return math.inf
-        # The first calls are taken to have come within this time.
-        instant = min(1.0, max((until - now) / BLIND_CALLS, 1e-9))
         if not self._calls:
-            return (until - now) * (guess_rate or 1 / instant)
+            return (until - now) * guess_rate if guess_rate else max(until - now, BLIND_CALLS)
 
         clock = self._update_derived().clock
         present = clock(now)
@@ -96,23 +90,28 @@ class Traffic:
         outage = max(longest - OUTAGE * usual, 0.0)
 
         share = WINDOW if self._days or ahead < DAY else FIRST_DAY_WINDOW
-        calls, span = self._recent(present, max(share * ahead, GAPS * usual), gap_end, outage)
-        surge_calls, surge_span = self._recent(present, max(SURGE_WINDOW * ahead, GAPS * usual), gap_end, outage)
-        level = max(calls / max(span, instant), surge_calls / max(surge_span, instant) / SURGE)
-        if not guess_rate:
-            return level * ahead
+        shortest = max(SHORTEST_WINDOW * ahead, 1e-9)
 
-        flight = max(until - self._times[0], instant)
-        trust = math.exp((self._times[0] - now) / min(GUESS_LIFE * flight, DAY))
-        head_start = trust * min(GUESS_CALLS / guess_rate, GUESS_HEAD_START * flight)
-        level = (level * max(span, instant) + guess_rate * head_start) / max(span + head_start, instant)
-        return level * math.pow(min(max(guess_rate / level, 1 / GUESS_FACTOR), GUESS_FACTOR), trust) * ahead
+        def level(window: float) -> float:
+            calls, span = self._recent(present, max(window, GAPS * usual), gap_end, outage)
+            # The guess stands in for the time that has not been seen.
+            return (calls + (guess_rate or 0) * max(shortest - span, 0.0)) / max(span, shortest)
+
+        return ahead * max(level(share * ahead), level(shortest) / SURGE)
 
     def calls_since(self, time: float) -> float:
         """Roughly, since older calls are marked ever more sparsely."""
         if not self._calls or time > self._last:
             return 0.0
         return self._calls - float(np.interp(time, self._times, self._totals))
+
+    def calls_since_date(self, day: int) -> int:
+        """Since the start of the local date with this ordinal, which is at most five weeks back."""
+        earlier_dates = self._date - (day - date(1970, 1, 1).toordinal())
+        if earlier_dates > len(self._dates):
+            return self._calls
+        today = self._calls - (self._date_start or 0)
+        return 0 if earlier_dates < 0 else today + sum(self._dates[len(self._dates) - earlier_dates :])
 
     def state(self) -> State:
         return {
@@ -137,9 +136,7 @@ class Traffic:
         self._gaps = [(length, end) for length, end in state["gaps"]]
         self._days, self._today = [list(day) for day in state["days"]], list(state["today"])
         self._day_end, self._clump = state["day_end"], state["clump"]
-        # Format 1 kept no dates.
-        self._date = state.get("date", date_and_slot(self._zone, self._last)[0])
-        self._dates, self._date_start = list(state.get("dates", [])), state.get("date_start")
+        self._date, self._dates, self._date_start = state["date"], list(state["dates"]), state["date_start"]
         self._forget_derived()
 
     def _forget_derived(self) -> None:
@@ -167,12 +164,12 @@ class Traffic:
                 self._day_end = time + DAY
             self._today = [0] * SLOTS
             self._forget_derived()
-        date, self._slot = date_and_slot(self._zone, time)
-        if date > self._date:
+        day, self._slot = date_and_slot(self._zone, time)
+        if day > self._date:
             if self._calls:
                 ended = [] if self._date_start is None else [self._calls - self._date_start]
-                self._dates = [*self._dates, *ended, *[0] * min(date - self._date - 1, DATES_KEPT)][-DATES_KEPT:]
-            self._date, self._date_start = date, self._calls if self._calls or not self._slot else None
+                self._dates = [*self._dates, *ended, *[0] * min(day - self._date - 1, DATES_KEPT)][-DATES_KEPT:]
+            self._date, self._date_start = day, self._calls if self._calls or not self._slot else None
             self._rhythm, self._readings, self._gap_readings = None, [], None
         # Some zones are a quarter of an hour off the slots of UTC.
         self._slot_end = (time // (SLOT / 2) + 1) * (SLOT / 2)

@@ -1,153 +1,220 @@
-"""Prices between plans: mirror descent towards even spend, as a function of the books alone.
+"""The one controller, for budgets and minimums, and every account's price by it. plan.py applies it to the campaign.
 
-Gradient steps on a price add up to the spend since the plan less what the plan allowed, so workers that read the same
-books quote the same prices without sharing anything else.
+A payer aims to spend what is left evenly over its chances (`target_rate`). Spend above or below that aim adds up to a
+pressure (`overspend`), which moves its price (`steer`). This is dual descent (Balseiro, Lu and Mirrokni, "The Best of
+Many Worlds") with its steps summed, so workers that read the same books quote the same prices.
 """
 
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
-from msgspec import Struct
-from msgspec.structs import astuple
+import numpy as np
 
-from haversack.arrays import Floats, State
-from haversack.bandit import Progress
-from haversack.pacing import limits
-from haversack.pacing.limits import BUDGET, MINIMUM, Purse
-from haversack.pacing.tuning import CLEARLY_SHORT, MATERIAL, STEEPEST, UNLIMITED_SPAN
+from haversack.arrays import Floats, Mask
+from haversack.bandit import ACCOUNT_MEMORY, Payers
+from haversack.compiled import Floats1, Floats2, Floats3, Indices3, Out1, Out2, Out3, compiled
 
+# A budget bounds spend from above and raises the price. A minimum bounds it from below and lowers the price.
+BUDGET, MINIMUM = 1, -1
 
-class Course(Struct, frozen=True, gc=False):
-    """How to keep one resource's spend on the right side of one bound. For a minimum, overspend is spend not made."""
+# A minimum aims to be met with this share of its period to spare, for traffic that may not come.
+MINIMUM_MARGIN = 0.15
+# The pressure that an overspend of one window adds, about.
+GAIN = 2.2
+# Prices grow exponentially with pressure, so it stops here.
+MOST_PRESSURE = 7.5
+# An account's price rises by the return on its usual play when its demand grows by e to this power.
+ELASTICITY = 5.0
+# Up to about this many such returns the price is linear in the pressure. Beyond them it is exponential.
+LINEAR_RETURNS = 3.0
+# A minimum that takes all it can multiplies its pressure by 1 + this × the share that it is behind.
+URGENCY = 15.0
+# An account that is offered but not played stores its memory after this share of its period, to note its chances.
+CHECK_IN = 0.01
+# A gap between chances that is this many times the usual one is a silence, which does not count as rounds to spend in.
+SILENT_GAPS = 3.0
 
-    resource: int
-    side: int
-    price: float  # the bound's own part of the resource's price, from 0 up
-    step: float  # change of that for each unit of overspend
-    rate: float  # spend for one round
-    used: float  # when the plan was made
-    haste: float  # the rate, over even spend
-    lead: float  # overspend under earlier plans, which the rate makes up for by the end
-    rounds_left: float
-    span: float  # rounds in the bound's whole period
-    leeway: float  # overspend that is steered gently
-    tolerance: float  # overspend that calls for a new plan
-
-    def standing(self, purse: Purse, rounds: int) -> tuple[float, float]:
-        """After these rounds: the rate under today's budgets and forecast, and the overspend since the plan."""
-        rate = self.haste * purse.rate(self.side, self.used, rounds)
-        return rate, self.side * (purse.used - self.used - rounds * rate)
-
-    def lead_after(self, rounds: int, overspend: float) -> float:
-        return self.lead * max(1 - rounds / self.rounds_left, 0) + overspend
-
-
-@dataclass(frozen=True)
-class Plan:
-    """The LP's answer and how to steer from it. This is a stored format."""
-
-    round: int
-    courses: list[Course]
-    z: float
-    play_rate: float  # plays that the budgets can pay for in a round, up to 1
-    stride: int
-    feature_sizes: Floats  # the model's survey of the sample
-    span: float  # the longest of any course
-
-    # For each resource
-    thrift: list[float]  # what a round spends at any price
-    cushion: list[float]  # what bad luck may add to that by the end, if every round must be served
-    headroom: list[float]  # what the cheapest arms then hold at once
-    idle_weights: list[float]  # the share of the price that the unused part of a hold pays; empty if all are 0
-    reach: list[float]  # the most that a round can spend
-
-    # What calls for the next one
-    next_round: int
-    observations: float
-    reward_scale: float
-    settings: list[float]
-
-    def state(self) -> State:
-        return vars(self) | {"courses": [list(astuple(course)) for course in self.courses]}
-
-    @classmethod
-    def of(cls, state: State) -> "Plan":
-        state = state if "courses" in state else _from_format_1(state)
-        fields: State = state | {"courses": [Course(*course) for course in state["courses"]]}
-        return cls(**{name: fields[name] for name in cls.__annotations__})
+# Places in an account's memory, which is a stored format.
+(
+    USED,  # its spend, with the expected cost of pending plays
+    AGE,  # the rounds of its flight so far
+    EVIDENCE,  # the spend that DEMAND was learnt from
+    DEMAND,  # what it would spend in a round at a price of 0; 0 until it is first paced
+    PEER_DEMAND,  # the same for other accounts, as the plan had it
+    RATE,  # what it was expected to spend in a round at its price
+    MONEY,  # what was left of its tightest budget
+    # These are shares of its shortest period.
+    SHARE_LEFT,
+    USUAL_GAP,  # between stored memories
+    LAST_BURST,
+    LAST_SILENCE,
+    THIS_BURST,  # so far
+) = range(ACCOUNT_MEMORY)
 
 
-def _from_format_1(old: State) -> State:
-    """It keeps its prices until the next plan, which its lack of settings calls for at once."""
-    names = "prices", "steps", "allowance", "used"
-    rows = enumerate(zip(*(old[name].tolist() for name in names), strict=True))
-    courses = [[j, BUDGET, *row, 1.0, 0.0, math.inf, 0.0, math.inf, math.inf] for j, row in rows]
-    kept = "round", "z", "play_rate", "stride", "feature_sizes", "next_round", "observations"
-    return {name: old[name] for name in (*kept, "reward_scale")} | {
-        "courses": courses,
-        "span": UNLIMITED_SPAN,
-        "thrift": old["thrift"].tolist(),
-        "cushion": old["reserve"].tolist(),
-        "headroom": [0.0] * len(courses),
-        "idle_weights": [],
-        "reach": [math.inf] * len(courses),
-        "settings": [],
-    }
+class Quote(NamedTuple):
+    prices: Floats  # (A, d)
+    memory: Floats  # (A, ACCOUNT_MEMORY, d) as of now
+    checks_in: Mask  # (A,) whether to store that even if the account is not played
 
 
-def prices(plan: Plan, purses: list[Purse], round_: int) -> list[float]:
-    rounds, result = round_ - plan.round, [purse.least_price for purse in purses]
-    for course in plan.courses:
-        rate, overspend = course.standing(purses[course.resource], rounds)
-        if rate == (math.inf if course.side == BUDGET else 0):
-            continue  # the budget was lifted, or the minimum is met
-        lead = course.lead_after(rounds, overspend)
-        price = max(course.price + course.step * lead, 0.0)
-        if (beyond := abs(lead) / course.leeway - 1) > 0:
-            price *= math.exp(math.copysign(min(2 * beyond, STEEPEST), lead))
-        result[course.resource] += course.side * price
-    return result
+@compiled
+def target_rate(money: float, rounds_left: float, spare_rounds: float) -> float:
+    """Even spend for one round, to finish with some rounds to spare. Once those begin, it spends at four times that."""
+    return money / max(rounds_left - spare_rounds, rounds_left / 4, 1.0)
 
 
-def unplanned_prices(purses: list[Purse], progress: Progress, reward_scale: float) -> list[float]:
-    """With no plan, prices start from 0 at the campaign's start, and take steps long enough to find their level."""
-    rounds, result = progress.round, [purse.least_price for purse in purses]
-    for resource, side in limits.bounds(purses):
-        purse = purses[resource]
-        rate = purse.divisible(purse.rate(side, 0.0, rounds), limits.rounds_to_deadline(progress))
-        play = max(purse.hold / 2, rate)
-        deviations = side * (purse.used - rounds * rate) / (math.sqrt(rate) * math.sqrt(play * (rounds + 1)))
-        result[resource] += side * max(reward_scale / play * deviations, 0)
-    return result
+@compiled
+def overspend(excess: float, window: float) -> float:
+    """The pressure that spend beyond the aim adds. It grows slowly past `window`, or one large bill would go far."""
+    return GAIN * math.asinh(excess / window)
 
 
-def outdated(plan: Plan, purses: list[Purse], round_: int) -> bool:
-    """Whether budgets or the forecast have moved away from the plan's, or spend has run away from it."""
-    for course in plan.courses:
-        rate, overspend = course.standing(purses[course.resource], round_ - plan.round)
-        if rate > MATERIAL * course.rate or course.rate > MATERIAL * rate or overspend > course.tolerance:
-            return True
-    return False
+@compiled
+def steer(base: float, scale: float, pressure: float) -> float:
+    """One bound's part of a price, from 0 up."""
+    return max(base + scale * math.sinh(min(max(pressure, -MOST_PRESSURE), MOST_PRESSURE)), 0.0)
 
 
-def runs_out_in(plan: Plan, purses: list[Purse]) -> list[float]:
-    """For each resource, the rounds until plays that no price can stop have used up a budget; inf if it lasts."""
-    result = [math.inf] * len(purses)
-    for j, (purse, thrift) in enumerate(zip(purses, plan.thrift, strict=True)):
-        pending = purse.used - purse.spent
-        # Until most costs are reported, they are only a guess.
-        for cap in purse.caps if purse.spent > pending else []:
-            if (left := max(cap.unspent - pending, 0)) < CLEARLY_SHORT * thrift * cap.rounds_left - purse.hold:
-                result[j] = min(result[j], left / thrift)
-    return result
+@compiled
+def surcharges(prices: Floats2, places: Indices3) -> Floats:
+    """(n, K, d) what each arm's accounts add to the campaign's prices."""
+    sums = np.zeros((places.shape[0], places.shape[1], prices.shape[1]))
+    for t, arm, slot in np.ndindex(places.shape):
+        for j in range(prices.shape[1]):
+            sums[t, arm, j] += prices[places[t, arm, slot], j]
+    return sums
 
 
-def shortfalls(plan: Plan, purses: list[Purse]) -> list[float]:
-    """For each resource, how far below its minimum it would end even at the most that the rounds left can spend."""
-    result = [0.0] * len(purses)
-    for j, side in limits.bounds(purses):
-        if side == MINIMUM:
-            purse = purses[j]
-            most = plan.reach[j] * purse.rounds_left if purse.rounds_left > 0 else 0.0
-            result[j] = max(purse.minimum - purse.used - most, 0.0)
-    return result
+@compiled
+def _note_chance(gap: float, memory: Out1) -> float:
+    """Follow the account's bursts and silences. Gives the part of the gap, from 0 to 1, in which it had chances."""
+    usual = max(memory[USUAL_GAP], CHECK_IN)
+    memory[USUAL_GAP] = usual + (min(gap, SILENT_GAPS * usual) - usual) / SILENT_GAPS
+    if gap <= SILENT_GAPS * usual:
+        memory[THIS_BURST] += gap
+        return 1.0
+    if memory[DEMAND]:  # else this is only the wait for its first chance
+        memory[LAST_BURST], memory[LAST_SILENCE] = memory[THIS_BURST] + usual, gap - usual
+    memory[THIS_BURST] = 0.0
+    return usual / gap
+
+
+@compiled
+def _own_rate(money: float, rounds_left: float, spare_rounds: float, span: float, memory: Floats1) -> float:
+    """`target_rate` for the rounds in which the account has chances, if its last burst and silence repeat."""
+    if not memory[LAST_SILENCE]:
+        return target_rate(money, rounds_left, spare_rounds)
+    elapsed, burst = memory[THIS_BURST], memory[LAST_BURST]
+    # A burst that has outlasted the last one is expected to go on for as long again.
+    burst = max(burst, elapsed + max(elapsed - burst, 0.0) + memory[USUAL_GAP])
+    cycle = burst + memory[LAST_SILENCE]
+    cycles, rest = divmod(elapsed + rounds_left / span, cycle)
+    return target_rate(money, (cycles * burst + min(rest, burst) - elapsed) * span, spare_rounds * burst / cycle)
+
+
+@compiled
+def _quote(
+    budget: Floats3,
+    spent: Floats3,
+    rounds_left: Floats2,
+    rounds_past: Floats1,
+    pending: Floats2,
+    minimum: Floats2,
+    rounds: Floats1,
+    costs: Floats2,
+    lumps: Floats1,
+    peer_demand: Floats1,
+    reward: float,
+    memories: Out3,
+    prices: Out2,
+    gaps: Out1,
+) -> None:
+    """Brings the (A, d, ACCOUNT_MEMORY) `memories` up to now, and fills the rest."""
+    steepness = ELASTICITY * LINEAR_RETURNS
+    for a, j in np.ndindex(pending.shape):
+        used, idle, size = spent[a, 0, j] + pending[a, j], rounds[a], lumps[j] * costs[a, j]
+        memory = memories[a, j]
+        spend, age, owed = used - memory[USED], memory[AGE] + idle, minimum[a, j] - used
+        memory[USED], memory[AGE] = used, age
+
+        # Chances are measured in the shortest period that has a bound and an end.
+        shortest = 0 if owed > 0 and rounds_left[a, 0] < math.inf else -1
+        for period in range(budget.shape[1]):
+            if budget[a, period, j] + rounds_left[a, period] < math.inf and shortest < 1:
+                shortest = period
+        if shortest < 0:
+            memory[EVIDENCE] = memory[DEMAND] = memory[RATE] = 0.0
+            continue
+        past, left = min(rounds_past[shortest], age), max(rounds_left[a, shortest], 1.0)
+        span, renewed = past + left, shortest > 0 and idle > past
+        gap = past / span + memory[SHARE_LEFT] if renewed else idle / span
+        active, gaps[a] = _note_chance(gap, memory), max(gaps[a], gap)
+
+        # The most and the least that it should spend in a round.
+        most, least, money, stake = math.inf, 0.0, math.inf, math.inf
+        if owed > 0 and rounds_left[a, 0] < math.inf:
+            spare = MINIMUM_MARGIN * (age + rounds_left[a, 0])
+            least, stake = _own_rate(owed + size, rounds_left[a, 0], spare, span, memory), owed
+        for period in range(budget.shape[1]):
+            if budget[a, period, j] + rounds_left[a, period] < math.inf:
+                # About a third of a play's worth is too little to use.
+                unspent = budget[a, period, j] - spent[a, period, j] - pending[a, j] - size / 3
+                rate = _own_rate(max(unspent, size / 10), rounds_left[a, period], CHECK_IN * span, span, memory)
+                most, money = min(most, rate if period else max(rate, least)), min(money, unspent)
+                stake = min(stake, budget[a, period, j] if period else max(unspent, 0.0))
+        least = min(least, most)
+
+        # Until it has spent a few plays' worth, its demand is mostly that of its peers.
+        demand = memory[DEMAND]
+        if not demand:
+            spend, demand = 0.0, peer_demand[j] or least or most
+        elif memory[PEER_DEMAND] and peer_demand[j]:
+            demand *= (peer_demand[j] / memory[PEER_DEMAND]) ** (size / (size + memory[EVIDENCE]))
+        # It cannot have been expected to spend more than it had. After a renewal, it had more.
+        fresh, rate = past if renewed else 0.0, min(max(demand, least), most)
+        earlier_rate = memory[RATE] if renewed else math.sqrt(memory[RATE] * rate)
+        aimed = min(active * (idle - fresh) * earlier_rate, memory[MONEY]) + active * fresh * rate
+        # The window narrows as the money runs out, so that the price can still land it.
+        window = size + min(memory[EVIDENCE] / 2, 8 * math.sqrt(stake * size) + stake / 30)
+        demand *= math.exp(overspend(spend - aimed, window + max(min(spend, aimed), 0.0)))
+        demand = max(demand, least * math.exp(-steepness / 2), 1e-100)
+
+        scale = LINEAR_RETURNS * reward / costs[a, j]
+        if demand > most:
+            prices[a, j] = steer(0.0, scale, math.log(demand / most) / steepness)
+        elif demand < least:
+            # Minimums that compete all reach a pressure of a half, and then the one furthest behind wins. One that
+            # needs more than a play in every round is behind only by the rounds that it lost, so it yields to the rest.
+            pressure, flight = math.log(least / demand) / steepness, age + rounds_left[a, 0]
+            behind = URGENCY * (min(age / flight / (1 - MINIMUM_MARGIN), 1.2) - used / minimum[a, j])
+            if minimum[a, j] > flight * costs[a, j]:
+                behind = URGENCY / 5 * (age - used / costs[a, j]) / flight
+            prices[a, j] = -steer(0.0, scale, pressure * (1 + 2 * pressure * max(behind, 0.0)))
+
+        memory[EVIDENCE] += aimed
+        memory[DEMAND], memory[PEER_DEMAND], memory[RATE] = demand, peer_demand[j], min(max(demand, least), most)
+        memory[MONEY], memory[SHARE_LEFT] = money if money > size / 2 else 0.0, left / span
+
+
+def quote(
+    payers: Payers, pending_share: Floats, expected: Mask, usual: Floats, size: Floats, peers: Floats, reward: float
+) -> Quote:
+    """For each resource: the `usual` cost of a play, the `size` of a charge when there is one, and the peers' demand.
+
+    `reward` is that of a usual play.
+    """
+    lumps = size / usual
+    costs = (np.maximum(payers.spent[:, 0], 0) + size) / ((payers.plays - payers.pending)[:, None] + lumps)
+    # An expected hold includes a margin for doubt and bad luck, which is not expected to be spent.
+    pending = np.where(expected, np.minimum(payers.held, payers.pending[:, None] * costs), pending_share * payers.held)
+    books = payers.budget, payers.spent, payers.rounds_left, payers.rounds_past, pending, payers.minimum
+    memory, prices, gaps = payers.memory.transpose(0, 2, 1).copy(), np.zeros(costs.shape), np.zeros(len(costs))
+    _quote(*books, payers.rounds, costs, lumps, peers, reward, memory, prices, gaps)
+    return Quote(prices, memory.transpose(0, 2, 1), gaps >= CHECK_IN)
+
+
+def peer_sums(memory: Floats, size: Floats) -> Floats:
+    """(2, d) over these accounts' memories: a weighted sum of the logarithm of demand, and the weights."""
+    weights = memory[:, EVIDENCE] / (memory[:, EVIDENCE] + size)
+    return np.array([(weights * np.log(np.maximum(memory[:, DEMAND], 1e-100))).sum(axis=0), weights.sum(axis=0)])

@@ -8,7 +8,8 @@ from msgspec.structs import replace
 from haversack.arrays import Floats, State
 from haversack.bandit import Offers, Point, Progress, Rules
 from haversack.pacing import limits, sampling
-from haversack.pacing.limits import BUDGET, Bound
+from haversack.pacing.controller import BUDGET
+from haversack.pacing.limits import Bound
 from haversack.pacing.options import Options
 
 FACTORS = (0.25, 0.5, 0.75, 1.0, 1.5, 2.0, 4.0)
@@ -21,29 +22,33 @@ def points(
     progress: Progress,
     pending_share: Floats,
     resource: int,
+    slot_weights: Floats | None = None,
 ) -> list[Point]:
-    """For the resource's tightest budget, with all other limits as they are. `predict` gives expected outcomes."""
-    purses = limits.purses(rules, progress, pending_share)
-    purse = purses[resource]
-    if not purse.caps or (sampled := sampling.unpack(sample, rules)) is None:
+    """For the resource's tightest budget, with other limits and accounts' prices as they are.
+
+    `predict` gives expected outcomes.
+    """
+    resources = limits.books(rules, progress, pending_share)
+    own = resources[resource]
+    if not own.budgets or (sampled := sampling.unpack(sample, rules)) is None:
         return []
-    options, cap = Options.of(rules, sampled, predict(sampled.offers)), purse.tightest(purse.used)[1]
-    pending, sides = purse.used - purse.spent, limits.bounds(purses)
+    options, limit = Options.of(rules, sampled, predict(sampled.offers), slot_weights), own.aim(BUDGET, own.used)[1]
+    pending, sides = own.used - own.spent, limits.bounds(resources)
     place, start, result = sides.index((resource, BUDGET)), np.zeros(len(sides)), []
     for factor in FACTORS:
-        budget = factor * max(cap.unspent - pending, 0)
-        caps = [replace(each, unspent=budget + pending) if each is cap else each for each in purse.caps]
-        purses[resource] = replace(purse, caps=caps)
-        rates = [(j, side, purses[j].rate(side, purses[j].used)) for j, side in sides]
-        bounds = [Bound(j, side, purses[j].divisible(rate, cap.rounds_left)) for j, side, rate in rates]
+        budget = factor * max(limit.unspent - pending, 0)
+        budgets = [replace(each, unspent=budget + pending) if each is limit else each for each in own.budgets]
+        resources[resource] = replace(own, budgets=budgets)
+        rates = [(j, side, resources[j].aim(side, resources[j].used)[0]) for j, side in sides]
+        bounds = [Bound(j, side, resources[j].divisible(rate, limit.rounds_left)) for j, side, rate in rates]
         start, _, outcome, *_ = options.solve(options.outcomes[..., 0], bounds, start)
         reward, *spend = outcome.tolist()
         price = float(options.prices(bounds, start)[resource])
 
         # Plays that no price can stop go on only until the money is gone. More of it then buys more rounds.
         served = min([1.0] + [rate / spend[j] for j, side, rate in rates if side == BUDGET and spend[j] > rate])
-        if options.thrift[resource] > bounds[place].rate:
+        if options.least_spend[resource] > bounds[place].rate:
             price = reward / spend[resource]
-        rounds = served * cap.rounds_left
+        rounds = served * limit.rounds_left
         result.append(Point(factor, budget, min(rounds * spend[resource], budget), rounds * reward, price))
     return result

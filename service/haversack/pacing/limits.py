@@ -7,10 +7,10 @@ from msgspec import Struct
 
 from haversack.arrays import Floats
 from haversack.bandit import Progress, Rules
-from haversack.pacing.tuning import MINIMUM_AIM, SHORTEST_FUTURE
+from haversack.pacing.controller import BUDGET, MINIMUM, MINIMUM_MARGIN, target_rate
 
-# A budget bounds spend from above and raises the price. A minimum bounds it from below and lowers the price.
-BUDGET, MINIMUM = 1, -1
+# A campaign with no end is expected to go on as long again, and for at least this many rounds.
+SHORTEST_FUTURE = 10_000
 
 
 class Bound(NamedTuple):
@@ -19,74 +19,77 @@ class Bound(NamedTuple):
     rate: float  # spend for one round; above 0
 
 
-class Cap(Struct, frozen=True, order=True, gc=False):
+class PeriodBudget(Struct, frozen=True, order=True, gc=False):
     """One limit on one resource."""
 
     budget: float
     unspent: float
     rounds_left: float
-    renews: bool
-    is_day: bool
+    span: float  # rounds in the whole period
+    renews: bool = False
+    is_day: bool = False
 
 
-class Purse(Struct, frozen=True, gc=False):
-    """One resource's books."""
-
+class ResourceBooks(Struct, frozen=True, gc=False):
     spent: float
     held: float
     used: float  # what is spent, plus the expected cost of pending plays
-    caps: list[Cap]  # those with a budget and an end
+    budgets: list[PeriodBudget]  # those with an end
     hold: float  # max_consumption
     least_price: float
-    minimum: float
-    rounds_left: float  # in the campaign
+    minimum: PeriodBudget | None
 
-    def tightest(self, taken: float, rounds_ago: int = 0) -> tuple[float, Cap]:
-        """The cap that allows a round least, and how much, as seen `rounds_ago`, when `taken` was gone."""
-        later = self.spent - taken
-        return min([(max(cap.unspent + later, 0.0) / max(cap.rounds_left + rounds_ago, 1), cap) for cap in self.caps])
+    def aim(self, side: int, taken: float, rounds_ago: int = 0) -> tuple[float, PeriodBudget]:
+        """Spend for one round, and the limit that asks for it, as seen `rounds_ago`, when `taken` was gone.
 
-    def rate(self, side: int, taken: float, rounds_ago: int = 0) -> float:
-        """Even spend for one round, to use up the tightest budget or to reach the minimum."""
-        allowance = self.tightest(taken, rounds_ago)[0] if self.caps else math.inf
-        if side == BUDGET:
-            return allowance
-        return min(max(MINIMUM_AIM * self.minimum - taken, 0.0) / max(self.rounds_left + rounds_ago, 1), allowance)
+        That is to reach the minimum, or to use up the tightest budget.
+        """
+
+        def rate(limit: PeriodBudget, spare: float) -> float:
+            return target_rate(max(limit.unspent + self.spent - taken, 0.0), limit.rounds_left + rounds_ago, spare)
+
+        least = rate(self.minimum, MINIMUM_MARGIN * self.minimum.span) if self.minimum else 0.0
+        # A minimum is met early even if it is the whole budget.
+        rates = [(max(rate(each, 0.0), 0.0 if each.renews else least), each) for each in self.budgets]
+        most = min(rates, default=(math.inf, PeriodBudget(math.inf, math.inf, 0, 0)))
+        return (min(least, most[0]), self.minimum) if side == MINIMUM and self.minimum else most
 
     def divisible(self, rate: float, rounds_left: float) -> float:
-        """A rate that can be divided by: an empty budget counts as a sliver of one hold."""
+        """A rate that can be divided by: an empty budget counts as a hundredth of one hold."""
         return max(rate, 0.01 * self.hold / max(rounds_left, 1))
 
 
-def purses(rules: Rules, progress: Progress, pending_share: Floats) -> list[Purse]:
+def books(rules: Rules, progress: Progress, pending_share: Floats) -> list[ResourceBooks]:
     """`pending_share` is the model's, which takes every hold for a cap. Expected holds need no such estimate."""
     spent, held, shares, result = progress.spent, progress.held, pending_share.tolist(), []
-    limits = [(progress.budget, spent, progress.rounds_left, False, False)]
-    for limit in progress.renewing:
-        limits.append((limit.budget, limit.spent, limit.rounds_left, True, limit.is_day))
+    left, span = progress.rounds_left, progress.round + progress.rounds_left
     for j, hold in enumerate(rules.max_consumption.tolist()):
+        budgets = []
+        if progress.budget[j] + left < math.inf:
+            budgets.append(PeriodBudget(progress.budget[j], progress.budget[j] - spent[j], left, span))
+        for limit in progress.renewing:
+            if (budget := limit.budget[j]) + limit.rounds_left < math.inf:
+                length = min(limit.rounds_past, progress.round) + limit.rounds_left
+                budgets.append(
+                    PeriodBudget(budget, budget - limit.spent[j], limit.rounds_left, length, True, limit.is_day)
+                )
         share = shares[j] if rules.expected_holds is None or not rules.expected_holds[j] else 1.0
-        caps = [
-            Cap(budget[j], budget[j] - gone[j], left, renews, is_day)
-            for budget, gone, left, renews, is_day in limits
-            if budget[j] + left < math.inf
-        ]
         least_price = 0.0 if rules.min_return is None else float(rules.min_return[j])
-        minimum = 0.0 if rules.minimum is None or progress.rounds_left == math.inf else float(rules.minimum[j])
-        used = spent[j] + share * held[j]
-        result.append(Purse(spent[j], held[j], used, caps, hold, least_price, minimum, progress.rounds_left))
+        promised = 0.0 if rules.minimum is None or left == math.inf else float(rules.minimum[j])
+        minimum = PeriodBudget(promised, promised - spent[j], left, span) if promised else None
+        result.append(ResourceBooks(spent[j], held[j], spent[j] + share * held[j], budgets, hold, least_price, minimum))
     return result
 
 
 def within_share(rules: Rules, progress: Progress, pending_share: Floats, share: float) -> bool:
     """Whether no more than this share of any budget is used."""
-    return all(p.used <= share * cap.budget for p in purses(rules, progress, pending_share) for cap in p.caps)
+    return all(own.used <= share * each.budget for own in books(rules, progress, pending_share) for each in own.budgets)
 
 
-def bounds(purses: list[Purse]) -> list[tuple[int, int]]:
+def bounds(resources: list[ResourceBooks]) -> list[tuple[int, int]]:
     """The resource and the side of every bound on spend."""
-    above = [(j, BUDGET) for j, purse in enumerate(purses) if purse.caps]
-    return above + [(j, MINIMUM) for j, purse in enumerate(purses) if purse.minimum]
+    above = [(j, BUDGET) for j, own in enumerate(resources) if own.budgets]
+    return above + [(j, MINIMUM) for j, own in enumerate(resources) if own.minimum]
 
 
 def rounds_to_deadline(progress: Progress) -> float:

@@ -32,12 +32,13 @@ class Options:
     offered: Mask  # (n, K)
     counts: Indices  # (n,)
     surcharges: Floats | None  # (n, K, d) accounts' prices
+    slot_weights: Floats | None = None  # as in `Statistics`
 
     @classmethod
-    def of(cls, rules: Rules, sampled: Sampled, outcomes: Floats) -> "Options":
+    def of(cls, rules: Rules, sampled: Sampled, outcomes: Floats, slot_weights: Floats | None) -> "Options":
         offers = sampled.offers
         assert offers.offered is not None and offers.counts is not None
-        return cls(rules, outcomes, offers.caps, offers.offered, offers.counts, sampled.surcharges)
+        return cls(rules, outcomes, offers.caps, offers.offered, offers.counts, sampled.surcharges, slot_weights)
 
     @property
     def costs(self) -> Floats:
@@ -57,7 +58,7 @@ class Options:
         return np.asarray(self.rules.epsilon * self.counts.mean() * amounts[self.offered].mean(axis=0))
 
     @cached_property
-    def thrift(self) -> Floats:
+    def least_spend(self) -> Floats:
         """(d,) what a round spends at any price."""
         forced = self.at_random(self.costs)
         return forced if self.rules.allow_skip else forced + (1 - self.rules.epsilon) * self.least(self.costs)
@@ -110,4 +111,10 @@ class Options:
         # When the deck runs out, runners-up go round again: a slot stuck with one dear arm would be infeasible.
         ranks = np.where(ranks < arms, ranks, count + (ranks - count) % np.maximum(arms - count, 1))
         dealt = rounds, order[rounds, np.minimum(ranks, arms - 1)]
-        return outcomes[dealt], np.where(ranks < arms, net[dealt], -np.inf)
+        outcomes, net = outcomes[dealt], np.where(ranks < arms, net[dealt], -np.inf)
+        if self.slot_weights is not None:
+            earned, paid = self.slot_weights[np.minimum(slots, len(self.slot_weights) - 1)].transpose(2, 0, 1)
+            net = np.maximum(paid, 1e-9) * net + (earned - paid) * outcomes[..., 0]
+            outcomes[..., 0] *= earned
+            outcomes[..., 1 : 1 + len(prices)] *= paid[..., None]
+        return outcomes, net

@@ -7,25 +7,35 @@ from dataclasses import dataclass
 import numpy as np
 
 from haversack.arrays import Floats, State
-from haversack.bandit import Rules
+from haversack.bandit import SAMPLE_ROUNDS, Rules
 from haversack.model.protocol import Prediction, Statistics
-from haversack.pacing import caution, limits, lp, sampling, stages, tuning
-from haversack.pacing.controller import Plan
-from haversack.pacing.limits import BUDGET, Purse
+from haversack.pacing import limits, lp, sampling, serving, stages
+from haversack.pacing.controller import BUDGET, MOST_PRESSURE
+from haversack.pacing.limits import Bound, ResourceBooks
 from haversack.pacing.options import Optimum, Options
+from haversack.pacing.plan import Course, Plan
 from haversack.pacing.protocol import Situation
-from haversack.pacing.targets import Target
+
+# A plan lasts for this share of the rounds so far, or of those left.
+LIFETIME = 0.3
+# A plan lasts for at most this share of a period. In the first such share it steers little money, and may be rougher.
+LONGEST_LIFETIME = 0.04
+# Prices are for all the rounds to come, whose bonus will be this share of today's. So spend leads while it teaches.
+LASTING_BONUS = 0.8
+# A pressure of 1 moves a price by about this share, so that spend can follow waves in the quality of traffic.
+STEP = 0.006
+# The controller's window, as a share of a budget. A day's starts five times as wide, since its waves are the largest.
+WINDOW = 0.016
 
 
-def settings(rules: Rules, purses: list[Purse], stats: Statistics) -> list[float]:
+def settings(rules: Rules, resources: list[ResourceBooks], stats: Statistics) -> list[float]:
     """What a plan rests on, and cannot steer by if it changes."""
-    own = [number for purse in purses for number in (bool(purse.caps), bool(purse.minimum), purse.least_price)]
-    return [rules.epsilon, rules.allow_skip, stats.changes, *own]
+    each = [number for own in resources for number in (bool(own.budgets), bool(own.minimum), own.least_price)]
+    return [rules.epsilon, rules.allow_skip, stats.changes, *each]
 
 
-def stake(round_: int, span: float) -> float:
-    """How much a plan's error matters at this round, up to 1."""
-    return min(max(round_ / (tuning.FULL_STAKE * max(span, 1)), tuning.LEAST_STAKE), 1)
+def sample_size(round_: int, span: float) -> int:
+    return int(min(max(round_ / (LONGEST_LIFETIME * max(span, 1)) * SAMPLE_ROUNDS, round_ / 12, 60), SAMPLE_ROUNDS))
 
 
 @dataclass(frozen=True)
@@ -33,79 +43,91 @@ class Planner:
     """All that one plan needs. None of it changes, so it may run in a thread."""
 
     now: Situation
-    purses: list[Purse]
+    resources: list[ResourceBooks]
     sample: Sequence[State]
     previous: Plan | None
     prices: list[float]  # those in force
 
     def __call__(self) -> State:
-        rules, predictor, purses, round_ = self.now.rules, self.now.predictor, self.purses, self.now.progress.round
-        stats = predictor.stats
-        options, (thrift, cushion, headroom) = None, np.zeros((3, len(purses)))
+        rules, predictor, resources, progress = self.now.rules, self.now.predictor, self.resources, self.now.progress
+        stats, options = predictor.stats, None
+        usual_gain, usual_cap = stats.reward_scale, rules.max_consumption
+        least_spend, reserve, headroom, idle_weights = np.zeros((4, len(resources)))
         if sampled := sampling.unpack(self.sample, rules):
             prediction = predictor.predict(sampled.offers)
-            options = Options.of(rules, sampled, prediction.outcomes)
-            thrift = options.thrift
+            options = Options.of(rules, sampled, prediction.outcomes, stats.slot_weights)
+            least_spend, usual_cap = options.least_spend, options.caps[options.offered].mean(axis=0)
+            gains = self.now.explorer(stats, prediction, options.caps, 0 * usual_cap, limits.future(progress), 0).net
+            best = gains.max(axis=1, where=options.offered, initial=-np.inf)
+            usual_gain = max(float(np.abs(best).mean()), 1e-3 * stats.reward_scale)
             if not rules.allow_skip:
-                cushion, headroom = caution.cushions(options, purses, stats.open_holds)
-        targets = [self._target(resource, side, float(cushion[resource])) for resource, side in limits.bounds(purses)]
-        budgets = [target.bound for target in targets if target.side == BUDGET]
-        play_rate = 1 / max([1.0] + [float(stats.usual_consumption[j]) / rate for j, _, rate in budgets])
+                reserve, headroom = serving.reserves(options, resources, stats.open_holds)
 
-        start = np.array([max(t.side * (self.prices[t.resource] - t.purse.least_price), 0.0) for t in targets])
-        outcome = np.array([stats.reward_scale * play_rate])
-        optimum = Optimum(start, 0 * start, outcome, np.zeros(0), rules.max_consumption / 2)
-        if options and targets:
-            optimum, targets = self._solve(options, prediction, targets, start, play_rate)
+        bounds = self._bounds(reserve)
+        budgets = [bound for bound in bounds if bound.side == BUDGET]
+        play_rate = 1 / max([1.0] + [float(stats.usual_consumption[j]) / rate for j, _, rate in budgets])
+        start = np.array([max(side * (self.prices[j] - resources[j].least_price), 0.0) for j, side, _ in bounds])
+        optimum = Optimum(start, 0 * start, np.array([stats.reward_scale * play_rate]), usual_cap, usual_cap / 2)
+        rates = [bound.rate for bound in bounds]
+        if options and bounds:
+            optimum, rates = self._solve(options, prediction, bounds, start, play_rate)
+        for (j, _, _), price, idle_price in zip(bounds, optimum.prices, optimum.idle_prices, strict=True):
+            idle_weights[j] += idle_price and min(idle_price / (price + resources[j].least_price), 1)
         value = max(abs(float(optimum.outcome[0])), 1e-3 * stats.reward_scale * play_rate)
 
-        unlimited = min(round_ + self.now.progress.rounds_left, tuning.UNLIMITED_SPAN)
-        span = max((target.span for target in targets), default=unlimited)
-        lifetime, plays, idle_weights = self._lifetime(targets, span), optimum.play.tolist(), [0.0] * len(purses)
-        priced = list(zip(targets, optimum.prices.tolist(), strict=True))
-        for (target, price), idle_price in zip(priced, optimum.idle_prices.tolist(), strict=True):
-            idle_weights[target.resource] += idle_price and min(idle_price / (price + target.purse.least_price), 1)
+        periods = [resources[j].aim(side, resources[j].used)[1] for j, side, _ in bounds]
+        span = max((period.span for period in periods), default=progress.round + limits.future(progress))
+        lifetime = self._lifetime(min((period.rounds_left for period in periods), default=math.inf), span)
+        courses = [
+            self._course(
+                bound, rate, price, value, lifetime, optimum.play.item(bound.resource), reserve.item(bound.resource)
+            )
+            for bound, rate, price in zip(bounds, rates, optimum.prices.tolist(), strict=True)
+        ]
+        # A batch cannot react to its own spend, so it may use a tenth of what is left.
+        paced = [course for course in courses if course.side == BUDGET and course.rate]
+        strides = [c.rate * c.rounds_left / 10 / max(optimum.play[c.resource], c.rate) for c in paced]
         return Plan(
-            round=round_,
-            courses=[t.course(price, plays[t.resource], value, round_, lifetime) for t, price in priced],
-            z=2 * value * max([1.0] + [purses[j].hold / rate for j, _, rate in budgets]),
+            round=progress.round,
+            courses=courses,
+            z=2 * value * max([1.0] + [resources[j].hold / rate for j, _, rate in budgets]),
             play_rate=play_rate,
-            stride=max(int(min([tuning.LONGEST_STRIDE] + [t.stride(plays[t.resource]) for t in targets])), 10),
+            stride=max(int(min(strides, default=span)), 10),
             feature_sizes=predictor.survey(sampled.offers) if sampled else np.zeros(0),
             span=span,
-            thrift=thrift.tolist(),
-            cushion=cushion.tolist(),
+            least_spend=least_spend.tolist(),
+            most_spend=self._most_spend(options),
+            reserve=reserve.tolist(),
             headroom=headroom.tolist(),
-            idle_weights=idle_weights if any(idle_weights) else [],
-            reach=self._reach(options, targets),
-            next_round=round_ + lifetime,
+            idle_weights=idle_weights.tolist(),
+            usual_gain=usual_gain,
+            usual_cap=usual_cap.tolist(),
+            peer_demand=self._peer_demand(),
+            next_round=progress.round + lifetime,
             observations=stats.observations,
             reward_scale=stats.reward_scale,
-            settings=settings(rules, purses, stats),
+            settings=settings(rules, resources, stats),
         ).state()
 
-    def _target(self, resource: int, side: int, cushion: float) -> Target:
-        purse, round_ = self.purses[resource], self.now.progress.round
-        target = Target.of(resource, side, purse, cushion, round_, self.previous)
-        blind = (
-            not self.now.predictor.stats.observations and not purse.spent and round_ < tuning.BLIND_SPAN * target.span
-        )
-        # Holding back saves nothing if the budget covers a usual play in every round.
-        waits = blind and self.now.rules.allow_skip and target.rate < purse.hold / 2
-        return target._replace(rate=tuning.BLIND_PACE * target.rate) if waits else target
+    def _bounds(self, reserve: Floats) -> list[Bound]:
+        result = []
+        for j, side in limits.bounds(self.resources):
+            own = self.resources[j]
+            rate, period = own.aim(side, own.used + (side == BUDGET) * float(reserve[j]))
+            result.append(Bound(j, side, own.divisible(rate, period.rounds_left)))
+        return result
 
     def _solve(
-        self, options: Options, prediction: Prediction, targets: list[Target], prices: Floats, play_rate: float
-    ) -> tuple[Optimum, list[Target]]:
-        """Also gives the targets again, with other rates where even spend is not the best."""
-        bounds, plays_left = [target.bound for target in targets], play_rate * limits.future(self.now.progress)
+        self, options: Options, prediction: Prediction, bounds: list[Bound], prices: Floats, play_rate: float
+    ) -> tuple[Optimum, list[float]]:
+        """Also gives the rates to aim for, which differ from the bounds' where even spend is not the best."""
+        plays_left = play_rate * limits.future(self.now.progress)
         stats, rates = self.now.predictor.stats, np.array([bound.rate for bound in bounds])
         ceiling = lp.PRICE_LIMIT * stats.reward_scale / rates
         prices = np.minimum(prices, ceiling)
         for _ in range(3):
-            in_force = options.prices(bounds, prices)
-            _, bonus = self.now.explorer(stats, prediction, options.caps, in_force, plays_left, 0)
-            gains = options.outcomes[..., 0] + tuning.LASTING_BONUS * bonus
+            _, bonus = self.now.explorer(stats, prediction, options.caps, options.prices(bounds, prices), plays_left, 0)
+            gains = options.outcomes[..., 0] + LASTING_BONUS * bonus
             optimum = options.solve(gains, bounds, prices)
             before, prices = prices, np.minimum(optimum.prices, ceiling)
             # The bonus depends on the prices, so a large move calls for another pass.
@@ -113,36 +135,66 @@ class Planner:
                 break
 
         delay = stats.open_holds * self.now.progress.round / max(self.now.plays, 1)
-        if not self.now.rules.allow_skip:
-            delay *= tuning.PEAK_HOLDS
         idle = delay * (optimum.holds - optimum.outcome[1:])
         if self.now.rules.expected_holds is not None:
             idle[self.now.rules.expected_holds] = 0
-        if (prices < ceiling).all() and (late := stages.needed(targets, idle.tolist(), delay)):
+        if (prices < ceiling).all() and (late := stages.needed(bounds, self.resources, idle.tolist(), delay)):
             optimum = options.solve(gains, bounds, prices, late)
-            spends, prices = optimum.outcome[1:].tolist(), np.minimum(optimum.prices, ceiling)
-            targets = [
-                t._replace(rate=spends[t.resource])
-                if t.rate and (price or t.side * (spends[t.resource] - t.rate) > 0)
-                else t
-                for t, price in zip(targets, prices.tolist(), strict=True)
-            ]
-        return optimum._replace(prices=prices), targets
+            resources, sides = np.array([bound[:2] for bound in bounds]).T
+            spends, prices = optimum.outcome[1:][resources], np.minimum(optimum.prices, ceiling)
+            rates = np.where((prices > 0) | (sides * (spends - rates) > 0), spends, rates)
+        return optimum._replace(prices=prices), rates.tolist()
 
-    def _reach(self, options: Options | None, targets: list[Target]) -> list[float]:
+    def _course(
+        self, bound: Bound, planned: float, price: float, value: float, lifetime: int, play: float, reserve: float
+    ) -> Course:
+        """`planned` is the spend of a round, `value` its reward, and `play` the size of a play's consumption."""
+        (j, side, rate), own, pressure = bound, self.resources[bound.resource], 0.0
+        reserve *= side == BUDGET
+        even, period = own.aim(side, own.used + reserve)
+        for old in self.previous.courses if self.previous else []:
+            if self.previous and (old.resource, old.side) == (j, side):
+                rounds = self.now.progress.round - self.previous.round
+                pressure = old.standing(own, rounds)[2] if rounds <= old.rounds_left else 0.0
+        # Two standard deviations of the spend in a plan's life.
+        luck = 2 * math.hypot(play, math.sqrt(rate) * math.sqrt(max(play, rate) * lifetime))
+        left = max(period.rounds_left, 1)
+        return Course(
+            resource=j,
+            side=side,
+            price=price,
+            # A part of the mean return lets a price of 0 rise.
+            scale=STEP * (price + own.least_price + 0.1 * value / rate),
+            rate=even * planned / rate,
+            used=own.used,
+            reserve=reserve,
+            front_loading=planned / rate or 1.0,
+            rounds_left=left,
+            window=max(luck / 2, WINDOW * (5 * rate * left if period.is_day else period.budget)),
+            tolerance=max(luck, WINDOW * rate * left / 3),
+            # Money that nothing was worth spending on is no lag.
+            pressure=min(max(pressure, -MOST_PRESSURE if price else 0.0), MOST_PRESSURE),
+        )
+
+    def _most_spend(self, options: Options | None) -> list[float]:
         if options is None or self.now.rules.minimum is None:
-            return [math.inf] * len(self.purses)
+            return [math.inf] * len(self.resources)
         dearest = options.at_random(options.costs) - (1 - self.now.rules.epsilon) * options.least(-options.costs)
-        reach: list[float] = dearest.tolist()
-        for target in targets:
-            if target.cap.renews:
-                reach[target.resource] = min(reach[target.resource], target.cap.budget / target.span)
-        return reach
+        return [
+            min([spend] + [each.budget / max(each.span, 1) for each in own.budgets if each.renews])
+            for own, spend in zip(self.resources, dearest.tolist(), strict=True)
+        ]
 
-    def _lifetime(self, targets: list[Target], span: float) -> int:
-        round_, left = self.now.progress.round, min((target.cap.rounds_left for target in targets), default=math.inf)
-        before_deadline = min(max(tuning.LIFETIME * left, math.sqrt(span) / 5), left)
-        longest = tuning.LONGEST_LIFETIME * max(span, min(round_, tuning.UNLIMITED_SPAN))
-        weight = stake(round_, span) if round_ >= tuning.FORMATIVE_ROUNDS else 1
-        by_age = min(tuning.LIFETIME / weight, 1) * round_
-        return max(int(min(by_age, before_deadline, longest)), 4)
+    def _peer_demand(self) -> list[float]:
+        """The geometric mean over the accounts of the newest rounds."""
+        sums = [entry["peers"] for entry in self.sample[len(self.sample) * 2 // 3 :] if "peers" in entry]
+        logs, weights = np.reshape(sums, (len(sums), 2, len(self.resources))).sum(axis=0).tolist()
+        return [math.exp(log / weight) if weight else 0.0 for log, weight in zip(logs, weights, strict=True)]
+
+    def _lifetime(self, left: float, span: float) -> int:
+        round_ = self.now.progress.round
+        before_deadline = min(max(LIFETIME * left, math.sqrt(span) / 5), left)
+        longest = LONGEST_LIFETIME * max(span, min(round_, 10 * limits.SHORTEST_FUTURE))
+        # In the first hundred rounds a price decides which contexts are tried at all.
+        is_rough = 100 <= round_ < LONGEST_LIFETIME * span / 10
+        return max(int(min(round_ if is_rough else LIFETIME * round_, before_deadline, longest)), 4)

@@ -63,10 +63,13 @@ def entries(
     first: int,
     window: float,
     merit: Callable[[], Floats],
-    surcharges: Callable[[], Floats | None] = lambda: None,
+    accounts: Callable[[int], tuple[Floats, Floats] | None] = lambda row: None,
     wanted: int = SAMPLE_ROUNDS,
 ) -> list[State]:
-    """Entries for some of these rounds, such that a plan's worth, at most `wanted`, spans about `window` rounds."""
+    """Entries for some of these rounds, such that a plan's worth, at most `wanted`, spans about `window` rounds.
+
+    For a round, `accounts` gives its arms' (K, d) surcharges and its accounts' `peer_sums`.
+    """
     rounds, arms, resources = offers.caps.shape
     # Most calls keep nothing, whatever their shape.
     if not (rows := chosen_rounds(first, rounds, wanted / window)):
@@ -74,44 +77,32 @@ def entries(
     most_arms, most_entries = capacity(arms, offers.features.shape[1], offers.features.shape[2], resources)
     if most_entries < wanted and not (rows := chosen_rounds(first, rounds, most_entries / window)):
         return []
-    merits, extra = merit() if arms > most_arms else None, surcharges()
+    merits = merit() if arms > most_arms else None
     if merits is None and offers.offered is None:
-        return [_pack(offers, extra, row, slice(None)) for row in rows]
+        return [_pack(offers, accounts(row), row, slice(None)) for row in rows]
     chosen = ((row, best_arms(offers, row, merits, most_arms)) for row in rows)
-    return [_pack(offers, extra, row, kept) for row, kept in chosen if len(kept)]
+    return [_pack(offers, accounts(row), row, kept) for row, kept in chosen if len(kept)]
 
 
-def _pack(offers: Offers, surcharges: Floats | None, row: int, kept: Indices | slice) -> State:
+def _pack(offers: Offers, accounts: tuple[Floats, Floats] | None, row: int, kept: Indices | slice) -> State:
+    """One round, in single precision. This is a stored format, made to be read by the thousand."""
     features = offers.features[row] if offers.features.shape[1] == 1 else offers.features[row, kept]
     caps = offers.caps[row, kept]
     arms, is_uniform = len(caps), caps.tobytes() == caps[0].tobytes() * len(caps)
     slots = 1 if offers.counts is None else min(int(offers.counts[row]), arms)
     blocks = None if offers.blocks is None else offers.blocks[row, kept]
-    extra = None if surcharges is None else surcharges[row, kept]
-    values = None if offers.values is None else offers.values[row, kept]
-    return _entry(arms, slots, features, caps[:1] if is_uniform else caps, blocks, extra, values)
-
-
-def _entry(arms: int, slots: int, features: Floats, caps: Floats, *by_arm: Floats | Indices | None) -> State:
-    """One round, in single precision. This is a stored format, made to be read by the thousand."""
+    by_arm = blocks, accounts and accounts[0][kept], None if offers.values is None else offers.values[row, kept]
+    caps = caps[:1] if is_uniform else caps
     shape = [arms, slots, *features.shape, len(caps), *(0 if part is None else arms for part in by_arm)]
     parts = [part.astype("<f4").tobytes() for part in (features, caps, *by_arm) if part is not None]
-    return {"shape": shape, "numbers": b"".join(parts)}
-
-
-def _from_format_1(entry: State, rules: Rules) -> State:
-    """Those had plain rows. Once features have been added, it is no longer known what their columns were."""
-    if "features" not in entry or entry["features"].shape[1] != rules.plain_dimension:
-        return {}
-    features = rules.layout.from_plain(entry["features"]) if rules.layout else entry["features"]
-    return _entry(entry["arms"], entry["count"], features, entry["caps"], entry["blocks"], None, None)
+    entry = {"shape": shape, "numbers": b"".join(parts)}
+    return entry if accounts is None else entry | {"peers": accounts[1].ravel().tolist()}
 
 
 def unpack(sample: Sequence[State], rules: Rules) -> Sampled | None:
     """As many of the newest readable entries as a plan takes, padded to the widest, and oldest first."""
     resources = len(rules.max_consumption)
-    sample = [entry if "shape" in entry else _from_format_1(entry, rules) for entry in sample]
-    if not (sample := [entry for entry in sample if entry and entry["shape"][3] <= rules.dimension]):
+    if not (sample := [entry for entry in sample if "shape" in entry and entry["shape"][3] <= rules.dimension]):
         return None
     widest, contexts = max(entry["shape"][0] for entry in sample), max(entry["shape"][2] for entry in sample)
     sample = sample[-capacity(widest, contexts, rules.dimension, resources)[1] :]
@@ -130,20 +121,8 @@ def unpack(sample: Sequence[State], rules: Rules) -> Sampled | None:
     shapes = [Shape(*shape) for shape in alike]
     for shape, rows in zip(shapes, alike.values(), strict=True):
         numbers = np.frombuffer(b"".join([sample[row]["numbers"] for row in rows]), "<f4").reshape(len(rows), -1)
-        parts = np.split(
-            numbers,
-            list(
-                accumulate(
-                    [
-                        shape.contexts * shape.width,
-                        shape.cap_rows * resources,
-                        shape.blocks,
-                        shape.surcharges * resources,
-                    ]
-                )
-            ),
-            1,
-        )
+        sizes = shape.contexts * shape.width, shape.cap_rows * resources, shape.blocks, shape.surcharges * resources
+        parts = np.split(numbers, list(accumulate(sizes)), 1)
         given = parts[0].reshape(len(rows), shape.contexts, shape.width).astype(float)
         features[rows, : shape.arms] = rules.layout.widened(given) if rules.layout else given
         caps[rows, : shape.arms] = parts[1].reshape(len(rows), shape.cap_rows, resources)

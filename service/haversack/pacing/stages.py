@@ -11,12 +11,12 @@ import numpy as np
 
 from haversack.arrays import Floats
 from haversack.pacing import lp
-from haversack.pacing.limits import BUDGET
-from haversack.pacing.targets import Target
-from haversack.pacing.tuning import LATE_STAGES, MATERIAL_HOLDS, STAGE_LENGTH
+from haversack.pacing.controller import BUDGET
+from haversack.pacing.limits import Bound, ResourceBooks
 
-# These bound the work: rounds of the sample in a late stage, and budgets whose holds count.
-STAGE_ROUNDS = 200
+# There are this many stages after the first. To bound the work, they share one sample's worth of rounds.
+LATE_STAGES = 4
+# This too bounds the work: the most budgets whose holds count.
 MOST_BUDGETS = 6
 
 
@@ -29,20 +29,23 @@ class Stages(NamedTuple):
     stuck: Floats  # the share of each of those budgets that is under holds which will still be open at the end
 
 
-def needed(targets: list[Target], idle: list[float], delay: float) -> Stages | None:
-    """Stages for the first budgets to end, if even spend would leave much of them `idle` for `delay` rounds."""
-    left = min(target.cap.rounds_left for target in targets)
+def needed(bounds: list[Bound], resources: list[ResourceBooks], idle: list[float], delay: float) -> Stages | None:
+    """Stages for the first budgets to end, if even spend would keep over 0.5% of one `idle` for `delay` rounds."""
+    periods = [resources[j].aim(side, resources[j].used) for j, side, _ in bounds]
+    left = min(period.rounds_left for _, period in periods)
     shares = {
-        place: idle[target.resource] / target.cap.budget
-        for place, target in enumerate(targets)
-        if target.side == BUDGET and target.rate and target.cap.rounds_left == left
+        place: idle[bound.resource] / period.budget
+        for place, (bound, (rate, period)) in enumerate(zip(bounds, periods, strict=True))
+        if bound.side == BUDGET and rate and period.rounds_left == left
     }
-    places = [p for p in sorted(shares, key=shares.__getitem__)[-MOST_BUDGETS:] if shares[p] > MATERIAL_HOLDS]
-    if not (held := [targets[place] for place in places]):
+    if not (places := [p for p in sorted(shares, key=shares.__getitem__)[-MOST_BUDGETS:] if shares[p] > 0.005]):
         return None
-    stuck = np.array([(t.purse.held + t.purse.spent - t.purse.used) / (t.bound.rate * left) for t in held])
-    # The room runs out over about as many rounds as the idle money would pay for.
-    length = max(delay, STAGE_LENGTH * max(idle[t.resource] / t.bound.rate for t in held))
+    held, left = [bounds[place] for place in places], max(left, 1)
+    stuck = np.array(
+        [(resources[j].held + resources[j].spent - resources[j].used) / (rate * left) for j, _, rate in held]
+    )
+    # The room runs out over about as many rounds as the idle money would pay for, which makes two stages.
+    length = max(delay, max(idle[j] / rate for j, _, rate in held) / 2)
     return Stages(places, delay / left, length / left, np.minimum(stuck * max(1 - left / delay, 0), 0.99))
 
 
@@ -53,7 +56,7 @@ def solve(
     (rounds, _, count), held = shares.shape, stages.bounds
     late = min(max(int(1 / stages.length) - 1, 0), LATE_STAGES)
     lengths = np.array([1 - late * stages.length, *[stages.length] * late])
-    few = np.arange(0, rounds, -(-rounds // STAGE_ROUNDS))
+    few = np.arange(0, rounds, LATE_STAGES)
     rows, stage = (
         np.r_[np.arange(rounds), np.tile(few, late)],
         np.repeat(np.arange(late + 1), [rounds] + [len(few)] * late),

@@ -12,8 +12,8 @@ from haversack.arrays import Floats, State
 from haversack.bandit import Estimates, Notice, Offers, Outlook, Payers, Plays, Point, Progress, Reports, Rules, Scores
 from haversack.explore.optimism import optimistic_scores
 from haversack.explore.protocol import Explorer
-from haversack.model.stacked import StackedModel
 from haversack.model.protocol import Model, Prediction, Predictor
+from haversack.model.stacked import StackedModel
 from haversack.pacing import limits
 from haversack.pacing.pacer import DualPacer
 from haversack.pacing.protocol import Pacer, Situation

@@ -48,3 +48,4 @@ class FrontierPoint(BaseModel):
 class Frontier(BaseModel):
     resource: str
     points: list[FrontierPoint] = Field(description="Empty during exploration.")
+    note: str | None = Field(None, description="What the points leave out, if anything.")

@@ -99,12 +99,13 @@ class Campaign:
         rounds = Rounds(table, Batch(offers, None, naming, None, baselines))
         scores = rounds.score() if forced is None else None
         if scores:
-            self.choices, memory = rounds.choose(scores), scores.memory
+            self.choices = rounds.choose(scores)
+            self._remember(rounds.memories(scores, self.choices))
             picked = [(place, pick) for place, choice in enumerate(self.choices) for pick in choice.picks]
             arms = np.array([choice.picks[0].arm if choice.picks else NO_OP for choice in self.choices], np.intp)
         else:
             assert forced is not None
-            arms, memory = forced, None
+            arms = forced
             picked = [(n, Pick(a, 1, exactly(offers.caps[n, a]))) for n, a in enumerate(arms.tolist()) if a != NO_OP]
         self._keep(rounds.sample(scores))
 
@@ -114,9 +115,7 @@ class Campaign:
             self.plays += 1
             plays.append(_Play(table.moment.dates.day, pick.hold, [ids[row] for row in pick.accounts]))
             self._pending[self.plays] = plays[-1]
-            for row in pick.accounts:
-                self._remember(ids[row], [] if memory is None else memory[row].ravel().tolist())
-        self._book([(play, (0,) * len(play.hold), play.hold) for play in plays])
+        self._book([(play, (0,) * len(play.hold), play.hold) for play in plays], opened=True)
         self.round += len(arms)
         self._traffic.observe(self.now, len(arms))
 
@@ -162,14 +161,14 @@ class Campaign:
         purse = Purse(limits, self._tallies, moment.dates)
         return Table(self.policy, self._seed, self._holdout, moment, purse, moment.progress(purse), self.roster)
 
-    def _remember(self, account_id: str, memory: list[float]) -> None:
-        if account := self.roster.get(account_id):
-            account.plays += 1
-            account.memory, account.memory_round, account.memory_time = memory, self.round, self.now
-            self.roster.update([(account_id, msgspec.msgpack.encode(account))])
+    def _remember(self, memories: dict[str, list[float]]) -> None:
+        for account_id, memory in memories.items():
+            if account := self.roster.get(account_id):
+                account.memory, account.memory_round, account.memory_time = memory, self.round, self.now
+                self.roster.update([(account_id, msgspec.msgpack.encode(account))])
 
-    def _book(self, entries: list[tuple[_Play, Amounts, Amounts]]) -> None:
-        """What each play adds to the spent and the held."""
+    def _book(self, entries: list[tuple[_Play, Amounts, Amounts]], opened: bool = False) -> None:
+        """What each play adds to the spent and the held, as it is opened or settled."""
         dates = self._calendar.at(self.now)
         for day in {play.day for play, _, _ in entries}:
             parts = zip(*[(spent, held) for play, spent, held in entries if play.day == day], strict=True)
@@ -178,6 +177,8 @@ class Campaign:
             for account_id in play.accounts:
                 if account := self.roster.get(account_id):
                     book(account.tallies, dates, play.day, spent, held)
+                    account.plays += opened
+                    account.pending += 1 if opened else -1
                     self.roster.update([(account_id, msgspec.msgpack.encode(account))])
 
     def _keep(self, entries: list[State]) -> None:

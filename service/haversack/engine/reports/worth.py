@@ -9,6 +9,11 @@ from haversack.errors import InvalidError
 from haversack.schema.worth import Difference, Frontier, FrontierPoint, Lift, LiftPoint, LiftSide
 from haversack.store.ledger.packing import unpack_states
 
+_ACCOUNTS_NOTE = (
+    "Accounts' budgets and minimums are not counted: each account keeps its present price. "
+    "Where their budgets bind, more budget for the campaign buys less than is shown."
+)
+
 
 async def lift(engine: Engine, campaign: str) -> Lift:
     async with engine.queue(campaign).current() as replica:
@@ -53,5 +58,6 @@ async def frontier(engine: Engine, campaign: str, resource: str | None) -> Front
         if resource not in setup.resources:
             raise setup.unknown_resource(resource, "resource")
         job = table.policy.frontier(sample, table.progress, setup.resources[resource])
+        note = _ACCOUNTS_NOTE if replica.roster.packed else None
     points = await asyncio.to_thread(job)
-    return Frontier(resource=resource, points=[FrontierPoint(**point._asdict()) for point in points])
+    return Frontier(resource=resource, points=[FrontierPoint(**point._asdict()) for point in points], note=note)

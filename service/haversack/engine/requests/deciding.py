@@ -105,10 +105,8 @@ class DecideBatch:
             call["contended"], call["throttled"] = True, room.throttled
         if batch.common_hold is None or scores.holds is not None:
             call["least"] = rounds.holds.min(axis=(0, 1)).tolist()
-        if named and scores.memory is not None:
-            rows = list({row for choice in choices for pick in choice.picks for row in pick.accounts})
-            kept = scores.memory[rows].reshape(len(rows), scores.memory[0].size).tolist()
-            call["memories"] = {named.ids[row]: memory for row, memory in zip(rows, kept, strict=True)}
+        if memories := rounds.memories(scores, choices):
+            call["memories"] = memories
         if sample := rounds.sample(scores):
             call["sample"] = list(map(pack_state, sample))
         return call

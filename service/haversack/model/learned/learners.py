@@ -12,7 +12,6 @@ from haversack.model.learned.shifts import Shifts
 from haversack.model.learned.sparse import Sparse
 from haversack.model.learned.trees import Trees
 
-
 TREE_DIR = 8.0
 
 

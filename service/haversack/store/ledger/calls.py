@@ -71,7 +71,7 @@ class DecideCall(View):
     contended: NotRequired[bool]  # later rounds were drawn on what earlier ones left
     throttled: NotRequired[bool]  # holds kept an arm out
     least: NotRequired[list[float]]  # the smallest hold on offer, per resource, unless that is the campaign's
-    memories: NotRequired[dict[str, list[float]]]  # the policy's, for each account that is played
+    memories: NotRequired[dict[str, list[float]]]  # the policy's, for each account that is played or checks in
     sample: NotRequired[list[bytes]]
 
 

@@ -27,6 +27,7 @@ from haversack.store.transfer.pages import Page
 RECORD_PLAY, RECORD_TIMEOUT, RECORD_LENGTH = 7, 18, 23
 OBSERVED_LENGTH = 3
 ACCOUNT_TALLIES, ACCOUNT_START, TALLY_ROUND = 1, 3, 3
+ACCOUNT_MEMORY, ACCOUNT_LENGTH = 6, 9
 NEWS_FORMAT = 7  # the last number before the outcome, in a row of a "settled" event
 OUTLOOK_ROUNDS_LEFT = 5
 OUTLOOK_DROPPED = slice(8, 10)  # the policy's own forecasts of running out and of a shortfall
@@ -111,7 +112,10 @@ class FromFormat2:
         account[ACCOUNT_TALLIES] = self._tallies(account[ACCOUNT_TALLIES])
         if isinstance(start := account[ACCOUNT_START], list):
             start[1] = self._tallies(start[1])
-        return pack_for_lua(account)  # type: ignore[no-any-return]
+        # Of the pacer's six rows, the spend and the age still hold. Its prices are soon learnt again.
+        if memory := account[ACCOUNT_MEMORY]:
+            account[ACCOUNT_MEMORY] = memory[: 2 * self._resources] + [0] * (10 * self._resources)
+        return pack_for_lua([*account[:ACCOUNT_LENGTH], False, 0])  # type: ignore[no-any-return]
 
     def _tallies(self, tallies: list[Any]) -> list[Any]:
         """Where the round at which one was opened is not known, an empty one behind it takes earlier days' charges."""

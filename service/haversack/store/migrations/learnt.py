@@ -3,10 +3,14 @@
 A campaign of format 2 may still hold any of them as format 1 wrote it.
 """
 
+import math
+from zoneinfo import ZoneInfo
+
 import numpy as np
 
 from haversack.arrays import State
 from haversack.bandit import Rules
+from haversack.forecast.rhythm import date_and_slot
 from haversack.schema.campaign import Features
 from haversack.store.ledger.records import Definition
 from haversack.store.migrations import model_2
@@ -16,6 +20,9 @@ def checkpoint(state: State, definition: Definition) -> State:
     """The whole checkpoint."""
     if "arms" not in state:  # format 1
         state |= {"arms": {"plays": state.pop("plays_by_arm"), "stretches": [], "step": 1.0}, "trial": None}
+    if "date" not in (traffic := state["traffic"]):  # format 1
+        date = date_and_slot(ZoneInfo(definition.settings["timezone"]), traffic["last"])[0]
+        traffic |= {"date": date, "dates": [], "date_start": None}
     state["arms"]["cancellations"] = {"pending": {}, "runs": {}}
     if state["trial"]:
         # The lift's sums gain the count of outcomes other than 0. There were at least this many, exactly so for clicks.
@@ -44,8 +51,30 @@ def _rules(definition: Definition) -> Rules:
 
 
 def plan(state: State, definition: Definition) -> State:
-    """A plan among the events."""
-    return state
+    """An adaptive plan keeps its prices until the next one, which its lack of settings calls for at once."""
+    if definition.settings["policy"]["name"] == "paper":
+        return state
+    if "courses" in state:
+        bounds = [(j, side, price, rate, used) for j, side, price, _, rate, used, *_ in state["courses"]]
+    else:  # format 1
+        rows = zip(*(state[name].tolist() for name in ("prices", "allowance", "used")), strict=True)
+        bounds = [(j, 1, *row) for j, row in enumerate(rows)]
+    caps = [float(resource["max_consumption"]) for resource in definition.settings["resources"].values()]
+    kept = "round", "z", "play_rate", "stride", "feature_sizes", "next_round", "observations", "reward_scale"
+    return {name: state[name] for name in (*kept, "exploration_rounds")} | {
+        "courses": [
+            [j, side, price, 0.0, rate, used, 0.0, 1.0, math.inf, math.inf, math.inf, 0.0]
+            for j, side, price, rate, used in bounds
+        ],
+        "span": state.get("span", state["round"]),
+        "least_spend": list(map(float, state["thrift"])),
+        "most_spend": [math.inf] * len(caps),
+        "reserve": list(map(float, state["cushion" if "courses" in state else "reserve"])),
+        "usual_gain": state["reward_scale"],
+        "usual_cap": caps,
+        "settings": [],
+        **{name: [0.0] * len(caps) for name in ("headroom", "idle_weights", "peer_demand")},
+    }
 
 
 def sample_entry(state: State, definition: Definition) -> State:

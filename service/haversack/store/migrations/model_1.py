@@ -11,8 +11,8 @@ from haversack.model.linear.evidence import Evidence
 from haversack.model.linear.memory import Memory
 from haversack.model.linear.plain import PlainEvidence, Sums
 from haversack.model.linear.regression import Regression
-from haversack.model.watch import Watch
 from haversack.model.updates import CONSUMPTION, PLAYED, REWARD, Updates
+from haversack.model.watch import Watch
 
 
 def learner_state(state: State, rules: Rules) -> State:

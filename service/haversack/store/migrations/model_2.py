@@ -4,12 +4,12 @@ import numpy as np
 
 from haversack.arrays import Floats, State
 from haversack.bandit import Plays, Rules
+from haversack.model.inputs.ranges import Ranges
 from haversack.model.learned import table
 from haversack.model.learned.sparse import Sparse
 from haversack.model.linear import fitting
 from haversack.model.linear.columns import Columns, Terms
 from haversack.model.linear.evidence import Evidence
-from haversack.model.inputs.ranges import Ranges
 from haversack.model.linear.regression import Regression
 from haversack.model.stacked import TARGETS, StackedModel
 from haversack.model.updates import Updates, batches_of

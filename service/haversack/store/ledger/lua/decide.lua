@@ -95,8 +95,7 @@ local function play(draw, slot, slate)
     local account_id = payers[n]
     local account = accounts[account_id]
     book(account.tallies, books.day, books.round, false, hold, 1)
-    account.plays, account.memory = account.plays + 1, (call.memories or NONE)[account_id] or account.memory
-    account.memory_round, account.memory_time = call.round, now
+    account.plays, account.pending = account.plays + 1, account.pending + 1
     touch(account_id)
   end
   books.plays = books.plays + 1
@@ -160,6 +159,14 @@ if calls > 0 then
   books.pending, books.unanswered = books.pending + #plays, books.unanswered + #plays
   if call.throttled then books.throttled_round = books.round + 1 end
   for j, least in ipairs(call.least or NONE) do books.least_hold[j] = math.min(books.least_hold[j], least) end
+
+  for id, memory in pairs(call.memories or NONE) do
+    local account = account_of(id)
+    if account and call.round >= account.memory_round then
+      account.memory, account.memory_round, account.memory_time = memory, call.round, now
+      touch(id)
+    end
+  end
 
   in_chunks('HSET', DECISIONS, writes)
   append_log(skips)

@@ -10,7 +10,7 @@ local function create(account_terms)
   end
   books.accounts = books.accounts + 1
   return Account{terms = account_terms, tallies = tallies, born = books.plays, start = books.round, plays = 0,
-    reward = 0, memory = {}, memory_round = books.round, memory_time = now}
+    reward = 0, memory = {}, memory_round = books.round, memory_time = now, reward_parts = false, pending = 0}
 end
 
 local function change(account, edit)

@@ -91,6 +91,8 @@ local function post_books(record, before, after)
       account.reward, account.reward_parts =
         replace_reward(account.reward, account.reward_parts or false, before.reward, after.reward)
       book(account.tallies, record.day, record.round, spent, released, -1)
+      -- Plays from before the count began, in an older format, were never in it.
+      if after.used_source and not before.used_source then account.pending = math.max(account.pending - 1, 0) end
       touch(id)
     end
   end
