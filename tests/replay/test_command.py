@@ -166,3 +166,12 @@ def test_a_segment_that_no_feature_shows_is_pointed_out(share):
 
 def test_a_log_that_always_offers_every_arm_gets_no_note():
     assert summary("--feature", "age", "--policy", "best-arm", content=segmented(0))["notes"] == []
+
+
+def test_a_large_vocabulary_is_learnt_as_an_id():
+    """The 50 most common of these 200 products could earn only about 0.65 a round."""
+    products = np.random.default_rng(0).integers(200, size=4000)
+    content = "product,a:reward,b:reward\n" + "".join(f"p{n},{n % 2},{1 - n % 2}\n" for n in products)
+    result = summary("--feature", "product", "--policy", "adaptive", content=content)
+    assert result["policies"]["adaptive"]["reward"] > 0.75 * 4000
+    assert result["notes"] == ["'product' has many different values, and was read as an id."]

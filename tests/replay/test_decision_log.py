@@ -9,6 +9,7 @@ from haversack.commands.replay import replay
 from haversack.replay.errors import ReplayError
 from haversack.replay.options import ReplayOptions
 from haversack.replay.reading import load
+from haversack.replay.replay import play
 
 CAMPAIGN = {
     "id": "sale",
@@ -201,3 +202,19 @@ def test_the_log_of_a_real_service_is_replayed_as_saved(api, tmp_path, settings,
     assert summary["rounds"] == rounds
     assert summary["logged"]["reward"] == api.get("/status", params={"campaign": name}).json()["reward"]
     assert 0.5 < summary["policies"]["adaptive"]["reward"] / rounds < 0.63
+
+
+def test_an_arms_value_is_replayed_so_the_higher_bid_wins_at_the_same_click_rate():
+    generator, entries = np.random.default_rng(0), []
+    for number in range(1, 601):
+        bids = dict(zip(CAMPAIGN["arms"], generator.permutation([1.0, 5.0]).tolist(), strict=True))
+        arm = CAMPAIGN["arms"][generator.integers(2)]
+        arms = [{"id": name, "value": bid, "group": "acme"} for name, bid in bids.items()]
+        entries.append(
+            entry(number, arm=arm, probability=0.5, arms=arms, reward=bids[arm] * (generator.random() < 0.5))
+        )
+    log, _ = read(page(entries, policy={"epsilon": 1}, resources={}))
+    result = play(log, ["adaptive"], [])
+    chosen = result.comparison.runs["adaptive"].arms
+    assert np.mean(chosen == log.rounds.values.argmax(axis=1)) > 0.9
+    assert result.comparison.optimum == pytest.approx(600 * 5 * 0.5, rel=0.15)

@@ -24,6 +24,7 @@ class OfferedRounds:
     allow_skip: bool
     offered: Mask | None = None  # (N, K)
     layout: Layout | None = None  # None for plain vectors
+    values: Floats | None = None  # (N, K) what each arm earns when it succeeds; None when all are 1
 
     def __len__(self) -> int:
         return len(self.caps)
@@ -34,12 +35,13 @@ class OfferedRounds:
 
     def take(self, rows: Indices) -> "OfferedRounds":
         offered = None if self.offered is None else self.offered[rows]
-        return replace(self, features=self.features[rows], caps=self.caps[rows], offered=offered)
+        values = None if self.values is None else self.values[rows]
+        return replace(self, features=self.features[rows], caps=self.caps[rows], offered=offered, values=values)
 
     def offers(self, rows: Indices) -> Offers:
         some = self.take(rows)
         blocks = np.broadcast_to(np.arange(len(self.arms)), some.caps.shape[:2]) if self.arms else None
-        return Offers(some.features, some.caps, blocks, some.offered)
+        return Offers(some.features, some.caps, blocks, some.offered, values=some.values)
 
     def problem(self, outcomes: Floats) -> Problem:
         return Problem(

@@ -108,6 +108,8 @@ def _teach(policy: Policy, log: Log, rows: Indices, serials: Floats) -> None:
     rounds, arms = log.rounds, log.played[rows]
     features = rounds.features[rows, arms if rounds.features.shape[1] > 1 else 0]
     plays = Plays.of(features, rounds.caps[rows, arms], arms if rounds.arms else np.zeros_like(arms))
+    if rounds.values is not None:
+        plays = plays._replace(values=rounds.values[rows, arms])
     outcomes, ones = log.outcomes[rows], np.ones(len(rows))
     policy.expect(plays)
     policy.learn(Reports(plays, np.nan_to_num(outcomes), ones * ~np.isnan(outcomes[:, 0]), ones, serials, ones < 0))

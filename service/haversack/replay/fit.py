@@ -21,7 +21,10 @@ def expected_outcomes(log: Log) -> Floats:
     folds = np.random.default_rng(0).permutation(len(rounds))[log.record_numbers] % FOLDS
     expected = np.zeros((*rounds.caps.shape[:2], log.outcomes.shape[1]))
     plays = np.flatnonzero(log.played != NO_OP)
-    for part, values in enumerate(log.outcomes.T):
+    # A reward is fitted as a multiple of its arm's value, as the service learns it.
+    arm_values = np.ones(rounds.caps.shape[:2]) if rounds.values is None else rounds.values
+    rates = log.outcomes[:, 0] / arm_values[np.arange(len(rounds)), log.played]
+    for part, values in enumerate([rates, *log.outcomes.T[1:]]):
         if part and (values[plays] == rounds.caps[plays, log.played[plays], part - 1]).all():
             expected[..., part] = rounds.caps[..., part - 1]  # a fixed price needs no model
             continue
@@ -32,6 +35,7 @@ def expected_outcomes(log: Log) -> Floats:
         seen = values[known[:, part]]
         most = np.minimum(seen.max(), rounds.caps[..., part - 1]) if part else seen.max()
         expected[..., part] = expected[..., part].clip(seen.min(), most)
+    expected[..., 0] *= arm_values
     return expected
 
 

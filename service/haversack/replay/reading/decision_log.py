@@ -72,7 +72,8 @@ def _decision(entry: SavedEntry, caps: dict[str, float]) -> LoggedDecision:
             numbers = np.frombuffer(unpack_vector(features) or b"", "<f4").tolist()
             features = convert(numbers, list[Number], entry.place)
         own = arm.max_consumption or {}
-        offers.append(OfferedArm(str(arm.id), features, [own.get(name, cap) for name, cap in caps.items()]))
+        own_caps = [own.get(name, cap) for name, cap in caps.items()]
+        offers.append(OfferedArm(str(arm.id), features, own_caps, arm.value or 1.0))
     ids = [offer.id for offer in offers]
     if entry.arm is not None and str(entry.arm) not in ids:
         raise entry.error(f"the arm played, {quote(str(entry.arm))}, is not among those on offer")

@@ -1,6 +1,7 @@
 """Decisions that each bring their own context and arms, as in JSON logs, laid out as arrays."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ class OfferedArm(NamedTuple):
     id: str
     features: Values | Sequence[float]  # named, or a plain vector
     caps: Sequence[float]
+    value: float = 1.0
 
 
 class LoggedDecision(NamedTuple):
@@ -45,6 +47,7 @@ def to_log(
 
     features = np.zeros((count, 1 if shared else width, columns))
     caps, offered = np.zeros((count, width, len(budgets))), np.zeros((count, width), bool)
+    values = np.ones((count, width))
     played, blocks = np.full(count, NO_OP), {name: block for block, name in enumerate(listed)}
     for row, decision in enumerate(decisions):
         if (rows := _rows(decision, encoder)).shape[1] != columns:
@@ -53,10 +56,13 @@ def to_log(
         features[row] = rows[0]  # so that padding holds usual values
         features[row, [0] if shared else places], offered[row, places] = rows, True
         caps[row, places] = [offer.caps for offer in decision.offers]
+        values[row, places] = [offer.value for offer in decision.offers]
         played[row] = NO_OP if decision.played == NO_OP else places[decision.played]
 
     totals, layout = np.array(list(budgets.values()), float), encoder.layout if encoder else None
     rounds = OfferedRounds(features, caps, totals, tuple(budgets), tuple(listed), allow_skip, offered, layout)
+    if (values != 1).any():
+        rounds = replace(rounds, values=values)
     probabilities = np.array([min(decision.probability, 1.0) for decision in decisions])
     outcomes = np.array([decision.outcome for decision in decisions], float)
     return Log(rounds, played, probabilities, outcomes, least_probability)

@@ -26,6 +26,7 @@ class SavedArm(Struct):
     id: str | int
     features: list[Number] | str | dict[str, Value] | None = None
     max_consumption: dict[str, Amount] | None = None
+    value: Annotated[float, Meta(ge=1e-30, le=1e30)] | None = None
 
 
 class SavedEntry(Struct):

@@ -13,6 +13,8 @@ from haversack.schema.limits import MAX_FEATURES, MAX_MODEL_CELLS
 # How many categories a feature keeps: the first of these that fits. A few rows cannot teach a weight for each arm,
 # so rarer categories share the intercept.
 CATEGORY_COUNTS = (50, 25, 12, 6)
+# A feature is an id if its most common categories cover less than this share of its values.
+ID_COVERAGE = 0.9
 
 Rows = Iterable[Mapping[str, Value]]
 
@@ -38,7 +40,9 @@ def encoder_for(contexts: Rows, arms: Rows, listed_arms: int, notes: list[str], 
             f"{MAX_MODEL_CELLS:,}; choose fewer with --feature"
         )
     for name, kind in (*sides[0].items(), *sides[1].items()):
-        if isinstance(kind, list) and len(kind) > most:
+        if kind == "id":
+            notes.append(f"{quote(name)} has many different values, and was read as an id.")
+        elif isinstance(kind, list) and len(kind) > most:
             notes.append(f"{quote(name)} has {len(kind):,} categories; the {most} most common were used.")
     for names in rare:
         if cuts_rare and len(names) > most:
@@ -79,4 +83,7 @@ def _kind(values: list[Value]) -> Kind:
             return {"vector": length}
     every = (one for value in values for one in (value if isinstance(value, list) else (value,)))
     counts = Counter(one if isinstance(one, str) else str(one).lower().removesuffix(".0") for one in every)
+    covered = sum(count for _, count in counts.most_common(CATEGORY_COUNTS[0]))
+    if covered < ID_COVERAGE * len(values) and all(isinstance(value, str) for value in values):
+        return "id"
     return [category for category, _ in counts.most_common()] or [""]
