@@ -2,15 +2,23 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable
 
-.PHONY: run test test-litellm check types
+PYTEST := $(BIN)/pytest --numprocesses 3 --dist loadfile  # many tests wait on servers, so more than the cores
+
+.PHONY: run test test-slow test-litellm check types compiled
 
 run: .venv/service.stamp
 	$(BIN)/haversack serve
 
-test: .venv/development.stamp
-	$(BIN)/python -m compileall -q service  # or each process that the tests start may compile it again
-	$(BIN)/python -c 'import haversack.api.worker'  # and the same for numba's loops
-	$(BIN)/pytest --numprocesses 3 --dist loadfile  # many tests wait on servers, so more than the cores
+test: compiled
+	$(PYTEST) -m 'not slow'
+
+test-slow: compiled
+	$(PYTEST) -m slow
+
+# Or each process that the tests start would compile the source, and numba's loops, again.
+compiled: .venv/development.stamp
+	$(BIN)/python -m compileall -q service
+	$(BIN)/python -c 'import haversack.api.worker'
 
 # LiteLLM has an environment of its own, since its pins need not agree with ours. The service runs from .venv.
 test-litellm: .venv/service.stamp .venv-litellm/stamp

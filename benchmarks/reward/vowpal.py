@@ -20,6 +20,8 @@ class Setting(NamedTuple):
 SETTINGS = (Setting("--gamma_scale 300", 2.0), Setting("--gamma_scale 30", 0.5))
 # Where the world may change, it also tries a learning rate that never falls.
 RESTLESS = Setting("--gamma_scale 30 --sgd --power_t 0 --learning_rate 0.05", 0.5)
+# On tables it also tries products of pairs of columns, which is how it sees interactions.
+ON_TABLES = (*SETTINGS, *(Setting(f"{options} --interactions axx", step) for options, step in SETTINGS))
 
 
 def play(problem: Problem, setting: Setting, seed: int, batch: int = 10) -> float:

@@ -45,7 +45,7 @@ class Rules:
     def timeout_shares(self) -> Floats:
         """(d,) the share of its cap that a play is charged when nothing is reported."""
         if self.charge_on_timeout is None and self.expected_holds is not None:
-            return 1.0 - self.expected_holds
+            return np.where(self.expected_holds, 0.0, 1.0)
         return np.full(len(self.max_consumption), float(self.charge_on_timeout is not False))
 
     def plain(self, rows: Floats) -> Floats:

@@ -6,7 +6,7 @@ import type { Id, Time, Vector } from "./values.js";
  * Largest first, but for `id`. `spent` is of the first resource.
  */
 export type AccountOrder = "id" | "risk" | "spent" | "plays" | "reward";
-export type Feature = "number" | readonly (Id | boolean)[] | Hashed | VectorFeature;
+export type Feature = ("number" | "id") | readonly (Id | boolean)[] | Hashed | VectorFeature;
 export type Out =
   | "account_ended"
   | "account_not_started"
@@ -251,10 +251,10 @@ export interface Campaign {
 }
 export interface CampaignFeatures {
   context: {
-    [k: string]: "number" | string[] | Hashed | VectorFeature;
+    [k: string]: "number" | "id" | string[] | Hashed | VectorFeature;
   };
   arm: {
-    [k: string]: "number" | string[] | Hashed | VectorFeature;
+    [k: string]: "number" | "id" | string[] | Hashed | VectorFeature;
   };
 }
 export interface Hashed {
@@ -385,10 +385,10 @@ export interface ResourceChange {
 }
 export interface Features {
   context?: {
-    [k: string]: "number" | readonly (Id | boolean)[] | Hashed | VectorFeature;
+    [k: string]: "number" | "id" | readonly (Id | boolean)[] | Hashed | VectorFeature;
   };
   arm?: {
-    [k: string]: "number" | readonly (Id | boolean)[] | Hashed | VectorFeature;
+    [k: string]: "number" | "id" | readonly (Id | boolean)[] | Hashed | VectorFeature;
   };
 }
 export interface PolicyChange {
@@ -512,6 +512,10 @@ export interface Frontier {
    * Empty during exploration.
    */
   points: FrontierPoint[];
+  /**
+   * What the points leave out, if anything.
+   */
+  note?: string | null;
 }
 export interface FrontierPoint {
   /**
@@ -624,6 +628,10 @@ export interface Model {
    * With named features: the order of the rows of `gram`.
    */
   columns: string[] | null;
+  /**
+   * How much each slot of a slate earns, beside the first's 1.
+   */
+  slot_weights: number[];
 }
 /**
  * The model of a campaign that lists its arms. Each field is keyed by arm.
@@ -651,6 +659,10 @@ export interface ModelByArm {
       };
     };
   };
+  /**
+   * How much each slot of a slate earns, beside the first's 1.
+   */
+  slot_weights: number[];
 }
 export interface ResourceStatus {
   budget: number | null;
@@ -791,6 +803,14 @@ export interface Arm {
     [k: string]: number;
   } | null;
   accounts?: readonly Id[];
+  /**
+   * What the arm earns when it succeeds, such as a bid. Its reward is learnt as a multiple of this.
+   */
+  value?: number;
+  /**
+   * A slate has at most one arm of a group.
+   */
+  group?: Id;
 }
 export interface Decision {
   decision_id: string;
@@ -905,6 +925,10 @@ export interface ObservedArm {
   max_consumption?: {
     [k: string]: number;
   } | null;
+  /**
+   * What the arm earns when it succeeds, such as a bid. Its reward is learnt as a multiple of this.
+   */
+  value?: number;
 }
 export interface ObservationsReceipt {
   status: "applied" | "duplicate";

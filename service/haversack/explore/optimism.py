@@ -36,7 +36,7 @@ MOST_CHANCE = 8.0
 def optimistic_scores(
     stats: Statistics, prediction: Prediction, caps: Floats, prices: Floats, plays_left: float, first_round: int
 ) -> Scored:
-    """The bonus is some standard errors of each arm's priced reward: more, the more plays are left to profit from it."""
+    """The bonus is some standard errors of the priced reward: more, the more plays are left to profit from it."""
     # Plays to come in each direction of the model, over the plays that an estimate of variance 1 rests on.
     prospects = plays_left / stats.directions / stats.reward_noise
     net, bonus = np.empty(caps.shape[:2]), np.empty(caps.shape[:2])

@@ -43,13 +43,13 @@ class Summary:
         kept = np.arange(dimension)
         if layout and not layout.crossed:
             kept = layout.plain_columns.searchsorted(regression.columns)
-        weights, ridge = np.zeros(self.sums[..., dimension:].shape), np.zeros(self.sums.shape[:2])
+        weights, ridge = np.zeros_like(self.sums[..., dimension:]), np.zeros(self.sums.shape[:2])
         weights[:, kept], ridge[:, kept] = _linear(
             regression, self.sums[:, kept][..., kept], self.sums[:, kept, dimension:]
         )
         if layout and len(kept) < dimension:
             anchors = self.sums[:, :1, dimension:] / np.maximum(self.sums[:, :1, :1], 1)
-            for column in range(weights.shape[2]):
+            for column in range(weights.shape[-1]):
                 if (own := slopes[min(column, 1)]) is not None:
                     weights[..., column] += own[:, layout.plain_columns] * anchors[..., column]
             ridge[ridge == 0] = 1

@@ -28,11 +28,11 @@ class Examples(NamedTuple):
         return type(self)(*(column[rows] for column in self))  # type: ignore[arg-type]
 
     def netted(self) -> tuple[Self, Indices]:
-        """With one row for each play that has news, so that a correction's two rows cancel; and which rows those are."""
+        """One row for each play that has news, so that a correction's two rows cancel; and which rows those are."""
         told = np.flatnonzero((self.counts != 0) | (self.totals != 0))
         names = np.where(self.serials[told] > 0, self.serials[told], told - len(self.serials))
         _, firsts, places = np.unique(names, return_index=True, return_inverse=True)
-        counts, totals = (np.bincount(places, part[told]) for part in (self.counts, self.totals))
+        counts, totals = (np.bincount(places, part[told]).astype(float) for part in (self.counts, self.totals))
         return self.only(told[firsts])._replace(counts=counts, totals=totals), told[firsts]
 
 

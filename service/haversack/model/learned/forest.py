@@ -88,7 +88,7 @@ def _ranked(column: Floats) -> tuple[Floats, Floats, Floats]:
 
     Random thresholds on raw values would mostly fall in a long tail. A missing value ranks lowest.
     """
-    lowest = np.finfo(np.float32).min
+    lowest = float(np.finfo(np.float32).min)
     values, places, counts = np.unique(np.nan_to_num(column, nan=lowest), return_inverse=True, return_counts=True)
     steps = ((counts.cumsum() - counts / 2) / len(column)).astype(np.float32).astype(float)
     return steps[places], steps, values / 2 + np.append(values[1:], values[-1]) / 2

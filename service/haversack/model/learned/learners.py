@@ -1,4 +1,4 @@
-"""The learners of one outcome, in stages. Each improves on the estimate of those before it, starting from the linear."""
+"""The learners of one outcome, in stages. Each improves on the estimate before it, starting from the linear one."""
 
 from typing import NamedTuple, Protocol
 

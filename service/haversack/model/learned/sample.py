@@ -22,7 +22,7 @@ class Sample:
 
     def __init__(self, width: int) -> None:
         self._added = 0
-        self._ring = Examples(np.zeros((0, width), np.float32), np.zeros(0, np.intp), *np.zeros((4, 0)))  # type: ignore[arg-type]
+        self._ring = Examples(np.zeros((0, width), np.float32), np.zeros(0, np.intp), *np.zeros((4, 0)))
 
     def rows(self) -> Examples:
         """A copy, oldest first."""

@@ -48,7 +48,7 @@ class SparseAdvisor(NamedTuple):
 class Sparse:
     def __init__(self) -> None:
         self._table: tuple[Indices, NDArray[np.float32]] = np.zeros(256, np.intp), np.zeros((256, 2), np.float32)
-        self._groups = np.zeros((3, 0, 0))  # see `table.learn`
+        self._groups: Floats = np.zeros((3, 0, 0))  # see `table.learn`
         self._arm_tokens = np.zeros(0, np.intp)  # a listed arm's; a new one forgets what was learnt under the old
         self._vector_sums = np.zeros((3, 0))  # for each column: its values, their sum, and that of their squares
         self._unit = 1.0  # sums are stored times this, which grows, and so fades them all without touching any
@@ -136,7 +136,7 @@ class Sparse:
         while True:
             size = len(self._table[0])
             room = size // 2 - int(self._groups[2].sum()) if size < MOST_SLOTS else 2**62
-            done = table.learn(*waiting, self.plan, *self._table, self._groups, self._unit, DAMPING, most, room)  # type: ignore[arg-type]
+            done = table.learn(*waiting, self.plan, *self._table, self._groups, self._unit, DAMPING, most, room)  # type: ignore[call-arg, arg-type]
             if done == len(waiting[0]):
                 return guesses + advisor.weight * advice[:, 0] if advisor else guesses
             larger = np.zeros(2 * size, np.intp), np.zeros((2 * size, 2), np.float32)
@@ -194,4 +194,4 @@ class Sparse:
 
     def _relative(self, guesses: Floats, scale: Scale) -> Floats:
         """The logarithms of the linear estimates over the usual. Those may go below 0, which no rate does."""
-        return self._has_numbers * np.log((1 + (guesses - scale.mean) / scale.size).clip(0.2, 5))
+        return np.asarray(self._has_numbers * np.log((1 + (guesses - scale.mean) / scale.size).clip(0.2, 5)))

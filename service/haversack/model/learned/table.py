@@ -110,9 +110,10 @@ def predict(
     """Fills (2, n, K) with the logarithms of the rates, and their variances."""
     most = 3 + 2 * len(plan) + CROSSED**2
     keys, values, terms = np.empty(most, np.intp), np.empty(most), np.empty((most, 2))
-    for t, arm in np.ndindex(arms.shape):
-        count = _terms(rows[t, arm if rows.shape[1] > 1 else 0], arms[t, arm], guesses[t, arm], plan, keys, values)
-        result[0, t, arm], result[1, t, arm] = _sum_up(keys[:count], values, slots, cells, priors, unit, terms)
+    for t in range(arms.shape[0]):
+        for arm in range(arms.shape[1]):
+            count = _terms(rows[t, arm if rows.shape[1] > 1 else 0], arms[t, arm], guesses[t, arm], plan, keys, values)
+            result[0, t, arm], result[1, t, arm] = _sum_up(keys[:count], values, slots, cells, priors, unit, terms)
 
 
 @compiled

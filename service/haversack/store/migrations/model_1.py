@@ -1,4 +1,4 @@
-"""The adaptive policy's state, from format 1 to format 2. Format 1 had sums over the plain columns, with nothing faded."""
+"""The adaptive policy's state, from format 1 to format 2. Format 1 had only sums over the plain columns."""
 
 import numpy as np
 

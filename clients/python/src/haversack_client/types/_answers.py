@@ -30,8 +30,8 @@ class Difference(TypedDict):
 
 
 class CampaignFeatures(TypedDict):
-    context: dict[str, Literal["number"] | list[str] | Hashed | VectorFeature]
-    arm: dict[str, Literal["number"] | list[str] | Hashed | VectorFeature]
+    context: dict[str, Literal["number", "id"] | list[str] | Hashed | VectorFeature]
+    arm: dict[str, Literal["number", "id"] | list[str] | Hashed | VectorFeature]
 
 
 class FeedbackStatus(TypedDict):
@@ -83,6 +83,8 @@ class Model(TypedDict):
     """By resource."""
     columns: list[str] | None
     """With named features: the order of the rows of `gram`."""
+    slot_weights: list[float]
+    """How much each slot of a slate earns, beside the first's 1."""
 
 
 class ModelByArm(TypedDict):
@@ -94,6 +96,8 @@ class ModelByArm(TypedDict):
     reward_weights: dict[str, dict[str, float]]
     consumption_weights: dict[str, dict[str, dict[str, float]]]
     """By resource, then by arm."""
+    slot_weights: list[float]
+    """How much each slot of a slate earns, beside the first's 1."""
 
 
 class ResourcePoint(TypedDict):
@@ -327,6 +331,8 @@ class Frontier(TypedDict):
     resource: str
     points: list[FrontierPoint]
     """Empty during exploration."""
+    note: NotRequired[str | None]
+    """What the points leave out, if anything."""
 
 
 class HistoryPoint(TypedDict):

@@ -97,6 +97,10 @@ class Arm(TypedDict):
     ]
     max_consumption: NotRequired[Mapping[str, Number] | None]
     accounts: NotRequired[Sequence[Id]]
+    value: NotRequired[Number]
+    """What the arm earns when it succeeds, such as a bid. Its reward is learnt as a multiple of this."""
+    group: NotRequired[Id]
+    """A slate has at most one arm of a group."""
 
 
 class FeedbackRequest(TypedDict):
@@ -121,13 +125,15 @@ class ObservedArm(TypedDict):
         | None
     ]
     max_consumption: NotRequired[Mapping[str, Number] | None]
+    value: NotRequired[Number]
+    """What the arm earns when it succeeds, such as a bid. Its reward is learnt as a multiple of this."""
 
 
 AccountOrder: TypeAlias = Literal["id", "risk", "spent", "plays", "reward"]
 """Largest first, but for `id`. `spent` is of the first resource."""
 
 
-Feature: TypeAlias = Literal["number"] | Sequence[Id | bool] | Hashed | VectorFeature
+Feature: TypeAlias = Literal["number", "id"] | Sequence[Id | bool] | Hashed | VectorFeature
 
 
 class AccountChange(TypedDict):
@@ -148,8 +154,8 @@ class AccountSettings(TypedDict):
 
 
 class Features(TypedDict):
-    context: NotRequired[Mapping[str, Literal["number"] | Sequence[Id | bool] | Hashed | VectorFeature]]
-    arm: NotRequired[Mapping[str, Literal["number"] | Sequence[Id | bool] | Hashed | VectorFeature]]
+    context: NotRequired[Mapping[str, Literal["number", "id"] | Sequence[Id | bool] | Hashed | VectorFeature]]
+    arm: NotRequired[Mapping[str, Literal["number", "id"] | Sequence[Id | bool] | Hashed | VectorFeature]]
 
 
 class DecideRequest(TypedDict):
