@@ -21,7 +21,16 @@ NOTICE = "Generated from the service's OpenAPI document by `make types`. Do not 
 # The clients' names for shapes that the document names otherwise.
 RENAMED = {"Features-Input": "Features", "Features-Output": "CampaignFeatures", "Vector": "VectorFeature"}
 # The clients unwrap these, so no caller sees them.
-WRAPPERS = {"AccountPage", "CampaignPage", "Error", "ErrorDetail", "NewAccounts", "StatusPage"}
+WRAPPERS = {
+    "AccountPage",
+    "ApiKeyPage",
+    "CampaignPage",
+    "ChangePage",
+    "Error",
+    "ErrorDetail",
+    "NewAccounts",
+    "StatusPage",
+}
 # Answers that show every setting, though the document calls a setting with a default optional.
 COMPLETE = ("Campaign", "CampaignFeatures", "CampaignResource")
 # What each client declares by hand, by module.
@@ -32,7 +41,7 @@ def generate(document):
     """The text of each generated file, by its path."""
     schemas = _client_schemas(document)
     bodies = [operation.get("requestBody") for path in document["paths"].values() for operation in path.values()]
-    sent = _reachable(_renamed(bodies), schemas) | {"Feature", "AccountOrder"}
+    sent = _reachable(_renamed(bodies), schemas) | {"Feature", "AccountOrder", "AccountState"}
     shapes = {name: _plain(schema, name in sent) for name, schema in schemas.items() if name not in WRAPPERS}
     requests = {name: shape for name, shape in shapes.items() if name in sent}
     answers = {name: shape for name, shape in shapes.items() if name not in sent}
@@ -69,6 +78,7 @@ def _client_schemas(document):
     }
     return schemas | {
         "AccountOrder": query["sort"],
+        "AccountState": _alternatives(query["only"])[0],
         "Feature": fields["Features"]["context"]["additionalProperties"],
         "Out": _alternatives(fields["ArmExplanation"]["out"])[0],
         "Phase": fields["Decision"]["phase"],

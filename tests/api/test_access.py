@@ -39,7 +39,8 @@ def test_without_a_key_only_health_checks_and_static_pages_are_open(guarded, hea
 @pytest.mark.parametrize("kind", ["admin", "old-admin", "decide", "read"])
 def test_each_kind_of_key_opens_its_own_routes(guarded, kind):
     for method, path in operations(guarded.api):
-        allowed = {"decide": path.startswith(("/decide", "/feedback")), "read": method == "GET"}.get(kind, True)
+        deciding = path.startswith(("/decide", "/feedback")) or path.endswith(("/me", "/charges"))
+        allowed = {"decide": deciding, "read": method == "GET" and path != "/keys"}.get(kind, True)
         status = guarded.api.request(method, path, headers={"Authorization": f"bearer {kind}-secret"}).status_code
         assert (status not in (401, 403)) if allowed else status == 403, (method, path)
 

@@ -13,7 +13,8 @@ def examples(document):
     schemas = document["components"]["schemas"]
     for path, methods in sorted(document["paths"].items(), key=lambda item: item[0] != "/campaigns"):
         for method, operation in methods.items():
-            if content := operation.get("requestBody", {}).get("content", {}).get("application/json"):
+            content = operation.get("requestBody", {}).get("content", {}).get("application/json")
+            if content and path != "/keys":  # which a service with no keys refuses
                 example = content.get("example") or schemas[content["schema"]["$ref"].split("/")[-1]]["examples"][0]
                 yield method, path.format(id="spring-sale", account="acme"), example
 

@@ -15,9 +15,9 @@ from tests.clients.node import SOURCE, run
 from tests.support.campaigns import ARMS, campaign_settings
 
 PACKAGE = Path(haversack_client.__file__).parent
-METHODS = """account accounts add_observations campaign campaigns change_account change_campaign create_accounts
-    create_campaign decide decide_batch delete_account delete_campaign feedback feedback_batch forget frontier health
-    history lift log metrics model readiness status statuses"""
+METHODS = """account accounts add_observations campaign campaigns change_account change_campaign changes
+    create_accounts create_campaign create_key decide decide_batch delete_account delete_campaign delete_key feedback
+    feedback_batch forget frontier health history keys lift log me metrics model readiness status statuses"""
 NAMES = """AccessError AsyncClient Client ConflictError HaversackError InvalidError NotFoundError ServiceError
     UnavailableError types"""
 TYPES = """Account AccountChange AccountOrder AccountResource AccountSettings Amounts Arm ArmExplanation ArmHistory
@@ -27,8 +27,8 @@ TYPES = """Account AccountChange AccountOrder AccountResource AccountSettings Am
     ObservationsReceipt ObservedArm Out Phase PolicyChange PolicySettings Reason Receipt Resource ResourceChange
     ResourcePoint ResourceStatus Slot Status StatusWarning Time Today Values Vector VectorFeature"""
 
-# Only creating, exporting and importing raise these.
-NEVER_IN_A_BATCH = {"account_exists", "campaign_exists", "export_ended", "import_incomplete"}
+# Only creating, exporting, importing and the calls on keys raise these.
+NEVER_IN_A_BATCH = {"account_exists", "campaign_exists", "export_ended", "import_incomplete", "unknown_key"}
 
 
 @pytest.fixture(scope="module")
@@ -73,6 +73,11 @@ def test_it_calls_every_route_of_the_document(document, proxy):
         next(client.accounts(campaign))
         for call in (client.account, client.change_account, client.delete_account):
             call(campaign, "acme")
+        next(client.changes(campaign, account="acme"))
+        client.me()
+        for call in (client.create_key, lambda: next(client.keys()), lambda: client.delete_key(campaign)):
+            with pytest.raises(haversack_client.ConflictError, match="no_keys"):
+                call()
         for name in ("campaign", "status", "history", "model", "lift", "forget", "change_campaign", "delete_campaign"):
             getattr(client, name)(campaign)
     paths = ((seen.method.lower(), seen.path.partition("?")[0]) for seen in proxy.seen)

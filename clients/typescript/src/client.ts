@@ -4,9 +4,9 @@ import { type HaversackError, ServiceError } from "./errors.js";
 import { BatchingConnection } from "./batching.js";
 import type * as Api from "./generated.js";
 import { Call } from "./retries.js";
-import type { AccountQuery, Fallback, Id } from "./values.js";
+import type { AccountQuery, ChangeOptions, Fallback, Id } from "./values.js";
 import { withPackedVectors } from "./vectors.js";
-import { accountPath, campaignPath, encode } from "./wire.js";
+import { accountPath, campaignPath, changePath, encode, keyPath } from "./wire.js";
 
 // The most that the service gives. Its default is made for people.
 const LOG_PAGE = 1000;
@@ -67,8 +67,8 @@ export class Client {
   }
 
   /** Settings left out stay as they are. A budget is the new total. */
-  async changeCampaign(campaign: Id, change: Api.CampaignChange): Promise<Api.Campaign> {
-    return this.#call().json("PATCH", campaignPath(campaign), encode(change));
+  async changeCampaign(campaign: Id, change: Api.CampaignChange, options: ChangeOptions = {}): Promise<Api.Campaign> {
+    return this.#call().json("PATCH", changePath(campaignPath(campaign), options), encode(change));
   }
 
   /** Delete a campaign with its books, model and log. */
@@ -77,9 +77,14 @@ export class Client {
   }
 
   /** Up to 1,000, all or none. Accounts that exist with the same settings stay as they are. */
-  async createAccounts(campaign: Id, accounts: Iterable<Api.AccountSettings>): Promise<Api.Account[]> {
+  async createAccounts(
+    campaign: Id,
+    accounts: Iterable<Api.AccountSettings>,
+    options: ChangeOptions = {},
+  ): Promise<Api.Account[]> {
     const body = encode({ accounts: Array.from(accounts) });
-    return (await this.#call().json<AccountPage>("POST", campaignPath(campaign, "/accounts"), body)).accounts;
+    const path = changePath(campaignPath(campaign, "/accounts"), options);
+    return (await this.#call().json<AccountPage>("POST", path, body)).accounts;
   }
 
   /** An account's settings, books and warnings. */
@@ -88,8 +93,13 @@ export class Client {
   }
 
   /** Settings left out stay as they are. A budget is the new total, and null lifts it. */
-  async changeAccount(campaign: Id, account: Id, change: Api.AccountChange): Promise<Api.Account> {
-    return this.#call().json("PATCH", accountPath(campaign, account), encode(change));
+  async changeAccount(
+    campaign: Id,
+    account: Id,
+    change: Api.AccountChange,
+    options: ChangeOptions = {},
+  ): Promise<Api.Account> {
+    return this.#call().json("PATCH", changePath(accountPath(campaign, account), options), encode(change));
   }
 
   /** Its pending decisions still settle at the campaign and at their other accounts. */
@@ -136,8 +146,8 @@ export class Client {
   }
 
   /** A campaign's accounts, or those that match `search`, fetched a page at a time. */
-  async *accounts(campaign: Id, { search, sort }: AccountQuery = {}): AsyncGenerator<Api.Account, void> {
-    const query = { ...(search && { search }), ...(sort && { sort }) };
+  async *accounts(campaign: Id, { search, sort, only }: AccountQuery = {}): AsyncGenerator<Api.Account, void> {
+    const query = { ...(search && { search }), ...(sort && { sort }), ...(only && { only }) };
     for await (const page of this.#pages<AccountPage>(campaignPath(campaign, "/accounts"), query)) yield* page.accounts;
   }
 
@@ -160,6 +170,36 @@ export class Client {
   /** The decision log's pages, from an earlier `resume_cursor` on. A page's `missed` counts the gap before it. */
   async *log(campaign: Id, { cursor }: { cursor?: string | undefined } = {}): AsyncGenerator<Api.LogPage, void> {
     yield* this.#pages<Api.LogPage>(campaignPath(campaign, "/log"), { cursor: cursor ?? "", limit: `${LOG_PAGE}` });
+  }
+
+  /** Who changed what, newest first, fetched a page at a time. */
+  async *changes(
+    campaign: Id,
+    { account }: { account?: Id | undefined } = {},
+  ): AsyncGenerator<Api.RecordedChange, void> {
+    const query: Record<string, string> = account === undefined ? {} : { account: String(account) };
+    const pages = this.#pages<{ changes: Api.RecordedChange[] }>(campaignPath(campaign, "/changes"), query);
+    for await (const page of pages) yield* page.changes;
+  }
+
+  /** This needs an admin key. The answer's `secret` is shown only this once. */
+  async createKey(settings: Api.ApiKeySettings): Promise<Api.NewApiKey> {
+    return this.#call().json("POST", "/keys", encode(settings));
+  }
+
+  /** The keys that `createKey` made, oldest first. */
+  async *keys(): AsyncGenerator<Api.ApiKey, void> {
+    for await (const page of this.#pages<{ keys: Api.ApiKey[] }>("/keys")) yield* page.keys;
+  }
+
+  /** By its `id`. It stops working within a second. */
+  async deleteKey(key: string): Promise<void> {
+    return this.#call().delete(keyPath(key), "unknown_key");
+  }
+
+  /** What this client's key allows. */
+  me(): Promise<Api.Me> {
+    return this.#call().json("GET", "/me");
   }
 
   /** Throws unless the service answers within the deadline. */

@@ -15,7 +15,7 @@ export class InvalidError extends HaversackError {
   override name = "InvalidError";
 }
 
-/** The key is missing, unknown or of the wrong kind. */
+/** The key is missing, unknown or of the wrong kind, or the call is beyond its scope. */
 export class AccessError extends HaversackError {
   override name = "AccessError";
 }
@@ -42,7 +42,7 @@ export class UnavailableError extends ServiceError {
 
 const KINDS: [kind: typeof HaversackError, statuses: number[], itemCodes: string[]][] = [
   [InvalidError, [400, 413, 422], []],
-  [AccessError, [401, 403], []],
+  [AccessError, [401, 403], ["out_of_scope"]],
   [NotFoundError, [404], ["unknown_campaign", "unknown_account", "unknown_decision"]],
   [
     ConflictError,

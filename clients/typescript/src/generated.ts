@@ -6,6 +6,15 @@ import type { Id, Time, Vector } from "./values.js";
  * Largest first, but for `id`. `spent` is of the first resource.
  */
 export type AccountOrder = "id" | "risk" | "spent" | "plays" | "reward";
+export type AccountState =
+  | "paused"
+  | "at_risk"
+  | "overdrawn"
+  | "minimum_missed"
+  | "minimum_at_risk"
+  | "holds_throttling"
+  | "running_out"
+  | "underspending";
 export type Feature = ("number" | "id") | readonly (Id | boolean)[] | Hashed | VectorFeature;
 export type Out =
   | "account_ended"
@@ -32,6 +41,10 @@ export type Reason =
  */
 export interface Account {
   id: string;
+  /**
+   * The campaign's, in which days and hours are counted.
+   */
+  timezone: string;
   starts_at: string | null;
   ends_at: string | null;
   paused: boolean;
@@ -107,6 +120,8 @@ export interface StatusWarning {
     | "minimum_at_risk"
     | "minimum_missed"
     | "accounts_at_risk"
+    | "behind_baseline"
+    | "nothing_fits"
     | "arms_indistinguishable"
     | "arm_cancelled"
     | "arm_changed"
@@ -159,6 +174,32 @@ export interface AccountSettings {
   ends_at?: Time | null;
   paused?: boolean;
   id: string;
+}
+export interface ApiKey {
+  id: string;
+  name: string;
+  rights: "read" | "decide" | "manage";
+  campaigns: string[] | null;
+  accounts: string[] | null;
+  created_at: string;
+}
+export interface ApiKeySettings {
+  /**
+   * Shown in the record of changes.
+   */
+  name: string;
+  /**
+   * `manage` reads and changes.
+   */
+  rights: "read" | "decide" | "manage";
+  /**
+   * Only these. A final `*` matches any ending.
+   */
+  campaigns?: readonly string[] | null;
+  /**
+   * Only these, and nothing of a campaign as a whole.
+   */
+  accounts?: readonly string[] | null;
 }
 export interface ArmHistory {
   id: string;
@@ -597,6 +638,22 @@ export interface LiftPoint {
   rounds: number;
   reward: Difference;
 }
+/**
+ * What the caller's key allows.
+ */
+export interface Me {
+  /**
+   * Null on a service with no keys.
+   */
+  name: string | null;
+  permissions: ("read" | "decide" | "manage" | "keys")[];
+  campaigns: string[] | null;
+  accounts: string[] | null;
+  /**
+   * With `accounts`: the first 100 campaigns that have one.
+   */
+  account_campaigns: string[] | null;
+}
 export interface Model {
   /**
    * M_t, ridge included.
@@ -663,6 +720,37 @@ export interface ModelByArm {
    * How much each slot of a slate earns, beside the first's 1.
    */
   slot_weights: number[];
+}
+export interface NewApiKey {
+  id: string;
+  name: string;
+  rights: "read" | "decide" | "manage";
+  campaigns: string[] | null;
+  accounts: string[] | null;
+  created_at: string;
+  /**
+   * What callers send. It is shown only this once.
+   */
+  secret: string;
+}
+export interface RecordedChange {
+  time: string;
+  /**
+   * Its name: `admin` for an admin key, and null on a service with no keys.
+   */
+  key: string | null;
+  action: "create" | "change" | "delete" | "credit" | "refund" | "forget" | "restart_lift";
+  account?: string | null;
+  arm?: string | null;
+  /**
+   * The fields that changed. Of a long list, only the items that did.
+   */
+  before: {
+    [k: string]: unknown;
+  };
+  after: {
+    [k: string]: unknown;
+  };
 }
 export interface ResourceStatus {
   budget: number | null;

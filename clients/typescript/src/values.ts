@@ -1,6 +1,6 @@
 // The types that the OpenAPI document lacks: what a request may hold beside JSON's own values, and the fallback.
 
-import type { AccountOrder, Slot } from "./generated.js";
+import type { AccountOrder, AccountState, Slot } from "./generated.js";
 
 export type Id = string | number;
 /** By resource. */
@@ -16,6 +16,12 @@ export type Time = Date | string;
 export interface AccountQuery {
   search?: string | undefined;
   sort?: AccountOrder | undefined;
+  only?: AccountState | undefined;
+}
+
+export interface ChangeOptions {
+  /** Change nothing, and answer with the warnings that the change would bring. */
+  dryRun?: boolean | undefined;
 }
 
 /** The caller's own arm, because the service was away. No budget is held for it, and its spend is not booked. */

@@ -1,7 +1,7 @@
 // From JavaScript's values to HTTP, and back.
 
 import { callError, type HaversackError, InvalidError, itemError, NotFoundError, ServiceError } from "./errors.js";
-import type { Id } from "./values.js";
+import type { ChangeOptions, Id } from "./values.js";
 
 export interface Reply {
   url: string;
@@ -43,6 +43,14 @@ export function campaignPath(campaign: Id, rest = ""): string {
 
 export function accountPath(campaign: Id, account: Id): string {
   return campaignPath(campaign, `/accounts/${segment("account", String(account))}`);
+}
+
+export function keyPath(key: string): string {
+  return `/keys/${segment("key", key)}`;
+}
+
+export function changePath(path: string, { dryRun }: ChangeOptions): string {
+  return dryRun ? `${path}?dry_run=true` : path;
 }
 
 function segment(kind: string, name: string): string {

@@ -25,9 +25,9 @@ const { Client, ServiceError } = haversack;
 test("public names are pinned", () => {
   const names = `AccessError Client ConflictError HaversackError InvalidError NotFoundError ServiceError UnavailableError`;
   assert.deepEqual(Object.keys(haversack), names.split(" "));
-  const methods = `account accounts addObservations campaign campaigns changeAccount changeCampaign constructor
-    createAccounts createCampaign decide decideBatch deleteAccount deleteCampaign feedback feedbackBatch forget frontier
-    health history lift log metrics model readiness status statuses`;
+  const methods = `account accounts addObservations campaign campaigns changeAccount changeCampaign changes constructor
+    createAccounts createCampaign createKey decide decideBatch deleteAccount deleteCampaign deleteKey feedback
+    feedbackBatch forget frontier health history keys lift log me metrics model readiness status statuses`;
   assert.deepEqual(Object.getOwnPropertyNames(Client.prototype).sort(), methods.split(/\s+/));
 });
 
@@ -54,7 +54,14 @@ test("a campaign runs from creation to deletion, over every route of the OpenAPI
     await client.changeAccount(campaign, "acme", { paused: true }),
     await client.account(campaign, "acme"),
   );
+  assert.equal((await client.changeAccount(campaign, "acme", { paused: false }, { dryRun: true })).paused, false);
+  assert.equal((await collect(client.accounts(campaign, { only: "paused" }))).length, 1);
+  assert.deepEqual((await client.changes(campaign, { account: "acme" }).next()).value.after, { paused: true });
   await client.deleteAccount(campaign, "acme");
+  assert.equal((await client.me()).name, null);
+  await assert.rejects(client.createKey({ name: "portal", rights: "read" }), { code: "no_keys" });
+  await assert.rejects(client.keys().next(), { code: "no_keys" });
+  await assert.rejects(client.deleteKey(campaign), { name: "ConflictError" });
   assert.deepEqual(await client.changeCampaign(campaign, { paused: true }), await client.campaign(campaign));
   assert.equal((await client.decide({ campaign, arms })).reason, "paused");
   assert.ok((await client.campaigns().next()).value.id);

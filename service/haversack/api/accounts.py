@@ -5,11 +5,11 @@ from typing import Annotated
 from fastapi import APIRouter, Path, Query, Response
 from pydantic import ValidationError
 
-from haversack.api.parameters import AppEngine, CampaignId, Cursor, Limit
+from haversack.api.parameters import AppCaller, AppEngine, CampaignId, Cursor, DryRun, Limit
 from haversack.api.responses import invalid
 from haversack.engine.admin import accounts as admin
 from haversack.engine.reports import accounts as reports
-from haversack.schema.accounts import Account, AccountChange, AccountOrder, AccountPage, NewAccounts
+from haversack.schema.accounts import Account, AccountChange, AccountOrder, AccountPage, AccountState, NewAccounts
 
 router = APIRouter(prefix="/campaigns/{id}/accounts", tags=["accounts"])
 
@@ -17,9 +17,16 @@ AccountId = Annotated[str, Path(examples=["acme"])]
 
 
 @router.post("", status_code=201, responses={200: {"model": AccountPage, "description": "They all exist already."}})
-async def create_accounts(engine: AppEngine, campaign: CampaignId, new: NewAccounts, response: Response) -> AccountPage:
+async def create_accounts(
+    engine: AppEngine,
+    caller: AppCaller,
+    campaign: CampaignId,
+    new: NewAccounts,
+    response: Response,
+    dry_run: DryRun = False,
+) -> AccountPage:
     """All of them, or none."""
-    page, created = await admin.create(engine, campaign, new.accounts)
+    page, created = await admin.create(engine, campaign, new.accounts, caller.accounts, dry_run=dry_run)
     response.status_code = 201 if created else 200
     return page
 
@@ -27,6 +34,7 @@ async def create_accounts(engine: AppEngine, campaign: CampaignId, new: NewAccou
 @router.get("")
 async def list_accounts(
     engine: AppEngine,
+    caller: AppCaller,
     campaign: CampaignId,
     cursor: Cursor = "",
     limit: Limit = 100,
@@ -34,19 +42,29 @@ async def list_accounts(
     sort: Annotated[
         AccountOrder, Query(description="Largest first, but for `id`. `spent` is of the first resource.")
     ] = "id",
+    only: Annotated[AccountState | None, Query(description="Those paused, with any warning, or with this one.")] = None,
+    ids: Annotated[str | None, Query(description="Only these, with commas between them.")] = None,
 ) -> AccountPage:
-    return await reports.page(engine, campaign, cursor, limit, search, sort)
+    wanted = reports.AccountFilter(caller.accounts, search, only, None if ids is None else ids.split(","))
+    return await reports.page(engine, campaign, cursor, limit, wanted, sort)
 
 
 @router.get("/{account}")
-async def read_account(engine: AppEngine, campaign: CampaignId, account: AccountId) -> Account:
-    return await reports.read(engine, campaign, account)
+async def read_account(engine: AppEngine, caller: AppCaller, campaign: CampaignId, account: AccountId) -> Account:
+    return await reports.read(engine, campaign, account, caller.accounts)
 
 
 @router.patch("/{account}")
-async def change_account(engine: AppEngine, campaign: CampaignId, account: AccountId, change: AccountChange) -> Account:
+async def change_account(
+    engine: AppEngine,
+    caller: AppCaller,
+    campaign: CampaignId,
+    account: AccountId,
+    change: AccountChange,
+    dry_run: DryRun = False,
+) -> Account:
     try:
-        return await admin.change(engine, campaign, account, change)
+        return await admin.change(engine, campaign, account, change, caller.accounts, dry_run=dry_run)
     except ValidationError as error:
         raise invalid(error.errors()) from None
 

@@ -9,7 +9,7 @@ from importlib.metadata import version
 from fastapi import Depends, FastAPI
 from fastapi_offline import FastAPIOffline
 
-from haversack.api import accounts
+from haversack.api import accounts, keys
 from haversack.api.access import Access
 from haversack.api.decisions import decision_routes
 from haversack.api.metrics import Metrics
@@ -22,6 +22,7 @@ from haversack.api.routes import router
 from haversack.engine.background.expiry import expire_forever
 from haversack.engine.worker import Engine
 from haversack.settings import Settings
+from haversack.store.api_keys import ApiKeys
 
 
 def create_app(settings: Settings, engine: Engine) -> FastAPI:
@@ -49,10 +50,11 @@ def create_app(settings: Settings, engine: Engine) -> FastAPI:
         lifespan=lifespan,
     )
     app.state.engine, app.state.metrics = engine, Metrics()
-    app.add_middleware(AdmissionMiddleware, Access(settings), app.state.metrics)
+    app.add_middleware(AdmissionMiddleware, Access(settings, ApiKeys(engine.store)), app.state.metrics)
     app.router.routes[:0] = decision_routes(engine, app.state.metrics)  # first, since routes are tried in order
     app.include_router(router)
     app.include_router(accounts.router)
+    app.include_router(keys.router)
     add_pages(app)
     handle_errors(app)
     # A relative server, so that the calls on /docs follow a proxy's path prefix.

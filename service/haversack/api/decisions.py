@@ -11,10 +11,13 @@ from starlette.types import Receive, Scope, Send
 from haversack.api.guessing import DecideParser
 from haversack.api.metrics import Metrics
 from haversack.api.parsing import Parser
+from haversack.api.permissions import Caller, screen
 from haversack.api.responses import error_response, json_response
 from haversack.engine.worker import TURNED_AWAY, Engine, turn_away
 from haversack.errors import HaversackError, UnavailableError
 from haversack.schema.decisions import FeedbackRequest
+
+_CODES_OF_A_CALL = ("too_much_to_explain", "out_of_scope")
 
 
 def decision_routes(engine: Engine, metrics: Metrics) -> list[Route]:
@@ -31,7 +34,7 @@ def decision_routes(engine: Engine, metrics: Metrics) -> list[Route]:
 
 def _is_about_the_call(answer: object) -> bool:
     """Such a refusal, if every item got it, is the answer to the whole batch."""
-    return isinstance(answer, UnavailableError) or getattr(answer, "code", None) == "too_much_to_explain"
+    return isinstance(answer, UnavailableError) or getattr(answer, "code", None) in _CODES_OF_A_CALL
 
 
 @dataclass(eq=False)
@@ -42,7 +45,8 @@ class _Endpoint:
     is_batch: bool
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        answers = await self._submit((await receive())["body"])  # the middleware has made the body one message
+        body = (await receive())["body"]  # the middleware has made it one message
+        answers = await self._submit(scope["caller"], body)
         if answers and answers[0] is not TURNED_AWAY:  # which the metrics count only as a 503
             self.count(answers)
         if not self.is_batch or (answers and all(map(_is_about_the_call, answers))):
@@ -52,7 +56,7 @@ class _Endpoint:
         response = error_response(result) if isinstance(result, HaversackError) else json_response(result)
         await response(scope, receive, send)
 
-    def _submit(self, body: bytes) -> asyncio.Future[list[Any]]:
+    def _submit(self, caller: Caller, body: bytes) -> asyncio.Future[list[Any]]:
         answered: asyncio.Future[list[Any]] = asyncio.get_running_loop().create_future()
 
         def on_answers(answers: list[Any]) -> None:
@@ -60,9 +64,9 @@ class _Endpoint:
                 answered.set_result(answers)
 
         if not self.is_batch:
-            self.engine.submit([self.parser.one(body)], on_answers)
+            self.engine.submit(screen(caller, [self.parser.one(body)]), on_answers)
         elif self.engine.has_room:
-            self.engine.submit(self.parser.batch(body), on_answers)
+            self.engine.submit(screen(caller, self.parser.batch(body)), on_answers)
         else:
             turn_away(1, on_answers)
         return answered

@@ -4,16 +4,18 @@ import time
 
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from haversack.api.access import DECIDE_PATHS, Access
+from haversack.api.access import Access
 from haversack.api.bodies import BodyReader, Upload
 from haversack.api.metrics import Metrics
 from haversack.api.parameters import check_query
 from haversack.api.parsing import check_settings_body
+from haversack.api.permissions import DECIDE_PATHS, Attempt, authorize
 from haversack.api.responses import error_response
+from haversack.engine.admin.record import AUTHOR
 from haversack.errors import HaversackError
 from haversack.schema.limits import MAX_BODY_BYTES, MAX_SETTINGS_BYTES
 
-METHODS_WITH_BODY = ("POST", "PATCH")
+METHODS_WITH_BODY = ("POST", "PUT", "PATCH")
 
 
 class AdmissionMiddleware:
@@ -36,20 +38,23 @@ class AdmissionMiddleware:
             await send(message)
 
         try:
-            self._access.check(scope, path, headers)
-            if scope["query_string"] and path in DECIDE_PATHS:
-                check_query(scope["query_string"], ())
+            scope["caller"] = caller = await self._access.identify(scope, path, headers)
+            AUTHOR.set(caller.name)
+            body, is_settings = b"", False
             if scope["method"] == "HEAD":
                 scope = {**scope, "method": "GET"}  # a copy, so that the server still leaves the body out
             elif scope["method"] in METHODS_WITH_BODY:
                 is_settings = path not in DECIDE_PATHS and not path.endswith("/observations")
                 limit = MAX_SETTINGS_BYTES if is_settings else MAX_BODY_BYTES
                 body = await self._bodies.read(upload, headers, receive, limit)
-                if is_settings:
-                    check_settings_body(body)
-                    # `curl -d` labels its body a form, and FastAPI would then not parse it.
-                    scope["headers"] = list((headers | {b"content-type": b"application/json"}).items())
                 receive = _replay(body, receive)
+            authorize(caller, Attempt(scope["method"], path, scope["query_string"], body))
+            if scope["query_string"] and path in DECIDE_PATHS:
+                check_query(scope["query_string"], ())
+            if is_settings:
+                check_settings_body(body)
+                # `curl -d` labels its body a form, and FastAPI would then not parse it.
+                scope["headers"] = list((headers | {b"content-type": b"application/json"}).items())
             await self.app(scope, receive, send_and_note_status)
         except HaversackError as error:
             await error_response(error)(scope, receive, send_and_note_status)

@@ -15,7 +15,7 @@ _REFERENCE = "#/components/schemas/{name}"
 _ERRORS = {
     "400": "The body is not JSON.",
     "401": "The key is missing or unknown.",
-    "403": "The key is of the wrong kind, or a foreign web page made the call.",
+    "403": "The key is of the wrong kind, the call is beyond its scope, or a foreign web page made the call.",
     "404": "There is no such campaign, account or decision.",
     "409": "The call conflicts with what is stored.",
     "413": "The body is too large.",

@@ -7,6 +7,7 @@ from urllib.parse import parse_qsl
 from fastapi import Depends, Path, Query, Request, params
 from fastapi.dependencies.utils import get_flat_params
 
+from haversack.api.permissions import Caller
 from haversack.engine.worker import Engine
 from haversack.errors import InvalidError
 from haversack.schema.limits import MAX_PAGE
@@ -37,7 +38,14 @@ async def _engine(request: Request) -> Engine:
     return engine
 
 
+async def _caller(request: Request) -> Caller:
+    caller: Caller = request.scope["caller"]
+    return caller
+
+
+AppCaller = Annotated[Caller, Depends(_caller)]
 AppEngine = Annotated[Engine, Depends(_engine)]
 CampaignId = Annotated[str, Path(alias="id", examples=["spring-sale"])]
 Cursor = Annotated[str, Query(max_length=128, description="The `next_cursor` of the page before.")]
+DryRun = Annotated[bool, Query(description="Change nothing, and answer with the warnings that the change would bring.")]
 Limit = Annotated[int, Query(ge=1, le=MAX_PAGE)]

@@ -1,8 +1,9 @@
 """Routes for operators: campaigns, their status, and the service's health."""
 
 import asyncio
+from collections.abc import Awaitable, Callable
 from functools import partial
-from typing import Annotated
+from typing import Annotated, TypeVar
 
 from fastapi import APIRouter, Query, Request, Response
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
@@ -10,17 +11,21 @@ from pydantic import ValidationError
 from starlette.responses import PlainTextResponse
 
 from haversack.api.metrics import MAX_CAMPAIGNS
-from haversack.api.parameters import AppEngine, CampaignId, Cursor, Limit
+from haversack.api.parameters import AppCaller, AppEngine, CampaignId, Cursor, DryRun, Limit
 from haversack.api.parsing import Parser
+from haversack.api.permissions import Caller
 from haversack.api.responses import invalid, json_response
 from haversack.engine.admin import campaigns, changes
 from haversack.engine.admin.observations import observe
 from haversack.engine.reports import status, worth
+from haversack.engine.reports.changes import change_page
 from haversack.engine.reports.history import history
 from haversack.engine.reports.log import log_page
 from haversack.engine.reports.model import model
+from haversack.engine.worker import Engine
 from haversack.errors import SetupError, UnavailableError
 from haversack.schema.campaign import Campaign, CampaignChange, CampaignPage, CampaignSettings, Forget
+from haversack.schema.changes import ChangePage
 from haversack.schema.decisions import ObservationsRequest
 from haversack.schema.status import Health, History, Model, ModelByArm, Status, StatusPage
 from haversack.schema.worth import Frontier, Lift
@@ -32,6 +37,16 @@ SCRAPE_PAGE = 20
 
 
 _observations = Parser(ObservationsRequest, unique_keys=False)
+
+Item = TypeVar("Item")
+
+
+async def _visible_campaigns(
+    engine: Engine, caller: Caller, cursor: str, limit: int, load: Callable[[Engine, str], Awaitable[Item]]
+) -> campaigns.Listing[Item]:
+    if caller.accounts:  # such a key sees no campaign as a whole
+        return campaigns.Listing([], None, {})
+    return await campaigns.page(engine, cursor, limit, partial(load, engine), caller.campaigns)
 
 
 @router.post(
@@ -47,8 +62,8 @@ async def create_campaign(engine: AppEngine, settings: CampaignSettings, respons
 
 
 @router.get("/campaigns", tags=["campaigns"])
-async def list_campaigns(engine: AppEngine, cursor: Cursor = "", limit: Limit = 100) -> CampaignPage:
-    page = await campaigns.page(engine, cursor, limit, partial(campaigns.read, engine))
+async def list_campaigns(engine: AppEngine, caller: AppCaller, cursor: Cursor = "", limit: Limit = 100) -> CampaignPage:
+    page = await _visible_campaigns(engine, caller, cursor, limit, campaigns.read)
     return CampaignPage(campaigns=page.items, next_cursor=page.next_cursor)
 
 
@@ -58,9 +73,11 @@ async def read_campaign(engine: AppEngine, campaign: CampaignId) -> Campaign:
 
 
 @router.patch("/campaigns/{id}", tags=["campaigns"])
-async def change_campaign(engine: AppEngine, campaign: CampaignId, change: CampaignChange) -> Campaign:
+async def change_campaign(
+    engine: AppEngine, campaign: CampaignId, change: CampaignChange, dry_run: DryRun = False
+) -> Campaign:
     try:
-        return await changes.change(engine, campaign, change)
+        return await (changes.preview if dry_run else changes.change)(engine, campaign, change)
     except ValidationError as error:
         raise invalid(error.errors()) from None
 
@@ -84,13 +101,26 @@ async def add_observations(engine: AppEngine, campaign: CampaignId, request: Req
 
 @router.get("/status", tags=["status"])
 async def read_status(
-    engine: AppEngine, campaign: str | None = None, cursor: Cursor = "", limit: Limit = 100
+    engine: AppEngine, caller: AppCaller, campaign: str | None = None, cursor: Cursor = "", limit: Limit = 100
 ) -> Status | StatusPage:
     """One campaign's status, or without `campaign` a page of all."""
     if campaign is not None:
         return await status.status(engine, campaign)
-    page = await campaigns.page(engine, cursor, limit, partial(status.listed_status, engine))
+    page = await _visible_campaigns(engine, caller, cursor, limit, status.listed_status)
     return StatusPage(campaigns=page.items, next_cursor=page.next_cursor, unreadable=page.unreadable)
+
+
+@router.get("/campaigns/{id}/changes", tags=["campaigns"])
+async def list_changes(
+    engine: AppEngine,
+    caller: AppCaller,
+    campaign: CampaignId,
+    account: Annotated[str | None, Query(description="Only this account's.")] = None,
+    cursor: Annotated[str, Query(pattern=r"^([0-9]{16})?$", description="The `next_cursor` of the page before.")] = "",
+    limit: Limit = 100,
+) -> ChangePage:
+    """Who changed what, of the campaign, its accounts and its stored arms."""
+    return await change_page(engine, campaign, cursor, limit, account, caller.accounts)
 
 
 @router.get("/campaigns/{id}/history", tags=["status"])

@@ -1,16 +1,15 @@
 """haversack status"""
 
-import os
-import sys
 from typing import TYPE_CHECKING, Any
 
 import click
+
+from haversack.commands.remote import address_of, call, connect, print_table, printable, proxy_option, url_option
 
 if TYPE_CHECKING:
     import httpx
 
 PAGE = 100  # a worker answers no decision while it builds a page
-TIMEOUT_S = 30
 ACCOUNTS_SHOWN = 10
 NAME_LENGTH = 32  # so that one resource's long name does not widen every row
 
@@ -22,59 +21,27 @@ Json = dict[str, Any]
 
 @click.command()
 @click.argument("campaign", metavar="[ID]", required=False)
-@click.option(
-    "--url",
-    envvar="HAVERSACK_URL",
-    show_envvar=True,
-    default="http://127.0.0.1:8000",
-    show_default=True,
-    metavar="URL",
-    help="The running service.",
-)
-@click.option("--proxy", metavar="URL", help="An HTTP proxy to go through. HTTP_PROXY and its kin are ignored.")
+@url_option
+@proxy_option
 def status(campaign: str | None, url: str, proxy: str | None) -> None:
     """Show a running service's campaigns with their warnings, or one with its lift and accounts at risk too.
 
     If the service has keys, put a read key or an admin key in HAVERSACK_KEY.
     """
-    with _client(url, proxy) as api:
+    with connect(url, proxy) as api:
         statuses, unreadable = _read_all(api) if campaign is None else ([_read(api, campaign=campaign)], {})
         details = [] if campaign is None else _lift(api, campaign) + _accounts_at_risk(api, statuses[0])
     if not statuses and not unreadable:
         click.echo("No campaigns yet. POST /campaigns creates one.")
     if statuses:
-        _print_table([row for one in statuses for row in _rows(one)])
+        print_table(COLUMNS, [row for one in statuses for row in _rows(one)], TEXT_COLUMNS)
     notes = [(one["id"], warning["message"]) for one in statuses for warning in one["warnings"]]
     notes += [(name, f"It cannot be read: {why}.") for name, why in unreadable.items()]
     notes += details
     if notes:
         click.echo()
     for name, message in notes:
-        click.echo(f"{click.style(_printable(name), fg='yellow', bold=True)}: {_printable(message)}")
-
-
-def _client(url: str, proxy: str | None) -> "httpx.Client":
-    import httpx
-
-    key = os.environ.get("HAVERSACK_KEY", "").strip()
-    if not key.isprintable():
-        raise click.ClickException("HAVERSACK_KEY has a line break or another control character in it")
-    try:
-        address = httpx.URL(url if "://" in url else f"http://{url}")
-    except httpx.InvalidURL:
-        address = httpx.URL()
-    if address.scheme not in ("http", "https") or not address.host or (address.port or 0) > 65535:
-        raise click.ClickException("--url must be the service's HTTP address, such as http://127.0.0.1:8000")
-    try:
-        transport = httpx.HTTPTransport(proxy=proxy)
-    except (ValueError, ImportError, httpx.InvalidURL):
-        raise click.ClickException("--proxy must be an HTTP proxy's address, such as http://proxy:3128") from None
-    return httpx.Client(
-        base_url=address,
-        headers={b"Authorization": b"Bearer " + key.encode()} if key else None,
-        timeout=TIMEOUT_S,
-        transport=transport,  # so httpx does not hand the key to a proxy of the environment's
-    )
+        click.echo(f"{click.style(printable(name), fg='yellow', bold=True)}: {printable(message)}")
 
 
 def _read_all(api: "httpx.Client") -> tuple[list[Json], dict[str, str]]:
@@ -111,28 +78,13 @@ def _accounts_at_risk(api: "httpx.Client", campaign: Json) -> list[tuple[str, st
 
 
 def _read(api: "httpx.Client", path: str = "/status", **query: str | int) -> Json:
-    import httpx
-
-    where = str(api.base_url.copy_with(userinfo=b"")).rstrip("/")
-    try:
-        response = api.get(path, params=query)
-        body = response.json()
-    except httpx.HTTPError as error:
-        advice = "Start it with `haversack serve`, or pass --url"
-        raise click.ClickException(f"cannot reach a service at {where} ({error}). {advice}") from None
-    except ValueError:
-        body = None
+    status_code, body = call(api, "GET", path, "a read key or an admin key", params=query)
     match body:
         case {"campaigns": list(), "unreadable": dict()} | {"resources": dict(), "warnings": list()}:
             return dict(body)
         case {"agreement": _} | {"accounts": list()} if path != "/status":
             return dict(body)
-        case {"error": {"code": "missing_key" | "unknown_key" | "wrong_kind_of_key" as code}}:
-            cause = "the service needs a key" if code == "missing_key" else "the service refused the key"
-            raise click.ClickException(f"{cause}. Set HAVERSACK_KEY to a read key or an admin key")
-        case {"error": {"code": str(code), "message": str(message)}} if code != "unknown_route":
-            raise click.ClickException(_printable(message))
-    raise click.ClickException(f"{where}{path} answered HTTP {response.status_code} with no status. Check --url")
+    raise click.ClickException(f"{address_of(api)}{path} answered HTTP {status_code} with no status. Check --url")
 
 
 def _rows(campaign: Json) -> list[list[str]]:
@@ -160,24 +112,3 @@ def _amount(value: float | None) -> str:
     if value is None:
         return "-"
     return f"{value:,.0f}" if 1000 <= abs(value) <= 1e15 else f"{value:,.4g}"
-
-
-def _print_table(rows: list[list[str]]) -> None:
-    """Rich's tables fit the terminal by cutting ids and numbers short, and take seconds over thousands of rows."""
-    from rich.cells import cell_len
-
-    table = [[_printable(cell) for cell in row] for row in (COLUMNS, *rows)]
-    widths = [max(map(cell_len, column)) for column in zip(*table, strict=True)]
-    for place, row in enumerate(table):
-        cells = []
-        for column, width, cell in zip(COLUMNS, widths, row, strict=True):
-            padding = " " * (width - cell_len(cell))
-            cells.append(cell + padding if column in TEXT_COLUMNS else padding + cell)
-        click.secho("  ".join(cells).rstrip(), bold=not place or None)
-
-
-def _printable(text: str) -> str:
-    """Control characters are spelt out, so that a name cannot command the terminal, and so is what it cannot show."""
-    spelt = "".join(character if character.isprintable() else ascii(character)[1:-1] for character in text)
-    encoding = sys.stdout.encoding or "utf-8"
-    return spelt.encode(encoding, "backslashreplace").decode(encoding)

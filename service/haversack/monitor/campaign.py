@@ -32,6 +32,7 @@ class Activity(NamedTuple):
     unanswered_at: float  # when the first of those was made
     throttled_round: int  # the round after the last in which holds kept an arm out; 0 for none
     cancelled_arms: Mapping[str, int]  # arms whose plays are all cancelled, with how many in a row
+    lift_deficit: float  # the reward that a round clearly earns less than under the baseline, or 0
 
 
 def has_indistinguishable_arms(settings: CampaignSettings) -> bool:
@@ -54,6 +55,7 @@ def campaign_warnings(
     if is_running:
         yield from _holds_throttling(status, activity.throttled_round)
         yield from _arm_cancelled(activity.cancelled_arms)
+        yield from _behind_baseline(activity.lift_deficit)
         if has_indistinguishable_arms(settings):
             yield StatusWarning(code="arms_indistinguishable", message=ARMS_INDISTINGUISHABLE)
 
@@ -88,6 +90,15 @@ def _share_held(resource: ResourceStatus) -> float:
     renewing = filter(None, (resource.today, resource.this_week, resource.this_month))
     budgets: list[ResourceStatus | Today] = [resource, *renewing]
     return max((b.held / (b.held + b.remaining) for b in budgets if b.held and b.remaining is not None), default=0.0)
+
+
+def _behind_baseline(deficit: float) -> Iterator[StatusWarning]:
+    if deficit:
+        yield StatusWarning(
+            code="behind_baseline",
+            message=f"Your own rule earns more: a round earns about {deficit:.3g} less reward than under the baseline. "
+            "Check whether the baseline also spends more.",
+        )
 
 
 def _arm_cancelled(arms: Mapping[str, int]) -> Iterator[StatusWarning]:

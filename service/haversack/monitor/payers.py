@@ -50,6 +50,7 @@ class Surroundings:
     max_consumption: Sequence[float]
     least_hold: Sequence[float]  # the smallest that any arm has needed
     calls_a_day: float  # 0 where a horizon, not the calendar, ends the campaign
+    is_hidden: bool = False  # from the reader, who sees only some accounts, so no warning may quote these figures
 
 
 @dataclass(slots=True)

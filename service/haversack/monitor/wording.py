@@ -5,12 +5,14 @@ from datetime import UTC, datetime
 from itertools import groupby
 from typing import get_args
 
+from haversack.budgets.amounts import ONE, join
 from haversack.monitor.payers import Payer, Risk, RiskCode
 from haversack.schema.status import Status, StatusWarning
 
 # The year 2286. A later date is no news, and may not fit a `datetime`.
 LAST_DATE = 1e10
 
+_BUDGETS = ("total", "daily", "weekly", "monthly")  # by period
 _TROUBLES: dict[RiskCode, str] = {
     "overdrawn": "overdrawn",
     "minimum_missed": "ended short of a minimum",
@@ -25,6 +27,18 @@ def warnings_of(risks: Iterable[Risk], payer: Payer, resources: Sequence[str]) -
     """One for each code."""
     by_code = groupby(risks, lambda risk: risk.code)
     return [StatusWarning(code=code, message=_message(list(some), payer, resources)) for code, some in by_code]
+
+
+def nothing_fits(payer: Payer, resources: Sequence[str]) -> list[StatusWarning]:
+    """Why a payer would stop playing. In a status that is the normal end of a budget, so only previews say it."""
+    purse, causes = payer.plan.purse, ["it has reached its end"] * payer.is_over
+    for limit in purse.limits:
+        j = limit.resource
+        left, least = limit.amount - join(purse.tally(limit.period).spent)[j], payer.around.least_hold[j]
+        if 0 <= left / ONE < least:
+            rest = f"{amount(left / ONE, resources[j])} is left of the {_BUDGETS[limit.period]} budget"
+            causes.append(f"{rest}, which is less than one play holds")
+    return [StatusWarning(code="nothing_fits", message=f"Nothing will play: {cause}.") for cause in causes[:1]]
 
 
 def accounts_at_risk(status: Status) -> StatusWarning:
@@ -79,7 +93,7 @@ def _message(risks: list[Risk], payer: Payer, resources: Sequence[str]) -> str:
             first = min(risks, key=lambda risk: risk.figure)
             return (
                 f"The money will run out early: {printable(resources[first.resource])} lasts until about "
-                f"{_after(first.figure, payer)}. Raise the budget, offer a cheaper arm, or force fewer plays "
+                f"{_end_of(first, payer)}. Raise the budget, offer a cheaper arm, or force fewer plays "
                 "(allow_skip, epsilon, holdout)."
             )
         case "underspending":
@@ -103,8 +117,11 @@ def _has_two_budgets(payer: Payer, resource: int) -> bool:
     return sum(limit.resource == resource for limit in payer.plan.purse.limits) > 1
 
 
-def _after(rounds: float, payer: Payer) -> str:
-    when, around = f"round {payer.plan.round + round(rounds):,}", payer.around
+def _end_of(risk: Risk, payer: Payer) -> str:
+    """When a budget that is running out will be gone."""
+    rounds, around, date = risk.figure, payer.around, None
     if around.calls_a_day and (time := around.now + 86_400 * rounds / around.calls_a_day) < LAST_DATE:
-        when += f" ({datetime.fromtimestamp(time, UTC):%Y-%m-%d %H:%M} UTC)"
-    return when
+        date = f"{datetime.fromtimestamp(time, UTC):%Y-%m-%d %H:%M} UTC"
+    if around.is_hidden:
+        return date or f"{1 - risk.gravity:.0%} of the way from now to its end"
+    return f"round {payer.plan.round + round(rounds):,}" + (f" ({date})" if date else "")

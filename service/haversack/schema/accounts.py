@@ -10,6 +10,16 @@ from haversack.schema.resources import Budgets, ResourceStatus
 from haversack.schema.status import StatusWarning
 
 AccountOrder = Literal["id", "risk", "spent", "plays", "reward"]
+AccountState = Literal[
+    "paused",
+    "at_risk",
+    "overdrawn",
+    "minimum_missed",
+    "minimum_at_risk",
+    "holds_throttling",
+    "running_out",
+    "underspending",
+]
 
 
 class AccountChange(Settings):
@@ -53,6 +63,7 @@ class Account(BaseModel):
     """An account's settings and books."""
 
     id: str
+    timezone: str = Field(description="The campaign's, in which days and hours are counted.")
     starts_at: Time | None
     ends_at: Time | None
     paused: bool

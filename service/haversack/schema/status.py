@@ -19,6 +19,8 @@ class StatusWarning(BaseModel):
         "minimum_at_risk",
         "minimum_missed",
         "accounts_at_risk",
+        "behind_baseline",
+        "nothing_fits",
         "arms_indistinguishable",
         "arm_cancelled",
         "arm_changed",

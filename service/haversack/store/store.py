@@ -1,10 +1,12 @@
 """The set of campaigns in one Redis: creating, listing and deleting them."""
 
 import asyncio
+import os.path
 from collections.abc import Callable
 
 import msgspec
 
+from haversack.schema.keys import IdPatterns
 from haversack.store.clock import RedisClock
 from haversack.store.connection.address import parse_address
 from haversack.store.connection.client import Client
@@ -12,6 +14,9 @@ from haversack.store.ledger import scripts
 from haversack.store.ledger.keys import CAMPAIGNS_KEY, SCHEDULE_KEYS, keys_of
 from haversack.store.ledger.records import FORMAT, Books, Definition, Terms
 from haversack.store.schedule import ClusterSchedule, ExpirySchedule
+
+# Ids that are read at a time in a search for those that a scoped key may see.
+SEARCH_STEP = 1_000
 
 
 class Store:
@@ -69,10 +74,33 @@ class Store:
     async def enlist(self, campaign: str) -> None:
         await self.client.call(CAMPAIGNS_KEY, ("ZADD", CAMPAIGNS_KEY, 0, campaign), durable=True)
 
-    async def ids(self, after: str, count: int) -> list[str]:
+    async def ids(self, after: str, count: int, within: IdPatterns | None = None) -> list[str]:
         """Campaign ids in order. A few may name campaigns that are gone."""
+        if within:
+            found: list[str] = []
+            while len(found) < count and (some := await self.ids(after, SEARCH_STEP)):
+                found += filter(within.__contains__, some)
+                after = some[-1]
+            return found[:count]
         command = ("ZRANGE", CAMPAIGNS_KEY, f"({after}", "+", "BYLEX", "LIMIT", 0, count)
         return [campaign.decode() for campaign in await self.client.call(CAMPAIGNS_KEY, command)]
+
+    async def ids_with_accounts(self, count: int, within: IdPatterns | None, accounts: IdPatterns) -> list[str]:
+        """The first campaigns that have one of these accounts. None is loaded to find out."""
+        found: list[str] = []
+        after = ""
+        while len(found) < count and (some := await self.ids(after, count, within)):
+            found += [campaign for campaign in some if await self._has_any(campaign, accounts)]
+            after = some[-1]
+        return found[:count]
+
+    async def _has_any(self, campaign: str, accounts: IdPatterns) -> bool:
+        key, cursor = keys_of(campaign).accounts, 0
+        shape = os.path.commonprefix(accounts.patterns).removesuffix("*") + "*"  # noqa: RUF071 (these are not paths)
+        while True:
+            cursor, flat = await self.client.call(key, ("HSCAN", key, cursor, "MATCH", shape, "COUNT", SEARCH_STEP))
+            if (has_one := any(account.decode() in accounts for account in flat[::2])) or not int(cursor):
+                return has_one
 
     async def exists(self, campaign: str) -> bool:
         key = keys_of(campaign).campaign

@@ -6,14 +6,15 @@ from typing import Unpack
 from haversack_client import types
 from haversack_client._campaigns import Page
 from haversack_client._retries import Call, Steps
-from haversack_client._wire import account_path, campaign_path, encode
+from haversack_client._wire import account_path, campaign_path, encode, query_of
 
 
 def create_accounts(
-    call: Call, campaign: types.Id, accounts: Iterable[types.AccountSettings]
+    call: Call, campaign: types.Id, accounts: Iterable[types.AccountSettings], *, dry_run: bool = False
 ) -> Steps[list[types.Account]]:
     """Up to 1,000, all or none. Accounts that exist with the same settings stay as they are."""
-    page = yield from call.json("POST", campaign_path(campaign, "/accounts"), encode({"accounts": list(accounts)}))
+    body = encode({"accounts": list(accounts)})
+    page = yield from call.json("POST", campaign_path(campaign, "/accounts"), body, query_of(dry_run=dry_run))
     created: list[types.Account] = page["accounts"]
     return created
 
@@ -24,10 +25,10 @@ def account(call: Call, campaign: types.Id, account: types.Id) -> Steps[types.Ac
 
 
 def change_account(
-    call: Call, campaign: types.Id, account: types.Id, **change: Unpack[types.AccountChange]
+    call: Call, campaign: types.Id, account: types.Id, *, dry_run: bool = False, **change: Unpack[types.AccountChange]
 ) -> Steps[types.Account]:
     """Settings left out stay as they are. A budget is the new total, and None lifts it."""
-    return call.json("PATCH", account_path(campaign, account), encode(change))
+    return call.json("PATCH", account_path(campaign, account), encode(change), query_of(dry_run=dry_run))
 
 
 def delete_account(call: Call, campaign: types.Id, account: types.Id) -> Steps[None]:
@@ -35,10 +36,6 @@ def delete_account(call: Call, campaign: types.Id, account: types.Id) -> Steps[N
     return call.delete(account_path(campaign, account), "unknown_account")
 
 
-def account_page(
-    campaign: types.Id, search: str | None, sort: types.AccountOrder | None, call: Call, cursor: str
-) -> Steps[Page[types.Account]]:
-    query = {"cursor": cursor, "search": search, "sort": sort}
-    given = {name: value for name, value in query.items() if value is not None}
-    page = yield from call.json("GET", campaign_path(campaign, "/accounts"), query=given)
+def account_page(campaign: types.Id, wanted: dict[str, str], call: Call, cursor: str) -> Steps[Page[types.Account]]:
+    page = yield from call.json("GET", campaign_path(campaign, "/accounts"), query=wanted | {"cursor": cursor})
     return page["accounts"], page["next_cursor"]

@@ -8,7 +8,7 @@ from haversack_client import types
 from haversack_client._errors import ServiceError
 from haversack_client._retries import Call, Steps
 from haversack_client._vectors import with_packed_vectors
-from haversack_client._wire import campaign_path, encode
+from haversack_client._wire import campaign_path, encode, query_of
 
 # The most that the service gives. Its default is made for people.
 LOG_PAGE = 1000
@@ -28,9 +28,11 @@ def campaign(call: Call, campaign: types.Id) -> Steps[types.Campaign]:
     return call.json("GET", campaign_path(campaign))
 
 
-def change_campaign(call: Call, campaign: types.Id, **change: Unpack[types.CampaignChange]) -> Steps[types.Campaign]:
-    """Settings left out stay as they are. A budget is the new total."""
-    return call.json("PATCH", campaign_path(campaign), encode(change))
+def change_campaign(
+    call: Call, campaign: types.Id, *, dry_run: bool = False, **change: Unpack[types.CampaignChange]
+) -> Steps[types.Campaign]:
+    """Settings left out stay as they are. A budget is the new total. A `dry_run` only gives the warnings."""
+    return call.json("PATCH", campaign_path(campaign), encode(change), query_of(dry_run=dry_run))
 
 
 def delete_campaign(call: Call, campaign: types.Id) -> Steps[None]:

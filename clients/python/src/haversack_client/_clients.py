@@ -8,13 +8,14 @@ from typing import Any, Concatenate, ParamSpec, Self
 
 import httpx
 
-from haversack_client import _accounts, _campaigns, _decisions, types
+from haversack_client import _accounts, _campaigns, _decisions, _keys, types
 from haversack_client._batching import Batcher
 from haversack_client._campaigns import Item, Page
 from haversack_client._connection import Connection
 from haversack_client._errors import ServiceError
 from haversack_client._retries import Call, Pause, Reply, Result, Send, Steps
 from haversack_client._transport import AsyncTransport, Transport
+from haversack_client._wire import query_of
 
 Arguments = ParamSpec("Arguments")
 
@@ -72,6 +73,9 @@ class Client(Connection[httpx.Client]):
     account = _blocking(_accounts.account)
     change_account = _blocking(_accounts.change_account)
     delete_account = _blocking(_accounts.delete_account)
+    create_key = _blocking(_keys.create_key)
+    delete_key = _blocking(_keys.delete_key)
+    me = _blocking(_keys.me)
     forget = _blocking(_campaigns.forget)
     add_observations = _blocking(_campaigns.add_observations)
     status = _blocking(_campaigns.status)
@@ -88,10 +92,23 @@ class Client(Connection[httpx.Client]):
         return self._each(_campaigns.campaign_page, "")
 
     def accounts(
-        self, campaign: types.Id, *, search: str | None = None, sort: types.AccountOrder | None = None
+        self,
+        campaign: types.Id,
+        *,
+        search: str | None = None,
+        sort: types.AccountOrder | None = None,
+        only: types.AccountState | None = None,
     ) -> Iterator[types.Account]:
         """A campaign's accounts, or those that match `search`, fetched a page at a time."""
-        return self._each(partial(_accounts.account_page, campaign, search, sort), "")
+        return self._each(partial(_accounts.account_page, campaign, query_of(search=search, sort=sort, only=only)), "")
+
+    def changes(self, campaign: types.Id, *, account: types.Id | None = None) -> Iterator[types.RecordedChange]:
+        """Who changed what, newest first, fetched a page at a time."""
+        return self._each(partial(_keys.change_page, campaign, account), "")
+
+    def keys(self) -> Iterator[types.ApiKey]:
+        """The keys that `create_key` made, oldest first."""
+        return self._each(_keys.key_page, "")
 
     def statuses(self) -> Iterator[types.Status | ServiceError]:
         """Every campaign's status, or an error for one whose state cannot be read."""
@@ -144,6 +161,9 @@ class AsyncClient(Connection[httpx.AsyncClient]):
     account = _awaitable(_accounts.account)
     change_account = _awaitable(_accounts.change_account)
     delete_account = _awaitable(_accounts.delete_account)
+    create_key = _awaitable(_keys.create_key)
+    delete_key = _awaitable(_keys.delete_key)
+    me = _awaitable(_keys.me)
     forget = _awaitable(_campaigns.forget)
     add_observations = _awaitable(_campaigns.add_observations)
     status = _awaitable(_campaigns.status)
@@ -173,10 +193,23 @@ class AsyncClient(Connection[httpx.AsyncClient]):
         return self._each(_campaigns.campaign_page, "")
 
     def accounts(
-        self, campaign: types.Id, *, search: str | None = None, sort: types.AccountOrder | None = None
+        self,
+        campaign: types.Id,
+        *,
+        search: str | None = None,
+        sort: types.AccountOrder | None = None,
+        only: types.AccountState | None = None,
     ) -> AsyncIterator[types.Account]:
         """See `Client.accounts`."""
-        return self._each(partial(_accounts.account_page, campaign, search, sort), "")
+        return self._each(partial(_accounts.account_page, campaign, query_of(search=search, sort=sort, only=only)), "")
+
+    def changes(self, campaign: types.Id, *, account: types.Id | None = None) -> AsyncIterator[types.RecordedChange]:
+        """See `Client.changes`."""
+        return self._each(partial(_keys.change_page, campaign, account), "")
+
+    def keys(self) -> AsyncIterator[types.ApiKey]:
+        """See `Client.keys`."""
+        return self._each(_keys.key_page, "")
 
     def statuses(self) -> AsyncIterator[types.Status | ServiceError]:
         """See `Client.statuses`."""

@@ -27,7 +27,7 @@ class InvalidError(HaversackError):
 
 
 class AccessError(HaversackError):
-    """The key is missing, unknown or of the wrong kind."""
+    """The key is missing, unknown or of the wrong kind, or the call is beyond its scope."""
 
 
 class NotFoundError(HaversackError):
@@ -64,6 +64,7 @@ _BY_CODE: dict[str, type[HaversackError]] = {
     **dict.fromkeys(
         ("overloaded", "store_unavailable", "replicas_behind", "campaign_failed", "misconfigured"), UnavailableError
     ),
+    "out_of_scope": AccessError,
     "internal_error": ServiceError,
 }
 

@@ -50,6 +50,15 @@ def account_path(campaign: object, account: object) -> str:
     return campaign_path(campaign, f"/accounts/{_segment('account', str(account))}")
 
 
+def key_path(key: object) -> str:
+    return f"/keys/{_segment('key', str(key))}"
+
+
+def query_of(**parameters: object) -> dict[str, str]:
+    """Without those that are None or False."""
+    return {name: str(value) for name, value in parameters.items() if value is not None and value is not False}
+
+
 def _segment(kind: str, name: str) -> str:
     # Even when escaped, these would lead to another route.
     if name in ("", ".", "..") or "/" in name:

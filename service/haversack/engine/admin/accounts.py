@@ -5,8 +5,12 @@ from contextlib import suppress
 from datetime import datetime
 from typing import Any
 
-from haversack.budgets.accounts import AccountTerms
-from haversack.budgets.limits import limits_of
+import msgspec
+
+from haversack.budgets import accounts as stored
+from haversack.budgets.accounts import AccountTerms, Start
+from haversack.budgets.limits import limits_of, new_tallies
+from haversack.engine.admin.record import change_entry
 from haversack.engine.campaign.replica import Replica
 from haversack.engine.campaign.setup import Setup
 from haversack.engine.reports.accounts import describe_accounts, settings_of, stored_account
@@ -14,14 +18,24 @@ from haversack.engine.reports.payers import PayerReader
 from haversack.engine.worker import Engine
 from haversack.errors import ConflictError, InvalidError
 from haversack.schema.accounts import Account, AccountChange, AccountPage, AccountSettings
+from haversack.schema.changes import Action
 from haversack.schema.fields import flight_in
+from haversack.schema.keys import IdPatterns
 from haversack.schema.limits import MAX_ACCOUNTS
 from haversack.schema.resources import Budgets
 from haversack.store.ledger.calls import Edit, Edited
 from haversack.store.ledger.ledger import ChangedError
+from haversack.store.ledger.records import Maybe
 
 
-async def create(engine: Engine, campaign: str, accounts: list[AccountSettings]) -> tuple[AccountPage, bool]:
+async def create(
+    engine: Engine,
+    campaign: str,
+    accounts: list[AccountSettings],
+    scope: IdPatterns | None = None,
+    *,
+    dry_run: bool = False,
+) -> tuple[AccountPage, bool]:
     """The accounts, and whether this call created any."""
     ids: dict[str, int] = {}
     for place, account in enumerate(accounts):
@@ -32,32 +46,48 @@ async def create(engine: Engine, campaign: str, accounts: list[AccountSettings])
             async with engine.queue(campaign).current() as replica:
                 setup = replica.setup
                 setup.refuse_under_paper("accounts")
-                edits = [Edit(a.id, False, _terms(setup, a, f"accounts[{place}].")) for place, a in enumerate(accounts)]
-                edited = await _edit(replica, edits)
+                terms = {a.id: _terms(setup, a, f"accounts[{place}].") for place, a in enumerate(accounts)}
+                foreseen = {name: _as_created(replica, name, own) for name, own in terms.items()} if dry_run else {}
+                if dry_run:
+                    taken = [name.encode() for name, account in foreseen.items() if account.terms != terms[name]]
+                    edited = Edited(b"differs", taken[0]) if taken else Edited(b"same", False)
+                else:
+                    edited = await _edit(replica, [_recorded(setup, name, False, own) for name, own in terms.items()])
                 if edited.status == b"differs":
                     name = (edited.id or b"").decode()
                     message = f"accounts[{ids[name]}]: {name!r} exists with other settings; PATCH it, or use another id"
                     raise ConflictError("account_exists", message)
                 if edited.status == b"full":
                     raise InvalidError("too_many_accounts", f"accounts: a campaign takes at most {MAX_ACCOUNTS:,}")
-                described = describe_accounts(replica, list(ids))
+                described = describe_accounts(replica, list(ids), scope, foreseen)
                 return AccountPage(accounts=described, next_cursor=None, total=len(described)), edited.status == b"done"
 
 
-async def change(engine: Engine, campaign: str, account: str, wanted: AccountChange) -> Account:
+async def change(
+    engine: Engine,
+    campaign: str,
+    account: str,
+    wanted: AccountChange,
+    scope: IdPatterns | None = None,
+    *,
+    dry_run: bool = False,
+) -> Account:
     """Raises pydantic's ValidationError if the settings would no longer be valid."""
     while True:
         with suppress(ChangedError):
             async with engine.queue(campaign).current() as replica:
-                before = (stored := stored_account(replica, account)).terms
+                before = (found := stored_account(replica, account)).terms
                 settings: dict[str, Any] = settings_of(replica.setup, before)
                 given = wanted.model_dump(exclude_unset=True)
                 for name, budgets in given.pop("resources", {}).items():
                     settings["resources"][name] = settings["resources"].get(name, {}) | budgets
                 after = _terms(replica.setup, AccountChange.model_validate(settings | given), "")
-                start = PayerReader(replica).restart(stored, after.limits)
-                edited = await _edit(replica, [Edit(account, before, after, start)])
-                if edited.status in (b"done", b"same") and (described := describe_accounts(replica, [account])):
+                start = PayerReader(replica).restart(found, after.limits)
+                if dry_run:
+                    foreseen = {account: msgspec.structs.replace(found, terms=after, start=start)}
+                    return describe_accounts(replica, [account], scope, foreseen)[0]
+                edited = await _edit(replica, [_recorded(replica.setup, account, before, after, start)])
+                if edited.status in (b"done", b"same") and (described := describe_accounts(replica, [account], scope)):
                     return described[0]
 
 
@@ -65,9 +95,27 @@ async def delete(engine: Engine, campaign: str, account: str) -> None:
     while True:
         with suppress(ChangedError):
             async with engine.queue(campaign).current() as replica:
-                edited = await _edit(replica, [Edit(account, stored_account(replica, account).terms, False)])
+                before = stored_account(replica, account).terms
+                edited = await _edit(replica, [_recorded(replica.setup, account, before, False)])
                 if edited.status != b"differs":
                     return
+
+
+def _as_created(replica: Replica, account: str, terms: AccountTerms) -> stored.Account:
+    """For a preview: the account that has this id, or else the one that edit_accounts.lua would make."""
+    books, tallies = replica.books, new_tallies(len(terms.minimum))
+    return replica.roster.get(account) or stored.Account(terms, tallies, start=books.round, memory_time=books.now)
+
+
+def _recorded(
+    setup: Setup, account: str, before: Maybe[AccountTerms], after: Maybe[AccountTerms], start: Maybe[Start] = False
+) -> Edit:
+    """With its entry for the record of changes. That of a new or deleted account has what differs from the defaults."""
+    action: Action = "change" if before and after else "create" if after else "delete"
+    old, new = (
+        settings_of(setup, terms or AccountTerms([], [0.0] * len(setup.resources))) for terms in (before, after)
+    )
+    return Edit(account, before, after, start, change_entry(action, old, new, account=account))
 
 
 async def _edit(replica: Replica, edits: list[Edit]) -> Edited:

@@ -19,6 +19,7 @@ from haversack.errors import ConflictError, HaversackError, NotFoundError, Unava
 from haversack.monitor.campaign import ARMS_INDISTINGUISHABLE, has_indistinguishable_arms
 from haversack.policy.paper import theorem_warning
 from haversack.schema.campaign import Campaign, CampaignSettings
+from haversack.schema.keys import IdPatterns
 from haversack.store.ledger.ledger import ChangedError
 from haversack.store.ledger.records import Books, Definition
 
@@ -78,9 +79,11 @@ async def replan(engine: Engine, campaign: str) -> None:
             await replica.publish()
 
 
-async def page(engine: Engine, cursor: str, limit: int, load: Callable[[str], Awaitable[Item]]) -> Listing[Item]:
+async def page(
+    engine: Engine, cursor: str, limit: int, load: Callable[[str], Awaitable[Item]], within: IdPatterns | None = None
+) -> Listing[Item]:
     """What `load` makes of the next campaigns. One that is broken does not hide the others."""
-    ids = await engine.store.ids(cursor, limit + 1)
+    ids = await engine.store.ids(cursor, limit + 1, within)
     found: Listing[Item] = Listing([], ids[limit - 1] if len(ids) > limit else None, {})
     results = await asyncio.gather(*map(load, ids[:limit]), return_exceptions=True)
     for campaign, result in zip(ids, results, strict=False):

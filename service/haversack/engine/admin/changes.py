@@ -10,9 +10,11 @@ import msgspec
 from haversack.budgets.accounts import Start
 from haversack.budgets.amounts import inexact
 from haversack.engine.admin.campaigns import describe, replan
+from haversack.engine.admin.record import change_entry
 from haversack.engine.campaign.replica import Replica
 from haversack.engine.campaign.setup import Setup
 from haversack.engine.reports.payers import PayerReader
+from haversack.engine.reports.status import foreseen_warnings
 from haversack.engine.requests.arms import read_blocks
 from haversack.engine.threads import compute
 from haversack.engine.worker import Engine
@@ -20,9 +22,9 @@ from haversack.errors import HaversackError, InvalidError
 from haversack.policy.interface import Policy
 from haversack.schema.campaign import Campaign, CampaignChange, CampaignSettings, Forget
 from haversack.schema.limits import MAX_ARMS, MAX_MODEL_CELLS
-from haversack.store.ledger.calls import Checkpoint
+from haversack.store.ledger.calls import ChangeEntry, Checkpoint
 from haversack.store.ledger.ledger import Change, ChangedError, Ledger
-from haversack.store.ledger.records import Definition
+from haversack.store.ledger.records import Definition, Maybe
 
 ARMS_NAMED = 5
 
@@ -36,7 +38,8 @@ async def change(engine: Engine, campaign: str, wanted: CampaignChange) -> Campa
         is_remodelled = _what_the_model_rests_on(after) != _what_the_model_rests_on(before)
         with suppress(ChangedError):
             start = await _new_start(engine, before, after)
-            await _store(ledger, before, after, (lambda _: None) if is_remodelled else None, start)
+            entry = change_entry("change", before.settings.model_dump(), after.settings.model_dump())
+            await _store(ledger, before, after, entry, (lambda _: None) if is_remodelled else None, start)
             break
     if wanted.model_fields_set & {"retention_s", "log_size"}:
         with suppress(HaversackError):  # expiry then comes within minutes
@@ -49,6 +52,16 @@ async def change(engine: Engine, campaign: str, wanted: CampaignChange) -> Campa
     return described
 
 
+async def preview(engine: Engine, campaign: str, wanted: CampaignChange) -> Campaign:
+    """What `change` would answer, with the warnings about money that the campaign would then have."""
+    before = Setup((await engine.ledger(campaign).summary()).definition)
+    after = Setup(_changed(before, wanted))
+    start, described = await _new_start(engine, before, after), describe(after.definition)
+    async with engine.queue(campaign).current() as replica:
+        described.warnings += (warning.message for warning in foreseen_warnings(replica, after, start))
+    return described
+
+
 async def forget(engine: Engine, campaign: str, wanted: Forget) -> Campaign:
     ledger = engine.ledger(campaign)
     while True:
@@ -57,7 +70,8 @@ async def forget(engine: Engine, campaign: str, wanted: Forget) -> Campaign:
         blocks = _listed(before, wanted.arms, "arms") if wanted.arms else None
         after = Setup(msgspec.structs.replace(before.definition, revision=secrets.token_hex(8)))
         with suppress(ChangedError):
-            await _store(ledger, before, after, lambda policy: policy.forget(blocks))  # noqa: B023
+            entry = change_entry("forget", {}, wanted.model_dump(exclude_none=True))
+            await _store(ledger, before, after, entry, lambda policy: policy.forget(blocks))  # noqa: B023
             break
     await replan(engine, campaign)
     return describe(after.definition)
@@ -77,7 +91,12 @@ async def _new_start(engine: Engine, before: Setup, after: Setup) -> Start | Non
 
 
 async def _store(
-    ledger: Ledger, before: Setup, after: Setup, remodel: Callable[[Policy], None] | None, start: Start | None = None
+    ledger: Ledger,
+    before: Setup,
+    after: Setup,
+    entry: Maybe[ChangeEntry],
+    remodel: Callable[[Policy], None] | None,
+    start: Start | None = None,
 ) -> None:
     """A change of the model is made once, on a copy of its own, and becomes the checkpoint that every worker loads."""
     model = None
@@ -96,7 +115,7 @@ async def _store(
         model = Checkpoint(learner.cursor, learner.cursor_time), await compute(10 * replica.size, remodelled)
         after.definition.model += 1
     least_hold = None if after.hold == before.hold else inexact(after.hold)
-    change = Change(after.definition, after.terms(), start, least_hold, model)
+    change = Change(after.definition, after.terms(), start, least_hold, model, entry)
     await ledger.change(before.definition.revision, change)
 
 

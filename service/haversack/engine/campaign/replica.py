@@ -92,7 +92,8 @@ class Replica:
         return Table(learner.policy, seed, holdout, moment, purse, moment.progress(purse), self.roster)
 
     def standing(self) -> Standing:
-        return standing_of(self.table(), self.books, self.learner.arms.cancellations.arms(self.brief.now))
+        cancelled = self.learner.arms.cancellations.arms(self.brief.now)
+        return standing_of(self.table(), self.books, cancelled, self.learner.trial)
 
     def view(self, *, outlook: bool = False) -> View:
         """What scripts need to know of this copy. With `outlook`, they get that too, if it has been a while."""

@@ -12,6 +12,7 @@ from haversack.budgets.periods import Dates, Period
 from haversack.budgets.plan import SpendPlan
 from haversack.core.rounds import Table
 from haversack.store.ledger.records import Books
+from haversack.trial import Trial
 
 
 class Standing(NamedTuple):
@@ -27,6 +28,7 @@ class Standing(NamedTuple):
     calls_a_day: float = 0.0  # 0 where a horizon, not the calendar, ends the campaign
     notices: tuple[Notice, ...] = ()
     cancelled_arms: dict[str, int] | None = None
+    lift_deficit: float = 0.0  # the reward that a round earns less than under the baseline, once that is clear
 
 
 unpack_standing = msgspec.msgpack.Decoder(Standing).decode
@@ -39,7 +41,7 @@ def campaign_plan(limits: Sequence[Limit], books: Books, dates: Dates, rounds_le
     return SpendPlan(Purse(limits, books.tallies, dates), books.start, books.round, first_rounds, rounds_left)
 
 
-def standing_of(table: Table, books: Books, cancelled_arms: dict[str, int]) -> Standing:
+def standing_of(table: Table, books: Books, cancelled_arms: dict[str, int], trial: Trial) -> Standing:
     outlook, moment, purse = table.policy.outlook(table.progress), table.moment, table.purse
     rounds_left = [math.inf] * len(Period)
     for period, limit in zip((Period.TOTAL, *purse.renewing), table.progress.limits, strict=True):
@@ -57,4 +59,10 @@ def standing_of(table: Table, books: Books, cancelled_arms: dict[str, int]) -> S
         calls_a_day=moment.calls_a_day() if moment.schedule.horizon == math.inf else 0.0,
         notices=tuple(table.policy.notices()),
         cancelled_arms=cancelled_arms,
+        lift_deficit=_lift_deficit(trial) if table.holdout else 0.0,
     )
+
+
+def _lift_deficit(trial: Trial) -> float:
+    difference, _, high = trial.lift(most_points=1).reward
+    return -difference if difference and high is not None and high < 0 else 0.0

@@ -1,6 +1,7 @@
 """A campaign and its accounts as the rules in `monitor/payers.py` take them."""
 
 import math
+from dataclasses import replace
 from functools import cache
 
 from haversack.budgets.accounts import Account, Start
@@ -29,10 +30,13 @@ def campaign_payer(setup: Setup, books: Books, standing: Standing) -> Payer:
 class PayerReader:
     """Those of one campaign at one moment. Use it within one turn with the replica."""
 
-    def __init__(self, replica: Replica) -> None:
+    def __init__(self, replica: Replica, *, hide_campaign: bool = False) -> None:
+        """With `hide_campaign`, accounts are judged as if it had no budgets, so that warnings tell nothing of them."""
         self.campaign = campaign_payer(replica.setup, replica.books, replica.standing())
         self.dates = replica.setup.schedule.calendar.at(replica.books.now)
-        self._books = replica.books
+        self._books, self._around = replica.books, self.campaign.around
+        if hide_campaign:
+            self._around = replace(self._around, campaign=Purse([], self._books.tallies, self.dates), is_hidden=True)
         # Many accounts share their dates.
         self._rounds_until = cache(replica.table().moment.rounds_until)
         self._calls_since = cache(replica.learner.traffic.calls_since)
@@ -49,7 +53,7 @@ class PayerReader:
         plan = SpendPlan(purse, account.start, books.round, first_rounds, rounds_left)
         is_over = campaign.is_over or books.now >= ends_at
         starts_at = max(starts_at, _created_at(account))
-        return Payer(plan, terms.minimum, account.plays, starts_at, ends_at, is_over, campaign.around)
+        return Payer(plan, terms.minimum, account.plays, starts_at, ends_at, is_over, self._around)
 
     def restart(self, account: Account | None, limits: list[Limit]) -> Start:
         """Where the plan of an account, or of the campaign, goes on from after a change to these limits."""

@@ -3,7 +3,13 @@
 import math
 from typing import get_args
 
+import msgspec
+
+from haversack.budgets.accounts import Start
+from haversack.budgets.amounts import inexact
 from haversack.budgets.periods import Period
+from haversack.core.schedule import Moment
+from haversack.engine.campaign.replica import Replica
 from haversack.engine.campaign.setup import Setup
 from haversack.engine.campaign.standing import Standing, unpack_standing
 from haversack.engine.reports.books import books_of
@@ -13,9 +19,10 @@ from haversack.engine.worker import Engine
 from haversack.monitor.campaign import Activity, campaign_warnings
 from haversack.monitor.notices import notice_warnings
 from haversack.monitor.payers import RiskCode
+from haversack.monitor.wording import nothing_fits
 from haversack.schema.decisions import Phase, Reason
 from haversack.schema.resources import ResourceStatus
-from haversack.schema.status import FeedbackStatus, Status
+from haversack.schema.status import FeedbackStatus, Status, StatusWarning
 from haversack.store.ledger.records import Books
 
 # A forecast moves with the clock, so the one stored at the last traffic serves only for this long.
@@ -37,6 +44,18 @@ async def listed_status(engine: Engine, campaign: str) -> Status:
         if outlook and accounts and not _forecast_is_stale(setup, books):
             return _status(setup, books, unpack_standing(outlook), accounts)
     return await status(engine, campaign, in_list=True)
+
+
+def foreseen_warnings(replica: Replica, after: Setup, start: Start | None) -> list[StatusWarning]:
+    """Those about money that the campaign would have under other settings."""
+    books = replica.books
+    least_hold = books.least_hold if after.hold == replica.setup.hold else inexact(after.hold)
+    books = msgspec.structs.replace(books, start=start or books.start, least_hold=least_hold)
+    moment = Moment(after.schedule, replica.learner.traffic, books.round, books.now)
+    left = [moment.rounds_until(end) for end in moment.dates.ends]
+    standing = replica.standing()._replace(rounds_left=left[Period.TOTAL], period_rounds_left=left)
+    warnings = [one for one in _status(after, books, standing, Survey()).warnings if one.code in get_args(RiskCode)]
+    return warnings + nothing_fits(campaign_payer(after, books, standing), list(after.resources))
 
 
 def _forecast_is_stale(setup: Setup, books: Books) -> bool:
@@ -90,7 +109,8 @@ def _status(setup: Setup, books: Books, standing: Standing, accounts: Survey) ->
         unknown_accounts=_noted(books, "unknown ").get("accounts", 0),
         warnings=[],
     )
-    activity = Activity(books.unanswered, books.unanswered_at, books.throttled_round, standing.cancelled_arms or {})
+    cancelled = standing.cancelled_arms or {}
+    activity = Activity(books.unanswered, books.unanswered_at, books.throttled_round, cancelled, standing.lift_deficit)
     status.warnings += campaign_warnings(status, settings, payer, activity)
     if status.phase != "finished":
         status.warnings += notice_warnings(standing.notices, list(setup.blocks), books.plays)

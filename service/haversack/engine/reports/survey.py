@@ -31,6 +31,7 @@ class Survey:
     time: float = 0.0
     is_complete: bool = True
     severity: dict[str, float] = field(default_factory=dict)  # of each account at risk; above 0, and larger is worse
+    codes: dict[str, set[RiskCode]] = field(default_factory=dict)  # of the same
     by_code: Counter[str] = field(default_factory=Counter)  # accounts
 
 
@@ -87,15 +88,23 @@ async def survey(engine: Engine, campaign: str, *, in_list: bool = False, whole:
     return found
 
 
-async def _check_all(engine: Engine, campaign: str, found: Survey) -> None:
+async def survey_own(engine: Engine, campaign: str, ids: list[str]) -> Survey:
+    """Of the accounts that a scoped key sees, as it sees them."""
+    await _check_all(engine, campaign, found := Survey(), ids)
+    return found
+
+
+async def _check_all(engine: Engine, campaign: str, found: Survey, own: list[str] | None = None) -> None:
     async with engine.queue(campaign).loaded() as replica:
-        ids, step = list(replica.roster.packed), max(CHECKED_PER_TURN // max(len(replica.setup.resources), 1), 1)
+        ids = list(replica.roster.packed) if own is None else own
+        step = max(CHECKED_PER_TURN // max(len(replica.setup.resources), 1), 1)
     for first in range(0, len(ids), step):
         async with engine.queue(campaign).loaded() as replica:
-            reader = PayerReader(replica)
+            reader = PayerReader(replica, hide_campaign=own is not None)
             for account_id in ids[first : first + step]:
                 if (account := replica.roster.get(account_id)) and (risks := reader.account(account).account_risks()):
-                    found.by_code.update({risk.code for risk in risks})
+                    found.codes[account_id] = codes = {risk.code for risk in risks}
+                    found.by_code.update(codes)
                     found.severity[account_id] = _RANKS[risks[0].code] + risks[0].gravity
         await asyncio.sleep(0)
     found.is_complete = True

@@ -140,12 +140,21 @@ class CheckpointCall(View):
     checkpoint: Checkpoint
 
 
+class ChangeEntry(NamedTuple):
+    """For the record of changes."""
+
+    feed: Literal["payers", "arms"]
+    account: str  # empty if it has none
+    json: bytes
+
+
 class ChangeCall(View):
     definition: bytes
     terms: bytes
     new_start: Maybe[Start]  # when the plan of even spend changes
     least_hold: Maybe[list[float]]
     checkpoint: Maybe[Checkpoint]  # when the model changes too
+    entry: Maybe[ChangeEntry]
 
 
 class PlanCall(View):
@@ -178,6 +187,7 @@ class Edit(NamedTuple):
     before: Maybe[AccountTerms]  # what the caller read; False to create it
     after: Maybe[AccountTerms]  # False to delete it
     new_start: Maybe[Start] = False  # with a change
+    entry: Maybe[ChangeEntry] = False
 
 
 class AccountsCall(View):

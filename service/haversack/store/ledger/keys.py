@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 # No campaign id has an @, so these cannot meet a campaign's keys.
 CAMPAIGNS_KEY = "haversack:{@index}:campaigns"  # sorted set of ids, for listing
+API_KEYS_KEY = "haversack:{@index}:keys"  # see store/api_keys.py
 SCHEDULE_KEYS = ("haversack:{@index}:wakes", "haversack:{@index}:leases")  # see lua/schedule.lua
 
 
@@ -21,6 +22,7 @@ class CampaignKeys(NamedTuple):
     history: str  # list of Point
     frozen: str  # hash, only during an export: what records and accounts were when it began
     accounts: str  # hash: id → Account
+    changes: str  # sorted set: the record of changes; see lua/changes.lua
 
 
 @lru_cache(maxsize=4096)

@@ -15,7 +15,7 @@ from haversack.store.ledger import calls, scripts
 from haversack.store.ledger.calls import Checkpoint, Decided, Edited, Expired, Stopped, Verdict, View
 from haversack.store.ledger.keys import keys_of
 from haversack.store.ledger.packing import pack_for_lua, unpack_from_lua
-from haversack.store.ledger.records import Books, Brief, Definition, Logged, Point, Record, Terms
+from haversack.store.ledger.records import Books, Brief, Definition, Logged, Maybe, Point, Record, Terms
 from haversack.store.ledger.scripts import LuaScript
 from haversack.store.migrations.live import migrate_in_place
 from haversack.store.store import Store
@@ -56,6 +56,7 @@ class Change(NamedTuple):
     new_start: Start | None = None
     least_hold: list[float] | None = None
     model: tuple[Checkpoint, bytes] | None = None
+    entry: Maybe[calls.ChangeEntry] = False
 
 
 class Ledger:
@@ -81,6 +82,7 @@ class Ledger:
             new_start=change.new_start or False,
             least_hold=change.least_hold or False,
             checkpoint=checkpoint or False,
+            entry=change.entry,
         )
         await self._run(scripts.CHANGE, call, _nothing, state, durable=True)
 

@@ -18,7 +18,7 @@ SHAPES = (
     *(records.SlateEntry, records.Observed, records.Logged, records.Point),
     *(events.Compared, events.Played, events.News, events.Settled, events.Warmed, events.Planned, events.Accounted),
     *(calls.Today, calls.Draw, calls.Seen, calls.Stopped, calls.Report, calls.Verdict, calls.Checkpoint),
-    *(calls.Expired, calls.Edit, calls.Edited),
+    *(calls.Expired, calls.Edit, calls.Edited, calls.ChangeEntry),
 )
 _CONSTANTS = {
     "FORMAT": repr(str(records.FORMAT)),
@@ -58,8 +58,8 @@ READ_LOG = _on_campaign(calls.LogCall, "read_log", flags="no-writes")
 DECIDE = _on_campaign(calls.DecideCall, *_BOOKKEEPING, "decide")
 OBSERVE = _on_campaign(calls.ObserveCall, "lists", "observe")
 # A full Redis refuses new decisions. What settles or ends the old ones goes on, and so do an operator's changes.
-CHANGE = _on_campaign(calls.ChangeCall, "lists", "export", "checkpoints", "change", flags="allow-oom")
-EDIT_ACCOUNTS = _on_campaign(calls.AccountsCall, *_BOOKKEEPING, "edit_accounts", flags="allow-oom")
+CHANGE = _on_campaign(calls.ChangeCall, "lists", "export", "checkpoints", "changes", "change", flags="allow-oom")
+EDIT_ACCOUNTS = _on_campaign(calls.AccountsCall, *_BOOKKEEPING, "changes", "edit_accounts", flags="allow-oom")
 FEEDBACK = _on_campaign(calls.FeedbackCall, *_BOOKKEEPING, "settle", "feedback", flags="allow-oom")
 PLAN = _on_campaign(calls.PlanCall, "plan", flags="allow-oom")
 CHECKPOINT = _on_campaign(calls.CheckpointCall, "export", "checkpoints", "checkpoint", flags="allow-oom")

@@ -53,6 +53,7 @@ async def export_pages(store: Store, campaign: str) -> AsyncGenerator[Page]:
             yield Page("history", history)
         books = msgspec.msgpack.decode(head.fields()[b"books"])
         sources = [(name, "set", "-", books["event"]) for name in SORTED_SETS]
+        sources.append(("changes", "changes", "-", int(head.fields().get(b"last_change", 0))))
         for name, *where in [*sources, *((name, "list", 0, n) for name, n in zip(PAGED_LISTS, lengths, strict=True))]:
             async for entries, decisions in read(getattr(keys, name), *where):  # type: ignore[arg-type]
                 if entries:

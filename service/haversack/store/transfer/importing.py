@@ -13,7 +13,7 @@ from haversack.store.ledger.packing import pack_for_lua
 from haversack.store.ledger.records import Definition, Terms
 from haversack.store.migrations.chain import migrated
 from haversack.store.store import Store
-from haversack.store.transfer.pages import COMMANDS, SORTED_SETS, Page
+from haversack.store.transfer.pages import COMMANDS, Page
 
 MAX_ARGUMENTS = 2_000  # some managed servers refuse a command with 4,000
 # What an import leaves in Redis when it is killed goes after this long.
@@ -44,7 +44,7 @@ async def import_pages(
             name, values = page
             if name == "campaign":
                 fields |= page.fields()
-            elif name in SORTED_SETS:
+            elif COMMANDS[name] == "ZADD":
                 values = [part for member in values for part in (b"0", member)]
             for first in range(0, len(values), MAX_ARGUMENTS):
                 call = {"key": staged[keys._fields.index(name)], "command": COMMANDS[name], "step": step, "ttl": TTL_S}

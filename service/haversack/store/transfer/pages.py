@@ -6,6 +6,7 @@ HASHES = ("campaign", "decisions", "accounts")
 SORTED_SETS = ("due", "remembered")
 LISTS = ("events", "sample", "log", "history")
 COMMANDS = dict.fromkeys(HASHES, "HSET") | dict.fromkeys(SORTED_SETS, "ZADD") | dict.fromkeys(LISTS, "RPUSH")
+COMMANDS["changes"] = "ZADD"
 
 
 class Page(NamedTuple):

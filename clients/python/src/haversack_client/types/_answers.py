@@ -1,8 +1,17 @@
 # Generated from the service's OpenAPI document by `make types`. Do not edit.
 
-from typing import Literal, NotRequired, TypeAlias, TypedDict
+from typing import Any, Literal, NotRequired, TypeAlias, TypedDict
 
 from haversack_client.types._requests import Arm, Hashed, PolicySettings, VectorFeature
+
+
+class ApiKey(TypedDict):
+    id: str
+    name: str
+    rights: Literal["read", "decide", "manage"]
+    campaigns: list[str] | None
+    accounts: list[str] | None
+    created_at: str
 
 
 class ArmPoint(TypedDict):
@@ -72,6 +81,18 @@ class LiftSide(TypedDict):
     consumption: dict[str, float | None]
 
 
+class Me(TypedDict):
+    """What the caller's key allows."""
+
+    name: str | None
+    """Null on a service with no keys."""
+    permissions: list[Literal["read", "decide", "manage", "keys"]]
+    campaigns: list[str] | None
+    accounts: list[str] | None
+    account_campaigns: list[str] | None
+    """With `accounts`: the first 100 campaigns that have one."""
+
+
 class Model(TypedDict):
     gram: list[list[float]]
     """M_t, ridge included."""
@@ -100,6 +121,29 @@ class ModelByArm(TypedDict):
     """How much each slot of a slate earns, beside the first's 1."""
 
 
+class NewApiKey(TypedDict):
+    id: str
+    name: str
+    rights: Literal["read", "decide", "manage"]
+    campaigns: list[str] | None
+    accounts: list[str] | None
+    created_at: str
+    secret: str
+    """What callers send. It is shown only this once."""
+
+
+class RecordedChange(TypedDict):
+    time: str
+    key: str | None
+    """Its name: `admin` for an admin key, and null on a service with no keys."""
+    action: Literal["create", "change", "delete", "credit", "refund", "forget", "restart_lift"]
+    account: NotRequired[str | None]
+    arm: NotRequired[str | None]
+    before: dict[str, Any]
+    """The fields that changed. Of a long list, only the items that did."""
+    after: dict[str, Any]
+
+
 class ResourcePoint(TypedDict):
     spent: float
     held: float
@@ -117,6 +161,8 @@ class StatusWarning(TypedDict):
         "minimum_at_risk",
         "minimum_missed",
         "accounts_at_risk",
+        "behind_baseline",
+        "nothing_fits",
         "arms_indistinguishable",
         "arm_cancelled",
         "arm_changed",
@@ -460,6 +506,8 @@ class Account(TypedDict):
     """An account's settings and books."""
 
     id: str
+    timezone: str
+    """The campaign's, in which days and hours are counted."""
     starts_at: str | None
     ends_at: str | None
     paused: bool

@@ -6,6 +6,17 @@ from typing import Literal, NotRequired, TypeAlias, TypedDict
 from haversack_client.types._values import Id, Number, Time, Vector
 
 
+class ApiKeySettings(TypedDict):
+    name: str
+    """Shown in the record of changes."""
+    rights: Literal["read", "decide", "manage"]
+    """`manage` reads and changes."""
+    campaigns: NotRequired[Sequence[str] | None]
+    """Only these. A final `*` matches any ending."""
+    accounts: NotRequired[Sequence[str] | None]
+    """Only these, and nothing of a campaign as a whole."""
+
+
 class Budgets(TypedDict):
     """With no budget of any kind, a resource is only counted. In a change, null lifts one."""
 
@@ -131,6 +142,18 @@ class ObservedArm(TypedDict):
 
 AccountOrder: TypeAlias = Literal["id", "risk", "spent", "plays", "reward"]
 """Largest first, but for `id`. `spent` is of the first resource."""
+
+
+AccountState: TypeAlias = Literal[
+    "paused",
+    "at_risk",
+    "overdrawn",
+    "minimum_missed",
+    "minimum_at_risk",
+    "holds_throttling",
+    "running_out",
+    "underspending",
+]
 
 
 Feature: TypeAlias = Literal["number", "id"] | Sequence[Id | bool] | Hashed | VectorFeature

@@ -11,4 +11,5 @@ trim_log()
 books.start = call.new_start or books.start
 books.least_hold = call.least_hold or books.least_hold
 redis.call('HSET', CAMPAIGN, 'definition', call.definition, 'terms', call.terms)
+record_change(call.entry)
 return commit(false)

@@ -37,6 +37,7 @@ for _, edit in ipairs(wanted) do
     accounts[edit.id], books.accounts = false, books.accounts - 1
   end
   touch(edit.id)
+  record_change(edit.entry)
 end
 write_accounts()
 if #wanted > 0 then books.accounts_changed = books.event end

@@ -18,6 +18,17 @@ if call.kind == 'accounts' then
   return {fields, decisions, cursor ~= '0' and cursor}
 end
 
+if call.kind == 'changes' then -- of which the export has those up to the number `stop`
+  local members = redis.call('ZRANGE', SOURCE, start, '+', 'BYLEX', 'LIMIT', 0, 10 * STEP)
+  for _, member in ipairs(members) do
+    if bytes >= call.bytes then break end
+    local head, number = member:match('^(%S+ (%d+))')
+    start, bytes = '[' .. head .. '!', bytes + #member
+    if tonumber(number) <= call.stop then page[#page + 1] = member end
+  end
+  return {page, decisions, #members > 0 and start}
+end
+
 if call.kind == 'list' then -- of which the export has the entries before `stop`
   while start < call.stop and bytes < call.bytes do
     local entries = redis.call('LRANGE', SOURCE, start, math.min(start + STEP, call.stop) - 1)
