@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import click
 import numpy as np
 
-from haversack.arrays import Floats
+from haversack.arrays import Floats, Mask
 from haversack.trial import Trial, TrialRound
 
 
@@ -50,6 +50,8 @@ class Case:
     shares: tuple[float, ...] = (0.1,)  # held out, in equal parts of the experiment
     season: float = 0.0  # added to both sides' reward by the end
     timeout: int = 0  # batches until a reward of 0 closes; others close at once
+    session: float = 0.0  # the mean number of rounds in one; 0 for no sessions
+    loyalty: float = 1.0  # the chance that a session's round repeats the reward of its first
 
 
 CHANGING = {"shares": (0.5, 0.05, 0.2), "season": 0.4}
@@ -74,23 +76,54 @@ CASES = [
     Case("orders less a cost", 1.0, lift=-0.8, rewards=gains_and_losses),
     Case("a baseline that earns nothing", 0.0, lift=0.05),
     Case("orders on top of a fee", 1.0, lift=-0.7, rewards=fee_and_orders, shares=(0.2,)),
+    Case("sessions of 20, each with one reward", 0.2, session=20),
+    Case("sessions of 20, each with one reward, even split", 0.2, lift=0.2, session=20, shares=(0.5,)),
+    Case("sessions of 20, half of whose rewards repeat", 0.2, lift=0.1, session=20, loyalty=0.5, shares=(0.3,)),
+    Case("sessions of 20, with independent rewards", 0.2, lift=0.1, session=20, loyalty=0.0, shares=(0.3,)),
+    Case("sessions of 5, with long-tailed orders", 1.0, lift=-0.5, rewards=orders, session=5, shares=(0.5,)),
 ]
+
+
+class Sessions:
+    """As many go on at once as a batch has rounds. Their lengths are geometric."""
+
+    def __init__(self, case: Case, generator: np.random.Generator, size: int) -> None:
+        self._case, self._generator = case, generator
+        self.units, self._sides, self._first_rewards = np.zeros(size, int), np.zeros(size, bool), np.zeros(size)
+
+    def sides(self, serials: Floats, drawn: Mask) -> Mask:
+        self._is_new = (self.units == 0) | (self._generator.random(len(drawn)) < 1 / self._case.session)
+        self.units, self._sides = (
+            np.where(self._is_new, serials, self.units),
+            np.where(self._is_new, drawn, self._sides),
+        )
+        return self._sides
+
+    def rewards(self, drawn: Floats) -> Floats:
+        self._first_rewards = np.where(self._is_new, drawn, self._first_rewards)
+        return np.where(self._generator.random(len(drawn)) < self._case.loyalty, self._first_rewards, drawn)
 
 
 def experiment(case: Case, generator: np.random.Generator, batches: int, size: int) -> tuple[bool, float, float]:
     """Whether an interval ever missed the truth, the round at which one first excluded 0, and the last one's radius."""
     trial, silent, missed, found = Trial(0), deque(), False, np.inf
+    sessions = Sessions(case, generator, size) if case.session else None
     for batch in range(batches):
         share = case.shares[batch * len(case.shares) // batches]
         serials, sides = batch * size + np.arange(1, size + 1), generator.random(size) < share
-        rounds = zip(serials.tolist(), sides.tolist(), strict=True)
-        trial.decided(batch, [TrialRound(share, side, False, serial, 1) for serial, side in rounds])
+        sides, units = (sessions.sides(serials, sides), sessions.units) if sessions else (sides, serials)
+        rounds = zip(serials.tolist(), sides.tolist(), units.tolist(), strict=True)
+        trial.decided(batch, [TrialRound(share, side, False, n, 1, unit, bool(sessions)) for n, side, unit in rounds])
         rewards = case.rewards(generator, case.mean + case.season * batch / batches + case.lift * ~sides)
-        silent.append((serials, sides, rewards, rewards == 0))
-        due = [(serials, sides, rewards, rewards != 0)] + ([silent.popleft()] if len(silent) > case.timeout else [])
-        for plays, held_out, values, chosen in due:
+        rewards = sessions.rewards(rewards) if sessions else rewards
+        silent.append((serials, sides, units, rewards, rewards == 0))
+        due = [(serials, sides, units, rewards, rewards != 0)]
+        due += [silent.popleft()] if len(silent) > case.timeout else []
+        for plays, held_out, own_units, values, chosen in due:
             ones = np.ones(chosen.sum())
-            trial.reported(plays[chosen], held_out[chosen], ones, ones, values[chosen, None], ones > 0)
+            trial.reported(
+                plays[chosen], held_out[chosen], ones, ones, values[chosen, None], ones > 0, own_units[chosen]
+            )
         _, low, high = trial.lift(most_points=1).reward
         if low is not None:
             missed |= not low <= case.lift <= high

@@ -2,7 +2,7 @@
 
 from tests.support.campaigns import body_of
 
-FLIGHT = ("starts_at", "ends_at", "paused")
+FLIGHT = ("starts_at", "ends_at", "paused", "frequency_caps", "hours")
 
 
 def account_settings(name, **fields):

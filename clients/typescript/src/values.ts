@@ -33,6 +33,7 @@ export interface Fallback extends Slot {
   explain?: never;
   holdout?: never;
   suggested?: never;
+  sticky?: never;
   fallback: true;
   holds_budget: false;
   cause: string;

@@ -5,6 +5,7 @@ from typing import Literal
 
 from msgspec import Struct
 
+from haversack.budgets.frequency import PlayLimit
 from haversack.budgets.limits import Limit, Tally
 
 Absence = Literal["unknown_account", "account_paused", "account_not_started", "account_ended"]
@@ -16,6 +17,7 @@ class AccountTerms(Struct, array_like=True, gc=False):
     starts_at: float = -math.inf
     ends_at: float = math.inf
     paused: bool = False
+    play_limits: list[PlayLimit] = []
 
     def absence(self, now: float) -> Absence | None:
         if now >= self.ends_at:

@@ -8,10 +8,16 @@ from msgspec import Struct
 
 from haversack.arrays import Floats, Indices, Mask
 from haversack.budgets.amounts import Amounts
+from haversack.core.frequency import FrequencyRoom
 from haversack.core.room import AccountsRoom, CampaignRoom, Rounds, exactly, less
+from haversack.core.sessions import Sessions
 from haversack.explore.draw import NO_OP, Sampler
 
 Skip = Literal["not_worth_the_price", "budget_held", "budget_exhausted", "no_eligible_arm", "baseline_skipped"]
+# The arm for the first slot, or NO_OP; or the arms of a whole slate, in order.
+Baseline = int | tuple[int, ...]
+# In a whole slate, an arm that was left out before the round was scored.
+LEFT_OUT = -2
 
 
 class Pick(Struct, gc=False):
@@ -38,6 +44,7 @@ class Choice(Struct, gc=False):
     needs: Amounts
     fitting: Mask | None  # (K,) None when all fit
     comparison: Comparison | None = None
+    is_sticky: bool = False  # the session's arm was played again, with no draw
 
 
 class Board(Struct):
@@ -48,7 +55,7 @@ class Board(Struct):
     common_hold: Amounts | None  # when all arms have the same
     eligible: Mask | None  # (n, K) None when all are
     slots: Sequence[int]  # (n,) how many arms to play at most
-    baselines: Sequence[int | None] | None = None  # (n,) an arm or NO_OP; None for a round that has none
+    baselines: Sequence[Baseline | None] | None = None  # (n,) None for a round that has none
     holdout: float = 0.0
     groups: Indices | None = None  # (n, K) a slate has at most one arm of each
     slot_weights: Floats | None = None  # (slots, 2) what each slot earns and costs, beside the first
@@ -66,8 +73,17 @@ class Board(Struct):
 class Chooser:
     """Chooses for one batch of rounds, in order."""
 
-    def __init__(self, board: Board, campaign: CampaignRoom, accounts: AccountsRoom | None, sampler: Sampler) -> None:
+    def __init__(
+        self,
+        board: Board,
+        campaign: CampaignRoom,
+        accounts: AccountsRoom | None,
+        sampler: Sampler,
+        frequency: FrequencyRoom | None = None,
+        sessions: Sessions | None = None,
+    ) -> None:
         self._board, self._campaign, self._accounts, self._sampler = board, campaign, accounts, sampler
+        self._frequency, self._sessions = frequency, sessions
 
     def choose(self) -> list[Choice]:
         board, accounts, rounds = self._board, self._accounts, len(self._board.scores)
@@ -82,17 +98,25 @@ class Chooser:
 
         # With room for any outcome, the rounds do not depend on each other, and one draw serves all.
         choices = []
-        is_plain = fitting is None and not board.baselines  # all arms fit and hold alike, and no account pays
+        frequency, sessions = self._frequency, self._sessions
+        # All arms fit and hold alike, and no account pays.
+        is_plain = fitting is None and not board.baselines and not sessions
         for place, (arm, chance) in enumerate(self._draw(board.scores, fitting)):
             if is_plain and arm != NO_OP:
                 choices.append(Choice([Pick(arm, chance, needs)], chance, None, needs, None))
                 continue
-            if place in held_out or (accounts and accounts.disturbs(place)):
+            if (
+                place in held_out
+                or (accounts and accounts.disturbs(place))
+                or (frequency and frequency.disturbs(place))
+                or (sessions and sessions.names[place])
+            ):
                 choices.append(self._alone(place, place in held_out))
                 continue
             fits, comparison = None if fitting is None else fitting[place], None
-            if board.baselines:
-                arm, chance, comparison = self._compare(place, arm, chance, fits, False)
+            if board.baselines and (wanted := self._baseline(place, 0, fits)) is not None:
+                chance = (1 - board.holdout) * chance + board.holdout * (arm == wanted)
+                comparison = Comparison(False, arm, arm == wanted)
             if arm == NO_OP:
                 choices.append(Choice([], chance, self._why_skipped(place, fits), needs, fits, comparison))
             else:
@@ -105,7 +129,7 @@ class Chooser:
         fitting = self._campaign.could_fit(holds)
         return fitting & self._accounts.could_fit(place, holds) if self._accounts else fitting
 
-    def _held_out(self, baselines: Sequence[int | None]) -> set[int]:
+    def _held_out(self, baselines: Sequence[Baseline | None]) -> set[int]:
         drawn = np.flatnonzero(self._sampler.generator.random(len(baselines)) < self._board.holdout).tolist()
         return {place for place in drawn if baselines[place] is not None}
 
@@ -127,52 +151,95 @@ class Chooser:
 
     def _pick(self, place: int, arm: int, chance: float) -> Pick:
         hold = self._board.common_hold or exactly(self._board.holds[place, arm])
-        return Pick(arm, chance, hold, self._accounts.take(place, arm, hold) if self._accounts else ())
+        accounts = self._accounts.take(place, arm, hold) if self._accounts else ()
+        if self._frequency:
+            self._frequency.take(place, arm, accounts)
+        return Pick(arm, chance, hold, accounts)
 
-    def _compare(
-        self, place: int, suggested: int, chance: float, fitting: Mask | None, held_out: bool
-    ) -> tuple[int, float, Comparison | None]:
-        """What is played in the end, with its chance under the mixture of the policy and the baseline."""
-        board = self._board
-        if not board.baselines or (wanted := board.baselines[place]) is None:
-            return suggested, chance, None
-        baseline = wanted if wanted == NO_OP or fitting is None or fitting[wanted] else NO_OP
-        arm = baseline if held_out else suggested
-        if arm != suggested:
-            chance = float(self._chances(place, 0, fitting)[arm])
-        chance = (1 - board.holdout) * chance + board.holdout * (arm == baseline)
-        return arm, chance, Comparison(held_out, suggested, suggested == baseline)
+    def _baseline(self, place: int, slot: int, fitting: Mask | None) -> int | None:
+        """What the caller's rule plays in this slot: an arm or NO_OP. None where it leaves the slot to the policy."""
+        baseline = self._board.baselines[place] if self._board.baselines else None
+        if baseline is None or (slot and isinstance(baseline, int)):
+            return None
+        return next((arm for arm in _arms_of(baseline) if arm >= 0 and (fitting is None or fitting[arm])), NO_OP)
 
     def _alone(self, place: int, held_out: bool) -> Choice:
-        """One round, slot by slot. A later slot's probability is given the earlier ones."""
+        """One round, given all that the earlier ones took."""
         board, campaign, room = self._board, self._campaign, self._campaign.room
+        if self._frequency and self._frequency.begin(place) and board.eligible is not None:
+            board.eligible[place] &= ~self._frequency.capped(place)
         unpicked = np.ones(board.scores.shape[1], bool) if board.eligible is None else board.eligible[place].copy()
         fitting = self._fitting(place, unpicked)
         needs = exactly(board.holds[place, fitting].max(axis=0, initial=0))
-        suggestion = self._sampler.pick(self._chances(place, 0, fitting))
-        arm, first_chance, comparison = self._compare(place, *suggestion, fitting, held_out)
-        if arm == NO_OP:
-            reason = self._why_held_back(place) if held_out else self._why_skipped(place, fitting)
-            return Choice([], first_chance, reason, needs, fitting, comparison)
-        picks, chance = [], first_chance
-        while arm != NO_OP:
-            picks.append(self._pick(place, arm, chance))
-            campaign.take(picks[-1].hold)
-            if len(picks) == board.slots[place]:
-                break
-            unpicked[arm if board.groups is None else board.groups[place] == board.groups[place, arm]] = False
-            arm, chance = self._sampler.pick(self._chances(place, len(picks), self._fitting(place, unpicked)))
-        return Choice(picks, first_chance, None, tuple(map(max, needs, less(room, campaign.room))), fitting, comparison)
+        choice = Choice([], 1.0, None, needs, fitting)
+        sticky, side = self._sessions.begin(place) if self._sessions else (None, None)
+        if sticky is not None and fitting[sticky]:
+            self._stick(choice, place, sticky, side)
+        elif side is None:
+            self._fill(choice, place, unpicked, held_out, board.holdout)
+        else:
+            self._fill(choice, place, unpicked, side, float(side))
+        if self._sessions:
+            compared = choice.comparison.held_out if choice.comparison else None
+            self._sessions.end(place, choice.picks[0].arm if choice.picks else None, compared)
+        if choice.picks:
+            choice.needs = tuple(map(max, needs, less(room, campaign.room)))
+        elif choice.comparison and choice.comparison.held_out:
+            choice.reason = self._why_held_back(place)
+        else:
+            choice.reason = self._why_skipped(place, fitting)
+        return choice
+
+    def _stick(self, choice: Choice, place: int, arm: int, held_out: bool | None) -> None:
+        """A session that has a side is compared in all its rounds, since the first one settled what they play."""
+        if held_out is not None:
+            suggested, _ = self._sampler.pick(self._chances(place, 0, choice.fitting))
+            wanted = self._baseline(place, 0, choice.fitting)
+            choice.comparison = Comparison(held_out, suggested, suggested == (arm if wanted is None else wanted))
+        choice.picks, choice.is_sticky = [self._pick(place, arm, 1.0)], True
+        self._campaign.take(choice.picks[0].hold)
+
+    def _fill(self, choice: Choice, place: int, unpicked: Mask, held_out: bool, holdout: float) -> None:
+        """Slot by slot. A slot's probability is given the earlier ones, under the mixture of policy and baseline.
+
+        `holdout` is the chance that the round is held out, given the slots so far.
+        """
+        board, fitting = self._board, choice.fitting
+        for slot in range(board.slots[place]):
+            chances = self._chances(place, slot, fitting)
+            arm, chance = self._sampler.pick(chances)
+            if (wanted := self._baseline(place, slot, fitting)) is not None:
+                so_far = choice.comparison or Comparison(held_out, arm, True)
+                choice.comparison = so_far._replace(agrees=so_far.agrees and arm == wanted)
+                arm = wanted if held_out else arm
+                chance = (1 - holdout) * float(chances[arm]) + holdout * (arm == wanted)
+                holdout = min(holdout * (arm == wanted) / chance, 1.0)
+            if not slot:
+                choice.probability = chance
+            if arm == NO_OP:
+                return
+            choice.picks.append(self._pick(place, arm, chance))
+            self._campaign.take(choice.picks[-1].hold)
+            if slot + 1 < board.slots[place]:
+                unpicked[arm if board.groups is None else board.groups[place] == board.groups[place, arm]] = False
+                if self._frequency:
+                    unpicked &= ~self._frequency.capped(place)
+                fitting = self._fitting(place, unpicked)
 
     def _why_skipped(self, place: int, fitting: Mask | None) -> Skip:
         return "not_worth_the_price" if fitting is None or fitting.any() else self._why_out(place, slice(None))
 
     def _why_held_back(self, place: int) -> Skip:
-        baseline = self._board.baselines[place] if self._board.baselines else None
-        return "baseline_skipped" if baseline is None or baseline == NO_OP else self._why_out(place, baseline)
+        arms = _arms_of(self._board.baselines[place] if self._board.baselines else None)
+        return self._why_out(place, [arm for arm in arms if arm != LEFT_OUT]) if arms else "baseline_skipped"
 
-    def _why_out(self, place: int, arms: int | slice) -> Skip:
-        eligible = np.True_ if self._board.eligible is None else self._board.eligible[place, arms]
+    def _why_out(self, place: int, arms: list[int] | slice) -> Skip:
+        could_fit = self.could_fit(place)[arms]
+        eligible = np.ones_like(could_fit) if self._board.eligible is None else self._board.eligible[place, arms]
         if not eligible.any():
             return "no_eligible_arm"
-        return "budget_held" if (self.could_fit(place)[arms] & eligible).any() else "budget_exhausted"
+        return "budget_held" if (could_fit & eligible).any() else "budget_exhausted"
+
+
+def _arms_of(baseline: Baseline | None) -> tuple[int, ...]:
+    return () if baseline is None or baseline == NO_OP else (baseline,) if isinstance(baseline, int) else baseline

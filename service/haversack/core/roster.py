@@ -15,6 +15,7 @@ from haversack.arrays import Floats, Indices, Mask
 from haversack.bandit import ACCOUNT_MEMORY, Payers
 from haversack.budgets.accounts import Account, AccountTerms
 from haversack.budgets.amounts import ONE, Amounts, roughly, rounded_down
+from haversack.budgets.frequency import PlayLimit
 from haversack.budgets.limits import Purse, new_tallies
 from haversack.budgets.periods import Dates, Period
 from haversack.core.schedule import Moment
@@ -89,11 +90,13 @@ class Roster:
         self._dates: Dates | None = None
         self._periods = 1  # no row has a limit in any later one
         self._rows: dict[str, bytes] = {}
+        self._play_limits: dict[str, list[PlayLimit]] = {}  # of the accounts that have a row, and any
 
     def update(self, accounts: Iterable[tuple[str, bytes | Literal[False]]]) -> None:
         """False deletes one."""
         for account_id, packed in accounts:
             self._rows.pop(account_id, None)
+            self._play_limits.pop(account_id, None)
             if packed:
                 self.packed[account_id] = packed
             else:
@@ -105,6 +108,11 @@ class Roster:
     def room(self, account_id: str, dates: Dates) -> Amounts:
         account = _decode(self.packed[account_id])
         return Purse(account.terms.limits, account.tallies, dates).room
+
+    def play_limits(self, named: Named) -> dict[int, list[PlayLimit]]:
+        """By row, for those that have frequency caps."""
+        limits = self._play_limits
+        return {row: limits[one] for row, one in enumerate(named.ids) if one in limits} if limits else {}
 
     def listed(self, ids: Sequence[str], moment: Moment) -> Named:
         """These accounts from row 1 on, for a report."""
@@ -151,6 +159,8 @@ class Roster:
     def _work_out(self, account_id: str, dates: Dates) -> bytes:
         if (account := self.get(account_id)) is None:
             return bytes(8) + self._rows[_NOBODY][8:]  # not `known`, and not kept
+        if account.terms.play_limits:
+            self._play_limits[account_id] = account.terms.play_limits
         row = self._rows[account_id] = self._row_of(account, dates)
         return row
 

@@ -9,11 +9,14 @@ from msgspec.structs import replace
 from haversack.arrays import GOLDEN_RATIO, Floats, Mask, State
 from haversack.bandit import Offers, Progress, Scores
 from haversack.budgets.amounts import Amounts
+from haversack.budgets.frequency import PlayLimit
 from haversack.budgets.limits import Purse
-from haversack.core.choice import Board, Choice, Chooser
+from haversack.core.choice import Baseline, Board, Choice, Chooser
+from haversack.core.frequency import FrequencyRoom
 from haversack.core.room import AccountsRoom, CampaignRoom, within
 from haversack.core.roster import Named, Naming, Roster
 from haversack.core.schedule import Moment
+from haversack.core.sessions import Sessions
 from haversack.explore.draw import Sampler
 from haversack.policy.interface import Policy
 
@@ -30,7 +33,7 @@ class Batch(Struct):
     common_hold: Amounts | None = None  # when no arm has a cap of its own
     accounts: Naming | None = None
     removed: Mask | None = None  # (n, K) listed arms that are no longer offered
-    baselines: Sequence[int | None] | None = None
+    baselines: Sequence[Baseline | None] | None = None
     shunned: Mask | None = None  # (n, K) arms whose every play is cancelled
 
 
@@ -51,6 +54,8 @@ class Rounds:
         self._table, self._batch = table, batch
         self.offers, self.eligible = batch.offers, batch.offers.offered
         self.named: Named | None = None
+        self.frequency: FrequencyRoom | None = None
+        self.sessions: Sessions | None = None
         if batch.removed is not None:
             self.eligible = ~batch.removed if self.eligible is None else self.eligible & ~batch.removed
             self.offers = replace(self.offers, offered=self.eligible)
@@ -62,6 +67,17 @@ class Rounds:
             # Plans must not count on arms whose money is gone.
             funded = within(self.offers.caps, named.unspent, places)
             self.offers = replace(self.offers, offered=eligible & funded, payers=named.payers)
+
+    def account_limits(self) -> dict[int, list[PlayLimit]]:
+        """The frequency caps of the accounts that are named, by row."""
+        return self._table.roster.play_limits(self.named) if self.named else {}
+
+    def apply_caps(self, frequency: FrequencyRoom) -> None:
+        """Call this before scoring, so that plans too count on no arm that is capped."""
+        self.frequency, is_open = frequency, frequency.blame == 0
+        self.eligible = is_open.copy() if self.eligible is None else self.eligible & is_open
+        offered = self.offers.offered
+        self.offers = replace(self.offers, offered=is_open if offered is None else offered & is_open)
 
     def score(self) -> Scores:
         """The heavy part, which may run in a thread."""
@@ -94,7 +110,7 @@ class Rounds:
         )
         # Seeded by the round, so that a restart changes no draw.
         sampler = Sampler((table.seed, table.moment.round), rules.epsilon, rules.allow_skip)
-        self.chooser = Chooser(board, self.campaign, self.accounts, sampler)
+        self.chooser = Chooser(board, self.campaign, self.accounts, sampler, self.frequency, self.sessions)
         return self.chooser.choose()
 
     def memories(self, scores: Scores, choices: Sequence[Choice]) -> dict[str, list[float]]:

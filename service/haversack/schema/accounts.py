@@ -7,6 +7,7 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 from haversack.schema import limits
 from haversack.schema.fields import AccountId, End, Flag, Settings, Text, Time, refuse_fixed
 from haversack.schema.resources import Budgets, ResourceStatus
+from haversack.schema.rules import FrequencyCap, FrequencyCaps
 from haversack.schema.status import StatusWarning
 
 AccountOrder = Literal["id", "risk", "spent", "plays", "reward"]
@@ -31,6 +32,7 @@ class AccountChange(Settings):
     starts_at: Time | None = None
     ends_at: End | None = None
     paused: Flag = False
+    frequency_caps: FrequencyCaps = Field(default=[], description="They count the plays that name the account.")
 
     @model_validator(mode="before")
     @classmethod
@@ -67,6 +69,7 @@ class Account(BaseModel):
     starts_at: Time | None
     ends_at: Time | None
     paused: bool
+    frequency_caps: list[FrequencyCap]
     plays: int
     reward: float
     resources: dict[str, AccountResource]

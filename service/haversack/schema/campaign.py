@@ -29,6 +29,7 @@ from haversack.schema.fields import (
     refuse_fixed,
 )
 from haversack.schema.resources import Resource, ResourceChange
+from haversack.schema.rules import FrequencyCaps
 
 Timeout = Annotated[Number, Field(gt=0, le=limits.MAX_SECONDS)]
 OnTimeout = Literal["charge", "release"]
@@ -116,6 +117,8 @@ class CampaignSettings(Settings):
     holdout: Share = Field(default=0.0, description="The share of rounds with a `baseline` in which that is played.")
     retention_s: Retention = Field(default=3600.0, description="How long past its timeout a decision is remembered.")
     log_size: LogSize = Field(default=10_000, description="How many entries the decision log keeps.")
+    frequency_caps: FrequencyCaps = Field(default=[], description="Each arm is counted by itself.")
+    session_timeout_s: Timeout = Field(default=1800.0, description="A session ends after this long with no call.")
     seed: Annotated[int, Field(strict=True, ge=-(2**63), lt=2**64), Whole] | None = None
 
     @model_validator(mode="after")
@@ -178,6 +181,7 @@ class CampaignSettings(Settings):
                 self.features and "id" in [*self.features.context.values(), *self.features.arm.values()],
                 'a feature declared "id": its bound needs a fixed number of columns',
             ),
+            (self.frequency_caps, "frequency_caps: its rounds must not depend on earlier plays"),
             (self.holdout, "holdout: it always plays its best arm"),
             (not self.allow_skip, "allow_skip false: its guarantee rests on the no-op"),
             (policy.epsilon, "policy.epsilon: it always plays its best arm"),
@@ -238,6 +242,8 @@ class CampaignChange(Settings):
     default_reward: Reward | None = Field(default=None, description="For pending decisions too.")
     retention_s: Retention | None = Field(default=None, description="For every decision that is still remembered.")
     log_size: LogSize | None = None
+    frequency_caps: FrequencyCaps | None = None
+    session_timeout_s: Timeout | None = None
 
     @model_validator(mode="before")
     @classmethod

@@ -32,6 +32,10 @@ Value = Annotated[
     ),
 ]
 AccountIds = Annotated[tuple[Id, ...], Meta(max_length=limits.MAX_ACCOUNTS_PER_PLAY)]
+Baseline = Annotated[
+    Id | Annotated[tuple[Id, ...], Meta(max_length=limits.MAX_SLATE)] | None,
+    Meta(description="What the caller's own rule would play: an arm, its whole slate, or null for nothing."),
+]
 
 Phase = Literal["exploration", "primal_dual", "finished"]
 Reason = Literal[
@@ -53,6 +57,7 @@ Out = Literal[
     "account_paused",
     "account_not_started",
     "account_ended",
+    "frequency_capped",
 ]
 
 Item = TypeVar("Item")
@@ -121,7 +126,9 @@ class DecideRequest(Request):
     count: Annotated[int, Meta(ge=1, le=limits.MAX_SLATE)] | None = None
     explain: bool = False
     accounts: Annotated[AccountIds, Meta(description="Charged whichever arm is played.")] = ()
-    baseline: Annotated[Id | None, Meta(description="What the caller's own rule would play.")] | UnsetType = UNSET
+    baseline: Baseline | UnsetType = UNSET
+    user: Annotated[Id | None, Meta(description="Who will see it, for frequency caps. Stored only as a hash.")] = None
+    session: Annotated[Id | None, Meta(description="Its later calls get the same arm. Stored only as a hash.")] = None
 
     def __post_init__(self) -> None:
         if self.arms:  # in their place, since a struct has no field that the contract lacks
@@ -140,6 +147,7 @@ class FeedbackRequest(Request):
     consumption: Annotated[Changes | None, Meta(description="Below 0 only in an event.")] = None
     event: Annotated[Id | None, Meta(description="With it, reward and consumption are added to the decision's.")] = None
     cancel: Annotated[bool, Meta(description="The decision was never acted on.")] = False
+    arm: Annotated[Id | None, Meta(description="With a slate's own `decision_id`: the slot that played this.")] = None
 
 
 class Batch(Request, Generic[Item]):
@@ -196,6 +204,7 @@ class Decision(Struct, gc=False):
     explain: list[ArmExplanation] | UnsetType = UNSET
     holdout: Annotated[bool, Meta(description="Present, and true, when the baseline was played.")] | UnsetType = UNSET
     suggested: Annotated[str | None, Meta(description="With `holdout`: the policy's own choice.")] | UnsetType = UNSET
+    sticky: Annotated[bool, Meta(description="Present, and true, when a session kept its arm.")] | UnsetType = UNSET
 
 
 class Receipt(Struct, gc=False):

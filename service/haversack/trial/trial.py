@@ -12,6 +12,7 @@ import numpy as np
 
 from haversack.arrays import Floats, Indices, Mask, State
 from haversack.trial.buckets import AGREED, PENDING, PLAYS, ROUNDS, Buckets
+from haversack.trial.clusters import Clusters
 from haversack.trial.intervals import StratumSums, compare
 
 BUCKET_ROUNDS = 32  # before any merging
@@ -24,6 +25,8 @@ class TrialRound(NamedTuple):
     agrees: bool  # the policy's choice was the baseline
     serial: int  # of its first play, if it has one
     plays: int
+    unit: int = 0  # the round in which its side was drawn: its own, or its session's first
+    in_session: bool = False
 
 
 class SideMeans(NamedTuple):
@@ -61,6 +64,7 @@ class Trial:
         self._outcomes = 1 + resources
         self._buckets = Buckets.zeros(0, self._outcomes)
         self._next_serial = 0
+        self._clusters: Clusters | None = None  # from the first session on
 
     def decided(self, time: float, rounds: Sequence[TrialRound]) -> None:
         """Take in rounds that had a baseline, in their order."""
@@ -70,13 +74,19 @@ class Trial:
                 buckets.open(self._next_serial, rounds[taken].share)
             else:
                 taken += more
+        if not self._clusters and any(round_.in_session for round_ in rounds):
+            self._clusters = Clusters.starting_at(rounds[0].serial, self._outcomes)
+        if self._clusters and (skips := [(round_.unit, round_.held_out) for round_ in rounds if not round_.plays]):
+            nothing = np.zeros((len(skips), self._outcomes))
+            units, sides = np.array(skips, np.intp).T
+            self._clusters.add(units, sides, nothing + 1, nothing)
 
     def _fill(self, time: float, rounds: Sequence[TrialRound]) -> int:
         """How many of these the last bucket took. A closed one takes no play, or its rounds would count no more."""
         buckets, taken = self._buckets, 0
         own_share, counts, slate = float(buckets.share[-1]), buckets.counts[-1].tolist(), buckets.slate[-1].tolist()
         policy, holdout = counts
-        for share, held_out, agrees, serial, plays in rounds:
+        for share, held_out, agrees, serial, plays, _, _ in rounds:
             size, pending = policy[ROUNDS] + holdout[ROUNDS], policy[PENDING] + holdout[PENDING]
             if share != own_share or size >= BUCKET_ROUNDS or (size and plays and not pending):
                 break
@@ -101,20 +111,28 @@ class Trial:
         consumption_weights: Floats,
         outcomes: Floats,
         closed: Mask,
+        units: Floats | None = None,
     ) -> None:
         """Take in news of those rounds' plays, in rows like those of `bandit.Reports`.
 
-        `closed` marks the one row at which a play stops being pending.
+        `closed` marks the one row at which a play stops being pending. `units` are needed where there are sessions.
         """
         weights = np.empty(outcomes.shape)
         weights[:, 0], weights[:, 1:] = reward_weights, consumption_weights[:, None]
         self._buckets.add(serials, held_out.astype(np.intp), weights, outcomes, closed)
+        if self._clusters and units is not None:
+            kept = serials >= self._clusters.first_serial
+            sides = held_out[kept].astype(np.intp)
+            self._clusters.add(units[kept].astype(np.intp), sides, weights[kept], outcomes[kept])
 
     def lift(self, most_points: int = MOST_POINTS) -> TrialLift:
         buckets, closed = self._buckets, self._buckets.closed()
         # The last of these is now; the others are the points over time.
         ends = np.unique(np.linspace(closed, 0, most_points, endpoint=False).round().astype(int))
-        means, differences, radii = compare(self._sums_before(ends))
+        # Rounds in sessions count as fewer independent ones.
+        effect = self._clusters.design_effect() if self._clusters else np.ones(self._outcomes)
+        means, differences, radii = compare(StratumSums(*np.array(self._sums_before(ends)) / np.fmax(effect, 1)))
+        radii[..., np.isnan(effect)] = np.nan
         rounds = buckets.counts[:, :, ROUNDS]
         policy, holdout = (
             SideMeans(int(count), _figure(mean[0]), [_figure(amount) for amount in mean[1:]])
@@ -145,11 +163,16 @@ class Trial:
 
     def state(self) -> State:
         arrays = {name: array.copy() for name, array in vars(self._buckets).items()}
-        return {"next_serial": self._next_serial, "buckets": arrays}
+        state = {"next_serial": self._next_serial, "buckets": arrays}
+        if self._clusters:
+            state["clusters"] = [self._clusters.first_serial, self._clusters.moments.copy()]
+        return state
 
     def restore(self, state: State) -> None:
         self._next_serial = state["next_serial"]
         self._buckets = Buckets(**{name: np.array(array) for name, array in state["buckets"].items()})
+        clusters = state.get("clusters")
+        self._clusters = clusters and Clusters(clusters[0], np.array(clusters[1]))
 
 
 def _figure(value: float) -> float | None:

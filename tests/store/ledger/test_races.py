@@ -117,3 +117,28 @@ def test_a_grown_campaign_puts_off_no_feedback_and_loses_no_play(worker, other_w
     campaign.decide()
     assert campaign.model() == elsewhere.model()
     assert sum(replica.learner.arms.most_played(9).values()) == YOUNG_ROUNDS + 504
+
+
+@pytest.mark.parametrize("capped", ["arm", "account"])
+def test_races_never_pass_a_frequency_cap_nor_stop_short_of_it(on_both_workers, capped):
+    caps = {"frequency_caps": [{"plays": 3, "window_s": 3600}]}
+    views = on_both_workers(**caps if capped == "arm" else {})
+    open_accounts(views[0], acme=caps if capped == "account" else {})
+    requests = [{"arms": ARMS, "accounts": ["acme"], "user": n % 4} for n in range(8)]
+
+    batches = at_once([partial(views[n % 2].decide_many, requests) for n in range(12)])
+
+    played = Counter((n % 4, decision["reason"]) for batch in batches for n, decision in enumerate(batch))
+    most = 6 if capped == "arm" else 3
+    assert played == {(u, why): n for u in range(4) for why, n in [(None, most), ("no_eligible_arm", 24 - most)]}
+
+
+def test_a_session_that_begins_on_both_workers_at_once_has_one_arm_and_one_side(on_both_workers):
+    views = on_both_workers(budget=1000, policy={"epsilon": 1}, holdout=0.5)
+    requests = [{"arms": ARMS, "baseline": "a", "session": n} for n in range(30)]
+
+    batches = at_once([partial(views[n % 2].decide_many, requests) for n in range(6)])
+
+    for calls in zip(*batches, strict=True):
+        assert len({(decision["arm"], decision.get("holdout")) for decision in calls}) == 1
+        assert sum("sticky" not in decision for decision in calls) == 1

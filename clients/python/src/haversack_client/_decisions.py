@@ -26,12 +26,15 @@ def decide(
     count: int | None = None,
     explain: bool = False,
     accounts: Sequence[types.Id] | None = None,
-    baseline: types.Id | EllipsisType | None = ...,
+    baseline: types.Id | Sequence[types.Id] | EllipsisType | None = ...,
+    user: types.Id | None = None,
+    session: types.Id | None = None,
     fallback: str | None = None,
 ) -> Steps[types.Decision | types.Fallback]:
     """Choose an arm and hold its cost. If the service is away, give the `fallback` arm instead of raising.
 
-    `baseline` is the arm that the caller's own rule would play. None says that it would play none.
+    `baseline` is the arm, or the slate, that the caller's own rule would play. None says that it would play none.
+    Frequency caps count by `user`, and later calls of a `session` get its first arm again.
     """
     request = _with_id(
         types.DecideRequest(
@@ -41,6 +44,8 @@ def decide(
             decision_id=decision_id,
             count=count,
             explain=explain,
+            user=user,
+            session=session,
             fallback=fallback,
         )
     )
@@ -82,15 +87,17 @@ def feedback(
     consumption: types.Amounts | None = None,
     event: types.Id | bool | None = None,
     cancel: bool = False,
+    arm: types.Id | None = None,
 ) -> Steps[types.Receipt]:
     """Report a decision's reward, its consumption or both. Feedback for a fallback is `ignored`, and not sent.
 
     With an `event` id, or True to have one made, they are added to the decision's. `cancel` says it was never acted on.
+    With a slate's own `decision_id`, `arm` names the slot that played it.
     """
     if _is_fallback(decision_id):
         return {"status": "ignored"}
     request = {"campaign": campaign, "decision_id": decision_id, "reward": reward, "consumption": consumption}
-    body = _encode_feedback(request | {"event": event, "cancel": cancel or None})
+    body = _encode_feedback(request | {"event": event, "cancel": cancel or None, "arm": arm})
     receipt: types.Receipt = yield from call.json("POST", "/feedback", body)
     return receipt
 

@@ -9,6 +9,7 @@ import msgspec
 
 from haversack.budgets import accounts as stored
 from haversack.budgets.accounts import AccountTerms, Start
+from haversack.budgets.frequency import play_limits
 from haversack.budgets.limits import limits_of, new_tallies
 from haversack.engine.admin.record import change_entry
 from haversack.engine.campaign.replica import Replica
@@ -139,7 +140,8 @@ def _terms(setup: Setup, settings: AccountChange, path: str) -> AccountTerms:
         message = f"{path}resources.{promised[0]}.minimum needs an end: give the account, or its campaign, ends_at"
         raise InvalidError("invalid_request", message)
     limits, minimum = limits_of(own.by_period for own in budgets), [own.minimum for own in budgets]
-    return AccountTerms(limits, minimum, _seconds(start, -math.inf), _seconds(end, math.inf), settings.paused)
+    caps = play_limits("account", ((cap.plays, cap.window_s) for cap in settings.frequency_caps))
+    return AccountTerms(limits, minimum, _seconds(start, -math.inf), _seconds(end, math.inf), settings.paused, caps)
 
 
 def _seconds(time: datetime | None, default: float) -> float:

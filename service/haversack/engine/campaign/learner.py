@@ -114,9 +114,8 @@ class Learner:
         if news.side.any():
             compared, sides = News(*heads[news.side > 0, :_NEWS].T), news.side > 0
             weights = compared.reward_weight, compared.consumption_weight
-            self.trial.reported(
-                compared.serial, compared.side == Side.HOLDOUT, *weights, outcomes[sides], compared.closed > 0
-            )
+            held_out, closed = compared.side == Side.HOLDOUT, compared.closed > 0
+            self.trial.reported(compared.serial, held_out, *weights, outcomes[sides], closed, compared.unit)
 
         first = 0
         for length, run in groupby(map(len, event.plays)):

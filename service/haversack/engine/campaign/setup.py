@@ -9,6 +9,7 @@ import numpy as np
 
 from haversack.bandit import Offers, Rules
 from haversack.budgets.amounts import ONE, Amounts, exact, inexact, join
+from haversack.budgets.frequency import play_limits
 from haversack.budgets.limits import limits_of
 from haversack.budgets.periods import Calendar, Period
 from haversack.core.schedule import Schedule
@@ -31,6 +32,8 @@ class Setup:
         self.width = self.encoder.layout.width if self.encoder else settings.dimension or 0
         self.blocks = {arm: block for block, arm in enumerate(definition.listed or settings.arms or [])}
         self.removed = self.blocks.keys() - (settings.arms or [])
+
+        self.play_limits = play_limits("arm", ((cap.plays, cap.window_s) for cap in settings.frequency_caps))
 
         resources = settings.resources.values()
         self.resources = {name: column for column, name in enumerate(settings.resources)}
@@ -68,6 +71,8 @@ class Setup:
             first_days=list(self.schedule.calendar.at(self.definition.created_at).firsts),
             default_reward=False if settings.default_reward is None else settings.default_reward,
             log_size=settings.log_size,
+            play_limits=self.play_limits,
+            session_timeout=settings.session_timeout_s,
         )
 
     def scoring_work(self, offers: Offers) -> int:

@@ -92,7 +92,8 @@ def settings_of(setup: Setup, terms: stored.AccountTerms) -> dict[str, Any]:
         for time in (terms.starts_at, terms.ends_at)
     )
     by_name = dict(zip(setup.resources, resources, strict=True))
-    return {"resources": by_name, "starts_at": starts_at, "ends_at": ends_at, "paused": terms.paused}
+    rules = {"frequency_caps": [{"plays": cap.plays, "window_s": cap.window_s} for cap in terms.play_limits]}
+    return {"resources": by_name, "starts_at": starts_at, "ends_at": ends_at, "paused": terms.paused} | rules
 
 
 def describe_accounts(

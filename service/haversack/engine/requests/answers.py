@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from msgspec import UNSET
+
 from haversack.bandit import Scores
 from haversack.core.choice import Choice
 from haversack.core.rounds import Rounds, Table
@@ -9,7 +11,7 @@ from haversack.engine.campaign.setup import Setup
 from haversack.errors import ConflictError, HaversackError, InvalidError
 from haversack.schema.decisions import ArmExplanation, DecideRequest, Decision, Slot
 from haversack.schema.limits import MAX_TOTAL
-from haversack.store.ledger.calls import Draw, Stopped
+from haversack.store.ledger.calls import Draw, Stopped, Visit
 from haversack.store.ledger.records import PHASES, Maybe, Record, Side, SlateEntry
 
 FINISHED = PHASES.index("finished")
@@ -23,6 +25,8 @@ def decision_of(draw: Draw, phase: int, number: int) -> Decision:
         decision.slots = [Slot(slot.id, slot.arm, slot.probability) for slot in (draw, *draw.later) if slot.arm]
     if draw.side is Side.HOLDOUT:
         decision.holdout, decision.suggested = True, draw.suggested or None
+    if draw.visit and draw.visit.sticky:
+        decision.sticky = True
     return decision
 
 
@@ -62,6 +66,8 @@ def decision_instead(draw: Draw, phase: int, result: Record | Stopped) -> Decisi
     first = Draw(draw.id, _text(result.arm), float(result.probability), reason=reason)
     if result.slate is not False:
         first.later = [Draw(id_.decode(), arm.decode(), float(chance)) for id_, arm, chance, *_ in result.slate[1:]]
+    if result.sticky:
+        first.visit = Visit(sticky=True)
     if result.side:
         first.side, first.suggested = Side(result.side), _text(result.suggested)
     return decision_of(first, FINISHED if reason == "horizon_reached" else result.phase, result.round)
@@ -92,6 +98,9 @@ def explain(
 
 
 def _blame_account(explanation: ArmExplanation, table: Table, rounds: Rounds, place: int, arm: int) -> None:
+    capped_by = int(rounds.frequency.blame[place, arm]) if rounds.frequency else 0
+    if capped_by:
+        explanation.out = "frequency_capped"
     if not (named := rounds.named) or not rounds.accounts:
         return
     rows = [row for row in named.payers.places[place, arm].tolist() if row]
@@ -101,6 +110,9 @@ def _blame_account(explanation: ArmExplanation, table: Table, rounds: Rounds, pl
             explanation.out = account.terms.absence(table.moment.now) if account else "unknown_account"
             explanation.account = named.ids[row]
             return
+    if capped_by:
+        explanation.account = named.ids[capped_by] if capped_by > 0 else UNSET
+        return
     amounts = rounds.accounts.room if explanation.out == "budget_held" else named.unspent
     if short := [row for row in rows if (rounds.holds[place, arm] > amounts[row]).any()]:
         explanation.account = named.ids[short[0]]

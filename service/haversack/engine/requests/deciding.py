@@ -16,7 +16,7 @@ from haversack.engine.requests.intake import Reception, new_id
 from haversack.engine.threads import compute
 from haversack.explore.draw import NO_OP
 from haversack.schema.decisions import ArmExplanation, DecideRequest
-from haversack.store.ledger.calls import DecideCall, Draw, Seen, Today
+from haversack.store.ledger.calls import OVERTAKEN, DecideCall, Draw, Seen, Stopped, Today
 from haversack.store.ledger.ledger import Reply
 from haversack.store.ledger.packing import pack_state
 from haversack.store.ledger.records import Maybe, Side
@@ -47,6 +47,8 @@ class DecideBatch:
             for row, ids in zip(batch.shunned, self._intake.asked.ids, strict=True):
                 row[: len(ids)] = list(map(cancelled.__contains__, ids))
         rounds = Rounds(self._table, batch)
+        if audience := self._intake.asked.audience:
+            await audience.join(rounds, self._intake.asked.ids, replica.ledger, self._table.moment.now)
         call, draws = self._decide(rounds, await compute(self._setup.scoring_work(batch.offers), rounds.score))
         await replica.lease()
         phase = call["phase"]
@@ -56,6 +58,8 @@ class DecideBatch:
             waiting = self.accepted[place]
             if result is None:
                 waiting.attempts += 1
+            elif type(result) is Stopped and result.reason == OVERTAKEN:
+                pass  # drawn again, however often: each time, another call of that user or session was served
             elif isinstance(result, int):
                 decision = decision_of(draws[place], phase, result)
                 if place in self._explanations:
@@ -96,10 +100,13 @@ class DecideBatch:
         }
         if not self.accepted[0].attempts:
             # Another worker may have freed an account's money, and only its events would tell.
-            is_exacting = named and any(choice.reason in ("budget_held", "budget_exhausted") for choice in choices)
+            is_exacting = named and (
+                any(choice.reason in ("budget_held", "budget_exhausted") for choice in choices)
+                or any(draw.visit and draw.visit.arm and not draw.visit.sticky for draw in draws)
+            )
             fresh_until, short = 0 if is_exacting else replica.brief.now + MAX_LAG_S, list(room.short)
             call["seen"] = Seen(fresh_until, short, replica.brief.tallies[Period.TOTAL] if short else False)
-        if batch.baselines:
+        if batch.baselines or rounds.sessions:
             call["holdout"] = table.holdout
         if room.short or (rounds.accounts and rounds.accounts.drained):
             call["contended"], call["throttled"] = True, room.throttled
@@ -114,7 +121,7 @@ class DecideBatch:
     def _draws(self, rounds: Rounds, choices: list[Choice]) -> tuple[list[Draw], Floats]:
         """Of as many of the first rounds as one call takes, with their plays. The others stay in the queue."""
         setup, named, usual_needs = self._setup, rounds.named, choices[0].needs
-        logs_offers = setup.rules.epsilon or setup.encoder
+        logs_offers, audience = setup.rules.epsilon or setup.encoder, self._intake.asked.audience
         draws, size, play_bytes = [], 0, 8 * setup.width
         places: list[int] = []
         arms: list[int] = []
@@ -139,6 +146,8 @@ class DecideBatch:
                 draw.needs = split_hold(choice.needs)
             if request.count:
                 draw.later = slots[1:]
+            if audience:
+                draw.visit = audience.visit(rounds, place, choice)
             if choice.comparison:
                 _mark(slots or [draw], choice.comparison, ids)
             size += len(draw.offer) if draw.offer else 0

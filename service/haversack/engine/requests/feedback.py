@@ -22,6 +22,7 @@ MAX_REPORTS = 500
 _TAKEN: dict[Status, Any] = {b"applied": "applied", b"duplicate": "duplicate", b"late": "late"}
 _REFUSALS: dict[Status, tuple[type[HaversackError], str, str]] = {
     b"skipped": (ConflictError, "nothing_played", "played no arm, so it takes no feedback"),
+    b"other_arm": (ConflictError, "nothing_played", "did not play that arm"),
     b"other_reward": (
         ConflictError,
         "conflicting_feedback",
@@ -94,6 +95,7 @@ class FeedbackBatch:
             consumption is not None and split(setup.amounts(consumption, nothing, "consumption", least)),
             event is not None and text_of(event, "event").encode(),
             request.cancel,
+            request.arm is not None and text_of(request.arm, "arm").encode(),
         )
 
     def _answer(self, report: Report, verdict: Verdict) -> Receipt | HaversackError:

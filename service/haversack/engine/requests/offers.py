@@ -9,10 +9,12 @@ from msgspec import UNSET, Struct
 
 from haversack.arrays import Floats, Indices
 from haversack.bandit import Offers
+from haversack.core.choice import Baseline
 from haversack.core.roster import Naming, with_common
 from haversack.core.rounds import Batch
 from haversack.engine.campaign.setup import Setup
 from haversack.engine.requests.arms import ARM, ArmReader, Arms, account_texts, text_of
+from haversack.engine.requests.audience import Audience
 from haversack.engine.requests.features import Context, check_lengths, spread
 from haversack.engine.requests.shelf import recall
 from haversack.errors import InvalidError
@@ -22,13 +24,14 @@ from haversack.schema.catalogue import Recalled
 from haversack.schema.decisions import DecideRequest
 from haversack.schema.limits import MAX_ACCOUNTS_PER_PLAY
 
-_columns_of = attrgetter("arms", "context", "count", "accounts", "baseline")
+_columns_of = attrgetter("arms", "context", "count", "accounts", "baseline", "user", "session")
 
 
 class Asked(Struct):
     batch: Batch
     ids: list[list[str]]  # of each round's arms
     notes: list[Note]
+    audience: Audience | None  # None when no round has a user or a session
 
 
 def _numbered(groups: list[Any]) -> Indices:
@@ -47,7 +50,7 @@ class OfferReader:
 
     def read(self, requests: Sequence[DecideRequest]) -> Asked:
         setup, rounds = self.setup, len(requests)
-        lineups, contexts, slates, accounts, baselines = zip(*map(_columns_of, requests), strict=True)
+        lineups, contexts, slates, accounts, baselines, users, sessions = zip(*map(_columns_of, requests), strict=True)
         counts = None
         if any(slates) and max(filter(None, slates)) > 1:
             counts = np.array([count or 1 for count in slates])
@@ -55,6 +58,10 @@ class OfferReader:
             raise InvalidError(
                 "invalid_request", "count must be 1 under the 'paper' policy, which plays one arm a round"
             )
+        audience = None
+        if users.count(None) < rounds or sessions.count(None) < rounds:
+            self._check_sessions(sessions, slates)
+            audience = Audience(setup, users, sessions)
         if setup.encoder:
             check_lengths(setup.encoder, "context", [contexts], "context")
         arms = self._read_arms(lineups, contexts)
@@ -80,8 +87,8 @@ class OfferReader:
             groups = None if counts is None else spread(_numbered(arms.groups), rounds, present)
         offers = Offers(arms.features, caps, arms.blocks, present, counts, values=values, groups=groups)
         common_hold = setup.hold if arms.caps is None else None
-        places = None if baselines.count(UNSET) == rounds else self._baselines(baselines, arms.ids)
-        return Asked(Batch(offers, common_hold, naming, removed, places), arms.ids, arms.notes)
+        places = None if baselines.count(UNSET) == rounds else self._baselines(baselines, slates, arms.ids)
+        return Asked(Batch(offers, common_hold, naming, removed, places), arms.ids, arms.notes, audience)
 
     def _read_arms(self, lineups: Sequence[Any], contexts: Sequence[Context]) -> Arms:
         if Recalled in map(type, lineups):
@@ -111,14 +118,33 @@ class OfferReader:
                 raise InvalidError("invalid_request", f"{message}; a play takes {MAX_ACCOUNTS_PER_PLAY}")
         return naming
 
-    def _baselines(self, baselines: Sequence[Any], ids: list[list[str]]) -> list[int | None]:
+    def _check_sessions(self, sessions: Sequence[Any], slates: Sequence[int | None]) -> None:
+        for session, count in zip(sessions, slates, strict=True):
+            if session is not None:
+                self.setup.refuse_under_paper("a session")
+                if count:
+                    raise InvalidError("invalid_request", "session does not go with count: a session keeps one arm")
+
+    def _baselines(
+        self, baselines: Sequence[Any], slates: Sequence[int | None], ids: list[list[str]]
+    ) -> list[Baseline | None]:
         self.setup.refuse_under_paper("a baseline")
-        places: list[int | None] = []
-        for baseline, offered in zip(baselines, ids, strict=True):
+        places: list[Baseline | None] = []
+        for baseline, count, offered in zip(baselines, slates, ids, strict=True):
             if baseline is UNSET or baseline is None:
                 places.append(None if baseline is UNSET else NO_OP)
-            elif (arm := text_of(baseline, "baseline")) in offered:
-                places.append(offered.index(arm))
+            elif type(baseline) is not tuple:
+                places.append(_place_of(baseline, offered, "baseline"))
+            elif len(baseline) > (count or 1):
+                raise InvalidError("invalid_request", f"baseline lists {len(baseline)} arms, and count is {count or 1}")
+            elif len(set(map(str, baseline))) < len(baseline):
+                raise InvalidError("duplicate_arm", "baseline lists an arm twice")
             else:
-                raise InvalidError("unknown_arm", f"baseline is {arm!r}, which is not among the arms on offer")
+                places.append(tuple(_place_of(arm, offered, f"baseline[{n}]") for n, arm in enumerate(baseline)))
         return places
+
+
+def _place_of(arm: str | int, offered: list[str], field: str) -> int:
+    if (name := text_of(arm, field)) not in offered:
+        raise InvalidError("unknown_arm", f"{field} is {name!r}, which is not among the arms on offer")
+    return offered.index(name)

@@ -29,6 +29,17 @@ class Today(Struct, gc=False):
     firsts: tuple[int, ...]  # by period
 
 
+class Visit(Struct, array_like=True, gc=False):
+    """A round's user and session, as fields of the audience, and what the draw took them to be."""
+
+    user: Maybe[str] = False
+    changes: Maybe[int] = False  # the user's; False if its counters were not read
+    session: Maybe[str] = False
+    arm: Maybe[str] = False  # the session's, before this round
+    side: Maybe[Side] = False
+    sticky: bool = False
+
+
 class Draw(Struct, array_like=True, gc=False):
     """A round as the worker drew it, or a later slot of one."""
 
@@ -47,6 +58,8 @@ class Draw(Struct, array_like=True, gc=False):
     side: Maybe[Side] = False
     suggested: Maybe[str] = False
     agrees: bool = False  # with its baseline
+    visit: Maybe[Visit] = False
+    trace: Maybe[str] = False  # as in `Trace`, if the round is among those kept
 
 
 class Seen(Struct, gc=False):
@@ -75,8 +88,12 @@ class DecideCall(View):
     sample: NotRequired[list[bytes]]
 
 
+# Another call changed the round's user or session first, so it must be drawn again.
+OVERTAKEN = b"overtaken"
+
+
 class Stopped(NamedTuple):
-    """The campaign is not running, or its totals would be `out_of_range`."""
+    """The campaign is not running, its totals would be `out_of_range`, or the round was OVERTAKEN."""
 
     reason: bytes
     round: int
@@ -92,6 +109,7 @@ class Report(NamedTuple):
     consumption: Maybe[Split]
     event: Maybe[bytes]
     cancel: bool
+    arm: Maybe[bytes] = False  # names a slot of the decision's slate
 
 
 class FeedbackCall(View):
@@ -105,6 +123,7 @@ Status = Literal[
     b"late",
     b"unknown",
     b"skipped",
+    b"other_arm",
     b"other_reward",
     b"other_consumption",
     b"other_event",
@@ -148,12 +167,26 @@ class ChangeEntry(NamedTuple):
     json: bytes
 
 
+class ArmEdit(NamedTuple):
+    id: str
+    before: Maybe[bytes]  # what the caller read; False to store it whatever is there
+    after: Maybe[bytes]  # False to delete it
+    weight: int = 0  # as in `ArmTotals`
+    paused: bool = False
+    entry: Maybe[ChangeEntry] = False
+
+
+class ArmsCall(View):
+    edits: list[ArmEdit]
+
+
 class ChangeCall(View):
     definition: bytes
     terms: bytes
     new_start: Maybe[Start]  # when the plan of even spend changes
     least_hold: Maybe[list[float]]
     checkpoint: Maybe[Checkpoint]  # when the model changes too
+    arms: list[ArmEdit]  # stored or deleted in the same step
     entry: Maybe[ChangeEntry]
 
 
@@ -195,8 +228,8 @@ class AccountsCall(View):
 
 
 class Edited(NamedTuple):
-    status: Literal[b"done", b"same", b"differs", b"unknown", b"full"]
-    id: Maybe[bytes]  # of the account at fault
+    status: Literal[b"done", b"same", b"differs", b"unknown", b"full", b"heavy"]
+    id: Maybe[bytes]  # of the account or arm at fault
 
 
 class FreezeCall(View):

@@ -16,6 +16,8 @@ class Compared(NamedTuple):
     agrees: bool
     serial: int
     plays: int
+    unit: int
+    in_session: bool
 
 
 class Played(NamedTuple):
@@ -37,6 +39,7 @@ class News(NamedTuple, Generic[Column]):
     closed: Column  # the play stopped being pending
     cancelled: Column
     side: Column
+    unit: Column
 
 
 class Settled(NamedTuple):
@@ -69,7 +72,16 @@ class Accounted(NamedTuple):
     accounts: list[Maybe[bytes]]  # False for one that was deleted
 
 
-Event = Played | Settled | Warmed | Planned | Accounted
+class ArmsChanged(NamedTuple):
+    """Stored arms as they now stand."""
+
+    kind: bytes
+    time: float
+    ids: list[bytes]
+    arms: list[Maybe[bytes]]  # False for one that was deleted
+
+
+Event = Played | Settled | Warmed | Planned | Accounted | ArmsChanged
 
 _KINDS: dict[bytes, type[Event]] = {
     b"played": Played,
@@ -77,6 +89,7 @@ _KINDS: dict[bytes, type[Event]] = {
     b"observed": Warmed,
     b"plan": Planned,
     b"accounts": Accounted,
+    b"arms": ArmsChanged,
 }
 
 

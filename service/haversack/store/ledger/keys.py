@@ -22,6 +22,11 @@ class CampaignKeys(NamedTuple):
     history: str  # list of Point
     frozen: str  # hash, only during an export: what records and accounts were when it began
     accounts: str  # hash: id → Account
+    arms: str  # hash: id → a stored arm, as JSON
+    arm_totals: str  # hash: id → ArmTotals
+    audience: str  # hash of Users and Sessions; see lua/audience.lua
+    lapses: str  # sorted set: the audience's fields, by the earliest time at which each may be forgotten
+    traces: str  # list of Trace
     changes: str  # sorted set: the record of changes; see lua/changes.lua
 
 

@@ -1,7 +1,7 @@
 """One campaign in Redis: a typed function in front of each script."""
 
 import secrets
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Sequence
 from hashlib import sha256
 from typing import Any, Generic, Literal, NamedTuple, TypeVar, cast
 
@@ -57,6 +57,7 @@ class Change(NamedTuple):
     least_hold: list[float] | None = None
     model: tuple[Checkpoint, bytes] | None = None
     entry: Maybe[calls.ChangeEntry] = False
+    arms: Sequence[calls.ArmEdit] = ()
 
 
 class Ledger:
@@ -73,7 +74,8 @@ class Ledger:
     async def read(self, view: View) -> Reply[object]:
         return await self._run(scripts.READ, view, _nothing)
 
-    async def change(self, revision: str, change: Change) -> None:
+    async def change(self, revision: str, change: Change) -> Edited:
+        """Gives the verdict on its stored arms. If they are refused, nothing changes."""
         checkpoint, state = change.model or (None, b"")
         call = calls.ChangeCall(
             revision=revision,
@@ -83,8 +85,13 @@ class Ledger:
             least_hold=change.least_hold or False,
             checkpoint=checkpoint or False,
             entry=change.entry,
+            arms=list(change.arms),
         )
-        await self._run(scripts.CHANGE, call, _nothing, state, durable=True)
+        return (await self._run(scripts.CHANGE, call, Edited._make, state, durable=True)).result
+
+    async def edit_arms(self, view: View, edits: list[calls.ArmEdit]) -> Reply[Edited]:
+        """All of them, or none."""
+        return await self._run(scripts.EDIT_ARMS, calls.ArmsCall(**view, edits=edits), Edited._make, durable=True)
 
     async def edit_accounts(self, view: View, edits: list[calls.Edit]) -> Reply[Edited]:
         """All of them, or none."""
@@ -131,6 +138,11 @@ class Ledger:
         key = self.keys.accounts
         following, flat = await self.store.client.call(key, ("HSCAN", key, cursor, "COUNT", ACCOUNTS_PER_PAGE))
         return int(following), list(zip(map(bytes.decode, flat[::2]), flat[1::2], strict=True))
+
+    async def audience(self, fields: list[str]) -> dict[str, bytes | None]:
+        """These users and sessions, packed."""
+        key = self.keys.audience
+        return dict(zip(fields, await self.store.client.call(key, ("HMGET", key, *fields)), strict=True))
 
     async def sample(self, most: int = SAMPLE_ROUNDS) -> list[bytes]:
         """The newest entries."""

@@ -11,6 +11,7 @@ from msgspec import Struct, field
 
 from haversack.budgets.accounts import Start
 from haversack.budgets.amounts import Split
+from haversack.budgets.frequency import PlayLimit
 from haversack.budgets.limits import Limit, Tally
 from haversack.budgets.periods import Period
 from haversack.errors import ConflictError
@@ -18,6 +19,9 @@ from haversack.schema.decisions import Phase
 from haversack.store.ledger.packing import pack_for_lua, unpack_from_lua
 
 FORMAT = 3
+# The newest traces are kept, within both bounds.
+TRACED_ROUNDS = 1_000
+TRACED_BYTES = 2 << 20
 
 T = TypeVar("T")
 Maybe: TypeAlias = T | Literal[False]
@@ -65,6 +69,8 @@ class Terms(Struct):
     first_days: list[int]  # by period: the first day of the one in which the campaign was created
     default_reward: float | bool  # False when silence teaches nothing
     log_size: int
+    play_limits: list[PlayLimit]  # for each arm
+    session_timeout: float
 
 
 class Due(NamedTuple):
@@ -94,6 +100,8 @@ class Brief(Struct, gc=False, kw_only=True):
     tallies: list[Tally]  # by period
     round: int = 0
     accounts: int = 0
+    arms: int = 0  # stored
+    arms_changed: int = 0  # the number of the newest event that changed stored arms
     event: int = 0  # the number of the newest event
     stepped_back_at: float = 0.0  # what Redis's clock said when it last went back
     trimmed: int = 0  # the number of the newest event that is gone
@@ -123,6 +131,8 @@ class Books(Brief, gc=False):
     unanswered_at: float = 0.0  # when the first of those was made
     throttled_round: int = 0  # the round after the last one in which holds kept an arm out
     accounts_changed: int = 0  # the number of the newest event that changed an account's terms
+    arms_weight: int = 0  # the sum of the stored arms' weights
+    traces: Size = field(default_factory=Size)
     checkpoint: int = 0  # the number of the newest event in the checkpoint
     checkpoint_bytes: int = 0
     backlog: int = 0  # bytes of events since the checkpoint was written
@@ -195,11 +205,43 @@ class Record(NamedTuple):
     suggested: Maybe[bytes] = False
     amendments: Maybe[list[Amendment]] = False
     expected: Maybe[list[int]] = False  # as in `Terms`, when it was made
+    unit: Maybe[int] = False  # if it counts towards the lift: the round in which its side was drawn
+    sticky: bool = False
+    user: Maybe[bytes] = False  # the field in the audience, if the play went into any frequency counter
+    counters: Maybe[list[bytes]] = False  # their names
 
     @classmethod
     def unpack(cls, packed: bytes) -> "Record":
         record = cls(*unpack_from_lua(packed))
         return record._replace(amendments=[Amendment(*a) for a in record.amendments]) if record.amendments else record
+
+
+class Session(Struct, array_like=True, gc=False):
+    time: float  # of its last call
+    arm: str | bool  # False until it has played one
+    side: int | bool  # a `Side`; False until one of its rounds has been compared with a baseline
+    share: float | bool  # held out when that side was drawn
+    round: int | bool  # in which it was
+
+
+class ArmTotals(NamedTuple):
+    """What scripts keep beside a stored arm."""
+
+    born: int  # the campaign's plays before it, which tells it from a deleted arm with the same id
+    plays: int
+    reward: float
+    reward_parts: Maybe[list[float]]  # as the campaign's
+    weight: int  # about the bytes that it takes in a worker
+    paused: bool
+    since: int  # the campaign's round when it was stored, or last paused or resumed
+
+
+class Trace(NamedTuple):
+    """One of a sample of recent rounds, with what became of each arm."""
+
+    time: float
+    round: int
+    arms: bytes  # JSON; see engine/requests/tracing.py
 
 
 class Observed(NamedTuple):

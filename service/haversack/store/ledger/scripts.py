@@ -5,15 +5,17 @@ from importlib.resources import files
 
 from haversack.bandit import SAMPLE_BYTES, SAMPLE_ROUNDS
 from haversack.budgets.accounts import Account, AccountTerms
+from haversack.budgets.frequency import PlayCount, PlayLimit, User
 from haversack.budgets.limits import Limit, Tally
 from haversack.budgets.periods import Period
-from haversack.schema.limits import MAX_ACCOUNTS, MAX_EVENTS, MAX_TOTAL
+from haversack.schema.limits import MAX_ACCOUNTS, MAX_ARMS_WEIGHT, MAX_EVENTS, MAX_STORED_ARMS, MAX_TOTAL
 from haversack.store.ledger import calls, events, records
 from haversack.store.ledger.keys import CampaignKeys
 from haversack.store.ledger.names import resolve
 
 SHAPES = (
-    *(Period, Limit, Tally, Account, AccountTerms),
+    *(Period, Limit, Tally, Account, AccountTerms, PlayLimit, PlayCount, User),
+    *(records.Session, records.ArmTotals, records.Trace, events.ArmsChanged, calls.Visit, calls.ArmEdit),
     *(records.Due, records.Size, records.Source, records.Side, records.Amendment, records.Record),
     *(records.SlateEntry, records.Observed, records.Logged, records.Point),
     *(events.Compared, events.Played, events.News, events.Settled, events.Warmed, events.Planned, events.Accounted),
@@ -23,10 +25,14 @@ SHAPES = (
 _CONSTANTS = {
     "FORMAT": repr(str(records.FORMAT)),
     "MAX_ACCOUNTS": MAX_ACCOUNTS,
+    "MAX_ARMS_WEIGHT": MAX_ARMS_WEIGHT,
+    "MAX_STORED_ARMS": MAX_STORED_ARMS,
     "MAX_EVENTS": MAX_EVENTS,
     "MAX_TOTAL": MAX_TOTAL,
     "SAMPLE_BYTES": SAMPLE_BYTES,
     "SAMPLE_ROUNDS": SAMPLE_ROUNDS,
+    "TRACED_BYTES": records.TRACED_BYTES,
+    "TRACED_ROUNDS": records.TRACED_ROUNDS,
 }
 
 
@@ -50,7 +56,8 @@ def _on_campaign(call: type, *parts: str, flags: str = "") -> LuaScript:
     return LuaScript(names + resolve(_lua("amounts", "campaign", *parts), SHAPES, maps), flags)
 
 
-_BOOKKEEPING = ("limits", "lists", "export", "accounts")
+_BOOKKEEPING = ("limits", "lists", "export", "accounts", "hashes", "audience", "arms")
+_ARM_EDITING = ("lists", "export", "hashes", "arms", "changes", "arm_edits")
 
 CREATE = LuaScript(_lua("create"))
 READ = _on_campaign(calls.ReadCall, "read", flags="no-writes")
@@ -58,7 +65,8 @@ READ_LOG = _on_campaign(calls.LogCall, "read_log", flags="no-writes")
 DECIDE = _on_campaign(calls.DecideCall, *_BOOKKEEPING, "decide")
 OBSERVE = _on_campaign(calls.ObserveCall, "lists", "observe")
 # A full Redis refuses new decisions. What settles or ends the old ones goes on, and so do an operator's changes.
-CHANGE = _on_campaign(calls.ChangeCall, "lists", "export", "checkpoints", "changes", "change", flags="allow-oom")
+CHANGE = _on_campaign(calls.ChangeCall, *_ARM_EDITING, "checkpoints", "change", flags="allow-oom")
+EDIT_ARMS = _on_campaign(calls.ArmsCall, *_ARM_EDITING, "edit_arms", flags="allow-oom")
 EDIT_ACCOUNTS = _on_campaign(calls.AccountsCall, *_BOOKKEEPING, "changes", "edit_accounts", flags="allow-oom")
 FEEDBACK = _on_campaign(calls.FeedbackCall, *_BOOKKEEPING, "settle", "feedback", flags="allow-oom")
 PLAN = _on_campaign(calls.PlanCall, "plan", flags="allow-oom")

@@ -24,9 +24,9 @@ from haversack.store.migrations import learnt
 from haversack.store.transfer.pages import Page
 
 # Places in format 2's arrays.
-RECORD_PLAY, RECORD_TIMEOUT, RECORD_LENGTH = 7, 18, 23
+RECORD_PLAY, RECORD_ROUND, RECORD_TIMEOUT, RECORD_SIDE, RECORD_LENGTH = 7, 9, 18, 20, 23
 OBSERVED_LENGTH = 3
-ACCOUNT_TALLIES, ACCOUNT_START, TALLY_ROUND = 1, 3, 3
+ACCOUNT_TERMS, ACCOUNT_TALLIES, ACCOUNT_START, TALLY_ROUND = 0, 1, 3, 3
 ACCOUNT_MEMORY, ACCOUNT_LENGTH = 6, 9
 NEWS_FORMAT = 7  # the last number before the outcome, in a row of a "settled" event
 OUTLOOK_ROUNDS_LEFT = 5
@@ -61,6 +61,8 @@ class FromFormat2:
         self._convert_tallies(books)
         books |= dict.fromkeys(("reward_parts", "stepped_back_from"), False)
         books |= dict.fromkeys(("unlogged_round", "stepped_back_at", "forget_after"), 0)
+        books |= dict.fromkeys(("arms", "arms_changed", "arms_weight"), 0) | {"traces": [0, 0, 0]}
+        terms |= {"play_limits": [], "session_timeout": 1800.0}
 
         # The `due` list was in lanes, each [timeout, next, stop], whose places counted the entries that were gone too.
         self._lanes, self._place = books.pop("lanes"), books.pop("forgotten")
@@ -109,6 +111,7 @@ class FromFormat2:
 
     def _account(self, packed: bytes) -> bytes:
         account = unpack_from_lua(packed)
+        account[ACCOUNT_TERMS] += [[]]  # no frequency caps
         account[ACCOUNT_TALLIES] = self._tallies(account[ACCOUNT_TALLIES])
         if isinstance(start := account[ACCOUNT_START], list):
             start[1] = self._tallies(start[1])
@@ -144,7 +147,8 @@ class FromFormat2:
             record[RECORD_TIMEOUT] = self._lanes[0][0]
             record[RECORD_PLAY] = record[RECORD_PLAY] and self._plays(record[RECORD_PLAY]).tobytes()
         record[RECORD_PLAY] = record[RECORD_PLAY] and _with_value(record[RECORD_PLAY])
-        return pack_for_lua([*record, self._expected])  # type: ignore[no-any-return]
+        unit = record[RECORD_SIDE] and record[RECORD_ROUND]
+        return pack_for_lua([*record, self._expected, unit, False, False, False])  # type: ignore[no-any-return]
 
     def _event(self, kind: bytes, time: float, *fields: Any) -> list[Any]:
         outcome = 1 + self._resources
@@ -156,13 +160,18 @@ class FromFormat2:
                 return [kind, time, rows.tobytes(), len(rows)]
             case b"reported", (rows,):  # format 1: the first four numbers of a head, the outcome, the play; no arm
                 news, outcomes, plays = np.hsplit(self._plays(rows, 4 + outcome), [4, 4 + outcome])
-                heads = np.hstack([news, np.zeros((len(news), NEWS_FORMAT - 4)), outcomes])
+                heads = np.hstack([news, np.zeros((len(news), NEWS_FORMAT + 1 - 4)), outcomes])
                 return [b"settled", time, heads.tobytes(), [b""] * len(heads), [play.tobytes() for play in plays]]
             case b"settled", (heads, arms, plays):
                 heads = np.frombuffer(heads).reshape(len(plays), -1)
                 formats = zip(plays, heads[:, NEWS_FORMAT], strict=True)
                 plays = [self._plays(play).tobytes() if format_ == 1 else play for play, format_ in formats]
-                return [kind, time, np.delete(heads, NEWS_FORMAT, axis=1).tobytes(), arms, plays]
+                heads = heads * (np.arange(heads.shape[1]) != NEWS_FORMAT)  # now the unit, which only sessions need
+                return [kind, time, heads.tobytes(), arms, plays]
+            case b"played", (calls, arms, plays, compared):
+                return [kind, time, calls, arms, plays, [[*round_, 0, False] for round_ in compared]]
+            case b"accounts", (ids, accounts):
+                return [kind, time, ids, [packed and self._account(packed) for packed in accounts]]
             case b"plan", (plan,):
                 return [kind, time, self._learnt(learnt.plan, plan)]
         return [kind, time, *fields]

@@ -16,7 +16,8 @@ from haversack.store.ledger.records import refuse_newer_format
 from haversack.store.store import Store
 from haversack.store.transfer.pages import COMMANDS, SORTED_SETS, Page
 
-PAGED_LISTS = ("events", "sample", "log")  # in the order of lua/freeze.lua
+PAGED_LISTS = ("events", "sample", "log", "traces")  # in the order of lua/freeze.lua
+SCANNED_HASHES = {"accounts": "a", "arms": "r", "arm_totals": "p", "audience": "u"}  # the same; with their marks
 # These bound how long one page holds up Redis.
 PAGE_BYTES = 128 << 10
 PAGE_ENTRIES = 200
@@ -29,7 +30,7 @@ async def export_pages(store: Store, campaign: str) -> AsyncGenerator[Page]:
     """The campaign goes on serving. One of an older format is given as it is, and not migrated."""
     keys, export = keys_of(campaign), FreezeCall(token=secrets.token_hex(8), ttl=EXPORT_TTL_S)
 
-    async def read(source: str, kind: str, start: object, stop: int = 0) -> AsyncGenerator[list[Any]]:
+    async def read(source: str, kind: str, start: object, stop: int | str) -> AsyncGenerator[list[Any]]:
         while start is not None:
             call = pack_for_lua({**export, "kind": kind, "start": start, "stop": stop, "bytes": PAGE_BYTES})
             if not (reply := await store.client.run(scripts.READ_FROZEN, (source, keys.decisions, keys.frozen), call)):
@@ -47,7 +48,7 @@ async def export_pages(store: Store, campaign: str) -> AsyncGenerator[Page]:
             yield page
         return
     try:
-        fields, history, lengths = reply
+        fields, history, lengths, counts = reply
         yield (head := Page("campaign", fields))
         if history:
             yield Page("history", history)
@@ -60,28 +61,31 @@ async def export_pages(store: Store, campaign: str) -> AsyncGenerator[Page]:
                     yield Page(name, entries)
                 if decisions:
                     yield Page("decisions", decisions)
-        async for page in _account_pages(campaign, read, books["accounts"]):
-            yield page
+        for name, count in zip(SCANNED_HASHES, counts, strict=True):
+            async for page in _hash_pages(campaign, read, name, count):
+                yield page
+                if name == "audience":  # with a time of 0, so that expiry looks at each
+                    yield Page("lapses", page.values[::2])
     finally:
         with suppress(UnavailableError):
             await store.client.run(scripts.THAW, (keys.frozen,), export["token"])
 
 
-async def _account_pages(
-    campaign: str, read: Callable[[str, str, object], AsyncGenerator[list[Any]]], count: int
+async def _hash_pages(
+    campaign: str, read: Callable[[str, str, object, str], AsyncGenerator[list[Any]]], name: str, count: int
 ) -> AsyncGenerator[Page]:
-    """A scan may give an account twice, and misses some if the campaign changes servers halfway."""
+    """A scan may give a field twice, and misses some if the campaign changes servers halfway."""
     keys, seen = keys_of(campaign), set[bytes]()
-    # Accounts that were deleted since the moment are only among the frozen fields.
-    for source in (keys.accounts, keys.frozen) * MAX_SCANS:
+    # Those that were deleted since the moment are only among the frozen fields.
+    for source in (getattr(keys, name), keys.frozen) * MAX_SCANS:
         if len(seen) == count:
             break
-        async for flat, _ in read(source, "accounts", "0"):
+        async for flat, _ in read(source, "hash", "0", SCANNED_HASHES[name]):
             if new := {id_: packed for id_, packed in Page("", flat).fields().items() if packed and id_ not in seen}:
                 seen.update(new)
-                yield Page.of_fields("accounts", new)
+                yield Page.of_fields(name, new)
     if len(seen) < count:
-        raise _ended(campaign, f"counts {count} accounts, and only {len(seen)} were found")
+        raise _ended(campaign, f"counts {count} in its {name}, and only {len(seen)} were found")
 
 
 async def pages_at_rest(store: Store, campaign: str) -> AsyncGenerator[Page]:

@@ -2,11 +2,11 @@
 
 from typing import NamedTuple
 
-HASHES = ("campaign", "decisions", "accounts")
+HASHES = ("campaign", "decisions", "accounts", "arms", "arm_totals", "audience")
 SORTED_SETS = ("due", "remembered")
-LISTS = ("events", "sample", "log", "history")
+LISTS = ("events", "sample", "log", "history", "traces")
 COMMANDS = dict.fromkeys(HASHES, "HSET") | dict.fromkeys(SORTED_SETS, "ZADD") | dict.fromkeys(LISTS, "RPUSH")
-COMMANDS["changes"] = "ZADD"
+COMMANDS["changes"] = COMMANDS["lapses"] = "ZADD"
 
 
 class Page(NamedTuple):

@@ -1,4 +1,5 @@
--- Time out decisions whose feedback is overdue, and forget those past their retention. Gives `Expired`.
+-- Time out decisions whose feedback is overdue, forget those past their retention, and the counters and
+-- sessions that have lapsed. Gives `Expired`.
 local IDS_PER_STEP, MEMBERS_PER_READ = 1000, 20
 
 local visited, wake = 0, math.huge
@@ -70,5 +71,10 @@ if wake == math.huge and books.trimmed < books.checkpoint then
   -- The campaign is idle, so no later checkpoint will free the events that were kept for workers that lag.
   redis.call('LTRIM', EVENTS, books.checkpoint - books.trimmed, -1)
   books.trimmed = books.checkpoint
+end
+
+if not is_exporting() and now <= (call.latest or now) then
+  local lapsed, next_lapse = forget_lapsed(IDS_PER_STEP)
+  visited, wake = visited + lapsed, math.min(wake, next_lapse)
 end
 return commit(Expired{wake = wake < math.huge and wake, timeout = terms.timeout, visited = visited})

@@ -36,6 +36,7 @@ local function cancel(id, record, receipt)
   record.reward, record.reward_source = false, Source.CANCELLED
   record.consumption, record.consumption_source = false, Source.CANCELLED
   record.receipt, books.cancelled, books.unanswered = receipt, books.cancelled + 1, math.max(books.unanswered - 1, 0)
+  uncount_play(record)
   post(id, record, before, false)
   return 'applied'
 end
@@ -66,9 +67,22 @@ local function settle(id, record, report, receipt, late)
   return late and 'late' or 'applied'
 end
 
+-- Have a report that names its arm speak of the slot that played it.
+local function slot_of(record, report)
+  if not (report.arm and record) or record.arm == report.arm then return record end
+  for _, slate_entry in ipairs(record.slate or {}) do
+    if slate_entry.arm == report.arm then
+      report.id = slate_entry.id
+      return record_of(report.id)
+    end
+  end
+  return record
+end
+
 local function apply(record, report, receipt)
   if not record then return 'unknown' end
   if not record.arm then return 'skipped' end
+  if report.arm and report.arm ~= record.arm then return 'other_arm' end
   if record.reward_source == Source.CANCELLED then
     return not report.cancel and 'was_cancelled' or record.receipt == receipt and 'applied' or 'duplicate'
   end
@@ -82,7 +96,7 @@ end
 local verdicts = {}
 for n, report in ipairs(call.reports) do
   if work > WORK_LIMIT then break end
-  local record = record_of(report.id)
+  local record = slot_of(record_of(report.id), report)
   local status = apply(record, report, call.receipt + n)
   local hold = report.consumption and not report.event and record and record.arm and record.hold
   verdicts[n] = Verdict{status = status, exceeded_hold = hold and not fits(report.consumption, hold) and hold}

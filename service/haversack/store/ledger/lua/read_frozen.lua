@@ -9,11 +9,11 @@ redis.call('EXPIRE', FROZEN, call.ttl)
 local STEP = 20
 local page, decisions, bytes, start = {}, {}, 0, call.start
 
-if call.kind == 'accounts' then
-  local cursor, fields = unpack(redis.call('HSCAN', SOURCE, start, 'COUNT', 300, 'MATCH', SOURCE == FROZEN and 'a*' or '*'))
+if call.kind == 'hash' then -- whose frozen fields begin with the mark `stop`
+  local cursor, fields = unpack(redis.call('HSCAN', SOURCE, start, 'COUNT', 300, 'MATCH', SOURCE == FROZEN and call.stop .. '*' or '*'))
   for n = 1, #fields, 2 do
     if SOURCE == FROZEN then fields[n] = string.sub(fields[n], 2) end
-    fields[n + 1] = redis.call('HGET', FROZEN, 'a' .. fields[n]) or fields[n + 1]
+    fields[n + 1] = redis.call('HGET', FROZEN, call.stop .. fields[n]) or fields[n + 1]
   end
   return {fields, decisions, cursor ~= '0' and cursor}
 end

@@ -58,7 +58,8 @@ end
 local function tell(record, weight, reward, used, assumed, closed)
   local news = News{serial = record.serial, reward_weight = reward and weight or 0,
     consumption_weight = used and weight or 0, assumed = assumed and 1 or 0, closed = closed and 1 or 0,
-    cancelled = weight > 0 and record.reward_source == Source.CANCELLED and 1 or 0, side = record.side or 0}
+    cancelled = weight > 0 and record.reward_source == Source.CANCELLED and 1 or 0, side = record.unit and record.side or 0,
+    unit = record.unit or 0}
   news[#news + 1] = reward or 0
   for i = 1, vector_length, 2 do news[#news + 1] = used and used[i] + used[i + 1] / ONE or 0 end
   heads[#heads + 1], arms[#arms + 1], plays[#plays + 1] = struct.pack(HEAD, unpack(news)), record.arm, record.play or ''
@@ -84,6 +85,12 @@ local function post_books(record, before, after)
   local spent, released = difference(after.used, before.used), difference(before.held, after.held)
   books.reward, books.reward_parts = replace_reward(books.reward, books.reward_parts, before.reward, after.reward)
   book(books.tallies, record.day, record.round, spent, released, -1)
+  local arm_totals = books.arms > 0 and (before.reward or 0) ~= (after.reward or 0) and totals_by_arm.get(record.arm)
+  if arm_totals and record.serial > arm_totals.born then
+    arm_totals.reward, arm_totals.reward_parts =
+      replace_reward(arm_totals.reward, arm_totals.reward_parts, before.reward, after.reward)
+    totals_by_arm.set(record.arm, arm_totals)
+  end
   if not record.accounts then return end
   for _, id in ipairs(record.accounts) do
     local account = account_of(id)
@@ -158,5 +165,7 @@ local function write_settled()
   end
   append_log(entries)
   write_accounts()
+  audience.write()
+  totals_by_arm.write()
   if #heads > 0 then emit(Settled{kind = 'settled', time = now, heads = table.concat(heads), arms = arms, plays = plays}) end
 end

@@ -1,0 +1,2 @@
+-- See arm_edits.lua.
+return commit(edit_arms(call.edits))
