@@ -22,6 +22,7 @@ export type Out =
   | "account_paused"
   | "budget_exhausted"
   | "budget_held"
+  | "frequency_capped"
   | "not_worth_the_price"
   | "removed"
   | "unknown_account";
@@ -48,12 +49,20 @@ export interface Account {
   starts_at: string | null;
   ends_at: string | null;
   paused: boolean;
+  frequency_caps: FrequencyCap[];
   plays: number;
   reward: number;
   resources: {
     [k: string]: AccountResource;
   };
   warnings: StatusWarning[];
+}
+/**
+ * At most so many plays for one `user`, in a window that opens at the first.
+ */
+export interface FrequencyCap {
+  plays: number;
+  window_s: number;
 }
 export interface AccountResource {
   budget: number | null;
@@ -140,6 +149,10 @@ export interface AccountChange {
   starts_at?: Time | null;
   ends_at?: Time | null;
   paused?: boolean;
+  /**
+   * They count the plays that name the account.
+   */
+  frequency_caps?: readonly FrequencyCap[];
 }
 /**
  * With no budget of any kind, a resource is only counted. In a change, null lifts one.
@@ -173,6 +186,10 @@ export interface AccountSettings {
   starts_at?: Time | null;
   ends_at?: Time | null;
   paused?: boolean;
+  /**
+   * They count the plays that name the account.
+   */
+  frequency_caps?: readonly FrequencyCap[];
   id: string;
 }
 export interface ApiKey {
@@ -286,6 +303,14 @@ export interface Campaign {
    * How many entries the decision log keeps.
    */
   log_size: number;
+  /**
+   * Each arm is counted by itself.
+   */
+  frequency_caps: FrequencyCap[];
+  /**
+   * A session ends after this long with no call.
+   */
+  session_timeout_s: number;
   seed: number | null;
   created_at: string;
   warnings: string[];
@@ -398,6 +423,8 @@ export interface CampaignChange {
    */
   retention_s?: number | null;
   log_size?: number | null;
+  frequency_caps?: readonly FrequencyCap[] | null;
+  session_timeout_s?: number | null;
 }
 export interface ResourceChange {
   /**
@@ -483,6 +510,14 @@ export interface CampaignSettings {
    * How many entries the decision log keeps.
    */
   log_size?: number;
+  /**
+   * Each arm is counted by itself.
+   */
+  frequency_caps?: readonly FrequencyCap[];
+  /**
+   * A session ends after this long with no call.
+   */
+  session_timeout_s?: number;
   seed?: number | null;
 }
 export interface Resource {
@@ -869,9 +904,17 @@ export interface DecideRequest {
    */
   accounts?: readonly Id[];
   /**
-   * What the caller's own rule would play.
+   * What the caller's own rule would play: an arm, its whole slate, or null for nothing.
    */
-  baseline?: Id | null;
+  baseline?: Id | readonly Id[] | null;
+  /**
+   * Who will see it, for frequency caps. Stored only as a hash.
+   */
+  user?: Id | null;
+  /**
+   * Its later calls get the same arm. Stored only as a hash.
+   */
+  session?: Id | null;
   /**
    * The arm to give if the service is away. It is not sent.
    */
@@ -928,6 +971,10 @@ export interface Decision {
    * With `holdout`: the policy's own choice.
    */
   suggested?: string | null;
+  /**
+   * Present, and true, when a session kept its arm.
+   */
+  sticky?: boolean;
   fallback: false;
 }
 export interface Slot {
@@ -950,6 +997,7 @@ export interface ArmExplanation {
         | "account_paused"
         | "budget_exhausted"
         | "budget_held"
+        | "frequency_capped"
         | "not_worth_the_price"
         | "removed"
         | "unknown_account"
@@ -978,6 +1026,10 @@ export interface FeedbackRequest {
    * The decision was never acted on.
    */
   cancel?: boolean;
+  /**
+   * With a slate's own `decision_id`: the slot that played this.
+   */
+  arm?: Id | null;
 }
 export interface Receipt {
   status: "applied" | "duplicate" | "late" | "ignored";

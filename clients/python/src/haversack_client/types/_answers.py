@@ -2,7 +2,7 @@
 
 from typing import Any, Literal, NotRequired, TypeAlias, TypedDict
 
-from haversack_client.types._requests import Arm, Hashed, PolicySettings, VectorFeature
+from haversack_client.types._requests import Arm, FrequencyCap, Hashed, PolicySettings, VectorFeature
 
 
 class ApiKey(TypedDict):
@@ -203,6 +203,7 @@ class ArmExplanation(TypedDict):
             "account_paused",
             "budget_exhausted",
             "budget_held",
+            "frequency_capped",
             "not_worth_the_price",
             "removed",
             "unknown_account",
@@ -282,6 +283,7 @@ Out: TypeAlias = Literal[
     "account_paused",
     "budget_exhausted",
     "budget_held",
+    "frequency_capped",
     "not_worth_the_price",
     "removed",
     "unknown_account",
@@ -368,6 +370,10 @@ class Campaign(TypedDict):
     """How long past its timeout a decision is remembered."""
     log_size: int
     """How many entries the decision log keeps."""
+    frequency_caps: list[FrequencyCap]
+    """Each arm is counted by itself."""
+    session_timeout_s: float
+    """A session ends after this long with no call."""
     seed: int | None
     created_at: str
     warnings: list[str]
@@ -488,6 +494,8 @@ class Decision(TypedDict):
     """Present, and true, when the baseline was played."""
     suggested: NotRequired[str | None]
     """With `holdout`: the policy's own choice."""
+    sticky: NotRequired[bool]
+    """Present, and true, when a session kept its arm."""
     fallback: Literal[False]
 
 
@@ -511,6 +519,7 @@ class Account(TypedDict):
     starts_at: str | None
     ends_at: str | None
     paused: bool
+    frequency_caps: list[FrequencyCap]
     plays: int
     reward: float
     resources: dict[str, AccountResource]

@@ -37,6 +37,13 @@ class Forget(TypedDict):
     """Listed arms. Without it, all that was learnt is dropped."""
 
 
+class FrequencyCap(TypedDict):
+    """At most so many plays for one `user`, in a window that opens at the first."""
+
+    plays: int
+    window_s: Number
+
+
 class Hashed(TypedDict):
     hash: int
 
@@ -124,6 +131,8 @@ class FeedbackRequest(TypedDict):
     """With it, reward and consumption are added to the decision's."""
     cancel: NotRequired[bool]
     """The decision was never acted on."""
+    arm: NotRequired[Id | None]
+    """With a slate's own `decision_id`: the slot that played this."""
 
 
 class ObservedArm(TypedDict):
@@ -166,6 +175,8 @@ class AccountChange(TypedDict):
     starts_at: NotRequired[Time | None]
     ends_at: NotRequired[Time | None]
     paused: NotRequired[bool]
+    frequency_caps: NotRequired[Sequence[FrequencyCap]]
+    """They count the plays that name the account."""
 
 
 class AccountSettings(TypedDict):
@@ -173,6 +184,8 @@ class AccountSettings(TypedDict):
     starts_at: NotRequired[Time | None]
     ends_at: NotRequired[Time | None]
     paused: NotRequired[bool]
+    frequency_caps: NotRequired[Sequence[FrequencyCap]]
+    """They count the plays that name the account."""
     id: str
 
 
@@ -190,8 +203,12 @@ class DecideRequest(TypedDict):
     explain: NotRequired[bool]
     accounts: NotRequired[Sequence[Id]]
     """Charged whichever arm is played."""
-    baseline: NotRequired[Id | None]
-    """What the caller's own rule would play."""
+    baseline: NotRequired[Id | Sequence[Id] | None]
+    """What the caller's own rule would play: an arm, its whole slate, or null for nothing."""
+    user: NotRequired[Id | None]
+    """Who will see it, for frequency caps. Stored only as a hash."""
+    session: NotRequired[Id | None]
+    """Its later calls get the same arm. Stored only as a hash."""
     fallback: NotRequired[str | None]
     """The arm to give if the service is away. It is not sent."""
 
@@ -228,6 +245,8 @@ class CampaignChange(TypedDict):
     retention_s: NotRequired[Number | None]
     """For every decision that is still remembered."""
     log_size: NotRequired[int | None]
+    frequency_caps: NotRequired[Sequence[FrequencyCap] | None]
+    session_timeout_s: NotRequired[Number | None]
 
 
 class CampaignSettings(TypedDict):
@@ -258,6 +277,10 @@ class CampaignSettings(TypedDict):
     """How long past its timeout a decision is remembered."""
     log_size: NotRequired[int]
     """How many entries the decision log keeps."""
+    frequency_caps: NotRequired[Sequence[FrequencyCap]]
+    """Each arm is counted by itself."""
+    session_timeout_s: NotRequired[Number]
+    """A session ends after this long with no call."""
     seed: NotRequired[int | None]
 
 
