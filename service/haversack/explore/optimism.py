@@ -31,6 +31,7 @@ LEAST_RETRY = 0.001
 DEAR_RETRY = 0.8
 # A second chance is worth at most this many usual rewards.
 MOST_CHANCE = 8.0
+TRIES = 1.3
 
 
 def optimistic_scores(
@@ -53,6 +54,13 @@ def optimistic_scores(
             MOST_CHANCE * stats.reward_size,
         )
         _second_chances(prediction.outcomes, prices, stats.usual_consumption, first_round, *sizes, net, bonus)
+        if prediction.tries is not None:
+            arms = caps.shape[1]
+            rounds, turns = np.arange(len(net)), ((first_round + np.arange(len(net))) * _ARM_STEP % 1 * arms).astype(int)
+            extra = TRIES * math.sqrt(stats.reward_noise * plays_left) / arms / (prediction.tries[rounds, turns] + 1)
+            extra = np.maximum(extra - bonus[rounds, turns], 0)
+            net[rounds, turns] += extra
+            bonus[rounds, turns] += extra
     return Scored(net, bonus)
 
 

@@ -24,6 +24,7 @@ class StackedPredictor(Predictor):
     linear: LinearPredictor
     columns: Indices  # of a row, that the linear model takes
     stats: Statistics
+    tries: Floats  # (blocks,) as in `Prediction`
     reward_advisors: Sequence[Advisor]
     cost_advisors: Sequence[Advisor] = ()
 
@@ -33,7 +34,7 @@ class StackedPredictor(Predictor):
     def predict(self, offers: Offers) -> Prediction:
         features, caps = offers.features, offers.caps
         is_whole = features.shape[2] == len(self.columns)
-        outcomes, variances = prediction = self.linear.predict(
+        outcomes, variances, _ = self.linear.predict(
             offers if is_whole else replace(offers, features=features[..., self.columns])
         )
         if self.reward_advisors or self.cost_advisors:
@@ -50,4 +51,4 @@ class StackedPredictor(Predictor):
         if offers.values is not None:
             outcomes[..., 0] *= offers.values
             variances[..., 0] *= np.square(offers.values)
-        return prediction
+        return Prediction(outcomes, variances, None if offers.blocks is None else self.tries[offers.blocks])

@@ -14,6 +14,7 @@ from haversack.bandit import Estimates, Notice, Offers, Plays, Reports, Rules
 class Prediction(NamedTuple):
     outcomes: Floats  # (n, K, 1 + d) the expected reward, then the expected consumption of each resource
     variances: Floats  # (n, K, 1 + d) of those estimates; for consumption, of its share of the arm's cap
+    tries: Floats | None = None  # (n, K) how many plays each listed arm's own record is worth
 
 
 @dataclass(frozen=True)

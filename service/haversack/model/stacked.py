@@ -28,6 +28,7 @@ from haversack.model.watch import Watch
 TARGETS = ("reward", "cost")
 # Past observations are learnt in steps, so that each can be predicted first. The first step has this many.
 FIRST_OBSERVATIONS = 64
+TAILX = 2.0
 
 
 class StackedModel(Model):
@@ -64,7 +65,8 @@ class StackedModel(Model):
                 shuffle=self._slots.shuffle,
             )
             advisors = [each.advisors for each in advice]
-            self._predictor = StackedPredictor(fitted.predictor, self.regression.columns, stats, *advisors)
+            tries = np.maximum(self.regression.plays, 0) / (1 + TAILX * fitted.parts[0].unknown)
+            self._predictor = StackedPredictor(fitted.predictor, self.regression.columns, stats, tries, *advisors)
         return self._predictor
 
     def expect(self, plays: Plays) -> None:

@@ -34,7 +34,7 @@ class DualPacer:
 
     def score(self, now: Situation, offers: Offers, prediction: Prediction) -> Scores:
         rules, progress, stats, plan = now.rules, now.progress, now.predictor.stats, self._plan
-        resources, (outcomes, variances) = _books(now), prediction
+        resources, outcomes, variances = _books(now), prediction.outcomes, prediction.variances
         costs, payers = outcomes[..., 1:], offers.payers
         quote = self._quote(now, payers) if payers else None
         if now.exploring:

@@ -39,6 +39,7 @@ class Part(NamedTuple):
     pending: float
     silent: float  # the share of the pending plays that is overdue
     lag: float  # the plays that pass before an era can be judged
+    unknown: Floats
 
 
 class Fitted(NamedTuple):
@@ -137,14 +138,15 @@ def _part(
                 roots[-1][:, moving] = axes * np.sqrt(say * tuning.ERA_DOUBT)
         root = np.concatenate(roots, axis=2)
     noises = (fit.block_noise / fit.noise).sum(axis=1) / len(fit.noise)
+    unknown = _tail_unknown(known, fit, evidence.extremes)
     if kind == REWARD and len(noises) > 1:
-        noises *= 1 + tuning.UNKNOWN_TAIL * _tail_unknown(known, fit, evidence.extremes)
+        noises *= 1 + tuning.UNKNOWN_TAIL * unknown
     root = narrowed(root) * np.sqrt(noises)[:, None, None]
     shifts = drift.shifts(known, terms, fit, trusted) if kind == REWARD else np.zeros(0)
     assumed = default if silent > 0.5 else None
     contest = Contest(weights, says, memory.starts[:-1] + disorder, fit.level, fit.block_noise, units[:, 0], assumed)
     blend = (says @ weights.reshape(len(says), -1)).reshape(weights.shape[1:])
-    return Part(fit, blend, root, shifts, contest, pending, silent, delays.mean_age + disorder)
+    return Part(fit, blend, root, shifts, contest, pending, silent, delays.mean_age + disorder, unknown)
 
 
 def _directions(evidence: Evidence, spreads: Floats) -> float:

@@ -51,8 +51,7 @@ class LinearPredictor(Predictor):
             return self._predict(features, caps, blocks)
         parts = (slice(first, first + step) for first in range(0, len(caps), step))
         results = [self._predict(features[p], caps[p], None if blocks is None else blocks[p]) for p in parts]
-        outcomes, variances = map(np.concatenate, zip(*results, strict=True))
-        return Prediction(outcomes, variances)
+        return Prediction(np.concatenate([r.outcomes for r in results]), np.concatenate([r.variances for r in results]))
 
     def _predict(self, features: Floats, caps: Floats, blocks: Indices | None) -> Prediction:
         rounds, contexts, width = features.shape

@@ -74,7 +74,7 @@ PLAIN_REACH = 10.0
 # Each of the largest outcomes counts for at most this many times the next, so a tail is believed as it repeats.
 TAIL_RATIO = 3.0
 # A listed arm whose tail is unknown has this many times more variance, which keeps it in play for a few hundred tries.
-UNKNOWN_TAIL = 12.0
+UNKNOWN_TAIL = 0.0
 # That holds once the arm that pays most often would have had so many rewards, and until an ordinary one has so many,
 SUSPECT_REWARDS = (2.0, 100.0)
 # and not for a reward that is this many times its bound, which is more likely an error.
