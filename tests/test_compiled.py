@@ -36,7 +36,7 @@ def test_a_prediction_is_the_projection_of_its_columns():
     teach(policy, generator.random((50, 3)), generator.random((50, 3)))
     model, features = policy.model.predictor().linear, generator.normal(0, 3, (4, 5, 3))
 
-    outcomes, variances = model.predict(offers_of(features, 2))
+    outcomes, variances, _ = model.predict(offers_of(features, 2))
 
     projected = model.columns.encode(features.reshape(20, 3)) @ model.projection[0]
     means, rewards, costs = np.split(projected.reshape(4, 5, -1), [3, 3 + model.reward_axes], axis=2)

@@ -83,7 +83,7 @@ class Engine:
             self._queues.move_to_end(campaign)
         else:
             self._thrashing.note_load(campaign)
-            self._queues[campaign] = CampaignQueue(self.ledger(campaign), self._resize)
+            self._queues[campaign] = CampaignQueue(self.ledger(campaign), self.cache_bytes, self._resize)
         return self._queues[campaign]
 
     def has_loaded(self, campaign: str) -> bool:

@@ -56,7 +56,10 @@ def optimistic_scores(
         _second_chances(prediction.outcomes, prices, stats.usual_consumption, first_round, *sizes, net, bonus)
         if prediction.tries is not None:
             arms = caps.shape[1]
-            rounds, turns = np.arange(len(net)), ((first_round + np.arange(len(net))) * _ARM_STEP % 1 * arms).astype(int)
+            rounds, turns = (
+                np.arange(len(net)),
+                ((first_round + np.arange(len(net))) * _ARM_STEP % 1 * arms).astype(int),
+            )
             extra = TRIES * math.sqrt(stats.reward_noise * plays_left) / arms / (prediction.tries[rounds, turns] + 1)
             extra = np.maximum(extra - bonus[rounds, turns], 0)
             net[rounds, turns] += extra

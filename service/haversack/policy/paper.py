@@ -52,6 +52,11 @@ def theorem_warning(rules: Rules, budget: Floats, horizon: int) -> str | None:
     return warning + "; the adaptive policy has no such condition"
 
 
+def paper_bytes(rules: Rules, blocks: int) -> int:
+    """Three kinds of sum, the roots of two, and a copy of each while it is made."""
+    return 8 * blocks * rules.plain_dimension * (10 * rules.plain_dimension + 8 * (1 + len(rules.max_consumption)))
+
+
 class Ellipsoids(NamedTuple):
     """Centres and shapes of the confidence ellipsoids. With W Wᵀ = M⁻¹, the M⁻¹ norm of x is the length of x W."""
 
@@ -214,8 +219,7 @@ class PaperPolicy:
         return Estimates(gram, np.ones(gram.shape[:2]), _fit(evidence).weights)
 
     def memory(self) -> int:
-        """Three kinds of sum, the roots of two, and a copy of each while it is made."""
-        return 10 * self._evidence.played.gram.nbytes + 4 * self._evidence.played.feature_anchor.nbytes
+        return paper_bytes(self.rules, len(self._evidence.played.count))
 
     def state(self) -> State:
         return {"evidence": self._evidence.state(), "plan": self._plan, "plan_number": self.plan_number}

@@ -20,7 +20,7 @@ class UntilBroke(AdaptivePolicy):
         return False
 
     def score(self, offers: Offers, progress: Progress) -> Scores:
-        outcomes, variances = self.model.predictor().predict(offers)
+        outcomes, variances, _ = self.model.predictor().predict(offers)
         bonus = WIDTH * np.sqrt(variances[..., 0])
         return Scores(outcomes[..., 0] + bonus, outcomes, bonus)
 

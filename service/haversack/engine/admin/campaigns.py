@@ -13,6 +13,7 @@ import numpy as np
 
 from haversack.budgets.amounts import inexact
 from haversack.budgets.limits import new_tallies
+from haversack.engine.campaign.capacity import check_size
 from haversack.engine.campaign.setup import Setup
 from haversack.engine.worker import Engine
 from haversack.errors import ConflictError, HaversackError, NotFoundError, UnavailableError
@@ -43,7 +44,7 @@ async def create(engine: Engine, settings: CampaignSettings) -> tuple[Campaign, 
         settings=stored,
         origin=_digest(settings),
     )
-    setup = Setup(wanted)
+    check_size(setup := Setup(wanted))
     terms = setup.terms()
     books = Books(inexact(setup.hold), now=wanted.created_at, tallies=new_tallies(len(setup.hold), terms.first_days))
     if await engine.store.create(settings.id, wanted, terms, books):

@@ -11,6 +11,7 @@ from haversack.budgets.accounts import Start
 from haversack.budgets.amounts import inexact
 from haversack.engine.admin.campaigns import describe, replan
 from haversack.engine.admin.record import change_entry
+from haversack.engine.campaign.capacity import check_size
 from haversack.engine.campaign.replica import Replica
 from haversack.engine.campaign.setup import Setup
 from haversack.engine.reports.payers import PayerReader
@@ -23,7 +24,7 @@ from haversack.policy.interface import Policy
 from haversack.schema.campaign import Campaign, CampaignChange, CampaignSettings, Forget
 from haversack.schema.limits import MAX_ARMS, MAX_MODEL_CELLS
 from haversack.store.ledger.calls import ChangeEntry, Checkpoint
-from haversack.store.ledger.ledger import Change, ChangedError, Ledger
+from haversack.store.ledger.ledger import Change, ChangedError
 from haversack.store.ledger.records import Definition, Maybe
 
 ARMS_NAMED = 5
@@ -39,7 +40,7 @@ async def change(engine: Engine, campaign: str, wanted: CampaignChange) -> Campa
         with suppress(ChangedError):
             start = await _new_start(engine, before, after)
             entry = change_entry("change", before.settings.model_dump(), after.settings.model_dump())
-            await _store(ledger, before, after, entry, (lambda _: None) if is_remodelled else None, start)
+            await _store(engine, before, after, entry, (lambda _: None) if is_remodelled else None, start)
             break
     if wanted.model_fields_set & {"retention_s", "log_size"}:
         with suppress(HaversackError):  # expiry then comes within minutes
@@ -71,7 +72,7 @@ async def forget(engine: Engine, campaign: str, wanted: Forget) -> Campaign:
         after = Setup(msgspec.structs.replace(before.definition, revision=secrets.token_hex(8)))
         with suppress(ChangedError):
             entry = change_entry("forget", {}, wanted.model_dump(exclude_none=True))
-            await _store(ledger, before, after, entry, lambda policy: policy.forget(blocks))  # noqa: B023
+            await _store(engine, before, after, entry, lambda policy: policy.forget(blocks))  # noqa: B023
             break
     await replan(engine, campaign)
     return describe(after.definition)
@@ -91,7 +92,7 @@ async def _new_start(engine: Engine, before: Setup, after: Setup) -> Start | Non
 
 
 async def _store(
-    ledger: Ledger,
+    engine: Engine,
     before: Setup,
     after: Setup,
     entry: Maybe[ChangeEntry],
@@ -99,9 +100,9 @@ async def _store(
     start: Start | None = None,
 ) -> None:
     """A change of the model is made once, on a copy of its own, and becomes the checkpoint that every worker loads."""
-    model = None
+    ledger, model = engine.ledger(before.id), None
     if remodel:
-        replica = Replica(ledger)
+        replica = Replica(ledger, engine.cache_bytes)
         await replica.catch_up()
         if replica.setup.definition.revision != before.definition.revision:
             raise ChangedError
@@ -148,6 +149,8 @@ def _changed(setup: Setup, wanted: CampaignChange) -> Definition:
                 "invalid_request", f"arms would be {listed} with those removed; the limit here is {most}"
             )
     after.settings = checked.model_dump(mode="json")
+    if added or features:
+        check_size(Setup(after))
     return after
 
 

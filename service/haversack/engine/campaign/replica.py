@@ -11,6 +11,7 @@ from haversack.budgets.limits import Purse
 from haversack.core.roster import Roster
 from haversack.core.rounds import Batch, Table
 from haversack.core.schedule import Moment
+from haversack.engine.campaign.capacity import check_loadable
 from haversack.engine.campaign.learner import Learner
 from haversack.engine.campaign.setup import Setup
 from haversack.engine.campaign.standing import Standing, standing_of
@@ -30,7 +31,8 @@ QUIET_OUTLOOK_EVERY_S = 5.0
 LEARN_EVERY_ROUNDS = 32
 LEARN_EVERY_SHARE = 1 / 16
 LEARN_EVERY_S = 2.0
-REFIT_WORK = 20  # times m³ a block: a factor and its inverse for each memory and each part of the outcome
+# A refit takes this many multiplications for each block, times the cube of its columns and of so many more.
+REFIT_WORK, REFIT_OVERHEAD_COLUMNS = 20, 16
 # Loading starts again when the campaign changes under it. This many times in a row means damage.
 MAX_LOADS = 20
 SETUP_BYTES = 70_000  # all that a copy takes beside its model's arrays; measured
@@ -47,8 +49,8 @@ class Replica:
     learner: Learner
     roster: Roster
 
-    def __init__(self, ledger: Ledger) -> None:
-        self.ledger = ledger
+    def __init__(self, ledger: Ledger, cache_bytes: int) -> None:
+        self.ledger, self._cache_bytes = ledger, cache_bytes
         self.store = ledger.store
         self.is_found = False
         self._loaded_in: int | None = None  # the epoch of Redis in which the learner was loaded
@@ -77,7 +79,8 @@ class Replica:
     @property
     def is_small(self) -> bool:
         """Whether its model is refitted too quickly to need a thread."""
-        return REFIT_WORK * max(len(self.setup.blocks), 1) * self.setup.rules.plain_dimension**3 < INLINE_WORK
+        columns = self.setup.rules.plain_dimension + REFIT_OVERHEAD_COLUMNS + len(self.setup.resources) / 4
+        return REFIT_WORK * max(len(self.setup.blocks), 1) * columns**3 < INLINE_WORK
 
     def forget(self) -> None:
         self._loaded_in = None
@@ -234,16 +237,21 @@ class Replica:
         before = self.setup.definition if self.is_loaded else None
         self.forget()
         epoch = self.store.client.epoch_of(self.ledger.keys.campaign)
-        self.setup = setup = Setup(definition)
+        check_loadable(setup := Setup(definition), self._cache_bytes)
+        self.setup = setup
         self._leased_at = -math.inf
         if before and (before.instance, before.model) == (definition.instance, definition.model):
             await self._learn(0, lambda: self.learner.follow(setup))
             self._loaded_in = epoch
             return
-        self.learner, self.roster, self.is_found = Learner(setup), Roster(len(setup.resources)), True
-        if books.checkpoint_bytes:
-            checkpoint = await self.ledger.checkpoint(definition.revision)
-            await self._learn(len(checkpoint), lambda: self.learner.restore(checkpoint))
+        checkpoint = await self.ledger.checkpoint(definition.revision) if books.checkpoint_bytes else b""
+
+        def build() -> None:
+            self.learner, self.roster, self.is_found = Learner(setup), Roster(len(setup.resources)), True
+            if checkpoint:
+                self.learner.restore(checkpoint)
+
+        await self._learn(len(checkpoint), build)
         self._loaded_in = epoch
         try:
             await self._load_accounts()

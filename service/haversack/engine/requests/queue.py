@@ -28,10 +28,10 @@ BYTES_PER_ACCOUNT_RESOURCE = 250
 
 
 class CampaignQueue:
-    def __init__(self, ledger: Ledger, on_resize: Callable[["CampaignQueue"], None]) -> None:
+    def __init__(self, ledger: Ledger, cache_bytes: int, on_resize: Callable[["CampaignQueue"], None]) -> None:
         """`on_resize` hears when `size` may have changed."""
         self.campaign = ledger.campaign
-        self.replica = Replica(ledger)
+        self.replica = Replica(ledger, cache_bytes)
         self._on_resize = on_resize
         self._turn = Turn()
         self._chores = Chores(self.replica, self._turn)
