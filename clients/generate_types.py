@@ -24,11 +24,13 @@ RENAMED = {"Features-Input": "Features", "Features-Output": "CampaignFeatures", 
 WRAPPERS = {
     "AccountPage",
     "ApiKeyPage",
+    "ArmPage",
     "CampaignPage",
     "ChangePage",
     "Error",
     "ErrorDetail",
     "NewAccounts",
+    "NewArms",
     "StatusPage",
 }
 # Answers that show every setting, though the document calls a setting with a default optional.
@@ -41,7 +43,7 @@ def generate(document):
     """The text of each generated file, by its path."""
     schemas = _client_schemas(document)
     bodies = [operation.get("requestBody") for path in document["paths"].values() for operation in path.values()]
-    sent = _reachable(_renamed(bodies), schemas) | {"Feature", "AccountOrder", "AccountState"}
+    sent = _reachable(_renamed(bodies), schemas) | {"Feature", "AccountOrder", "AccountState", "ArmOrder"}
     shapes = {name: _plain(schema, name in sent) for name, schema in schemas.items() if name not in WRAPPERS}
     requests = {name: shape for name, shape in shapes.items() if name in sent}
     answers = {name: shape for name, shape in shapes.items() if name not in sent}
@@ -76,9 +78,14 @@ def _client_schemas(document):
     query = {
         each["name"]: each["schema"] for each in document["paths"]["/campaigns/{id}/accounts"]["get"]["parameters"]
     }
+    arms_query = document["paths"]["/campaigns/{id}/arms"]["get"]["parameters"]
+    rule = fields["Arm"]["targeting"]["additionalProperties"]["anyOf"][1]
+    schemas = json.loads(json.dumps(schemas).replace(json.dumps(rule), '{"$ref": "#/$defs/TargetingRule"}'))
     return schemas | {
         "AccountOrder": query["sort"],
         "AccountState": _alternatives(query["only"])[0],
+        "ArmOrder": next(each["schema"] for each in arms_query if each["name"] == "sort"),
+        "TargetingRule": rule,
         "Feature": fields["Features"]["context"]["additionalProperties"],
         "Out": _alternatives(fields["ArmExplanation"]["out"])[0],
         "Phase": fields["Decision"]["phase"],

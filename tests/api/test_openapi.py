@@ -16,12 +16,12 @@ def examples(document):
             content = operation.get("requestBody", {}).get("content", {}).get("application/json")
             if content and path != "/keys":  # which a service with no keys refuses
                 example = content.get("example") or schemas[content["schema"]["$ref"].split("/")[-1]]["examples"][0]
-                yield method, path.format(id="spring-sale", account="acme"), example
+                yield method, path.format(id="spring-sale", account="acme", arm="ad-17"), example
 
 
 def test_the_examples_work_as_printed(clocked):
     calls = list(examples(body_of(clocked.api.get("/openapi.json"))))
-    assert len(calls) == 10
+    assert len(calls) == 12
     for method, path, example in calls:
         response = clocked.api.request(method, path, json=example)
         assert response.is_success, response.text

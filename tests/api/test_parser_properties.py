@@ -8,9 +8,7 @@ import struct
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from msgspec.structs import astuple
 
-from haversack.api.guessing import DecideParser
 from haversack.api.parsing import MAX_SETTINGS_DEPTH, Parser, as_utf8, check_settings_body, decompress
 from haversack.errors import HaversackError
 from haversack.schema.decisions import DecideRequest, FeedbackRequest
@@ -62,7 +60,13 @@ def test_a_report_reads_as_it_was_written_in_any_encoding(report, encoding, esca
 @seeded
 @given(damaged((reports | offers | st.lists(reports, max_size=2).map(lambda r: {"requests": r})).map(dumped), SCRAPS))
 def test_a_damaged_body_is_read_or_gets_a_short_refusal(body):
-    for parse in (PARSER.one, PARSER.batch, Parser(DecideRequest).one, DecideParser().batch, check_settings_body):
+    for parse in (
+        PARSER.one,
+        PARSER.batch,
+        Parser(DecideRequest).one,
+        Parser(DecideRequest).batch,
+        check_settings_body,
+    ):
         if isinstance(refusal := outcome(lambda parse=parse: parse(as_utf8(body))), HaversackError):
             assert refusal.status in (400, 422)
             assert 0 < len(refusal.message) < 1000
@@ -131,24 +135,3 @@ def test_a_packed_vector_is_taken_only_if_it_is_three_finite_numbers(offer, text
     answer = offer(text.decode("latin-1"))
     if not is_sound or answer.status_code != 200:  # a sound one may still be out of range
         assert "arms[0].features" in error_of(answer, 422)
-
-
-def spelled_out(parsed):
-    if isinstance(parsed, HaversackError):
-        return comparable(parsed)
-    arms = parsed.lineup and [astuple(parsed.lineup.arm(place)) for place in range(parsed.lineup.width)]
-    return parsed.campaign, arms
-
-
-any_arms = st.fixed_dictionaries(
-    {"id": names}, optional={"features": st.lists(numbers, max_size=2) | st.dictionaries(names, numbers, max_size=2)}
-)
-
-
-@seeded
-@given(st.lists(any_arms, max_size=3), st.data())
-def test_a_guess_at_the_arms_changes_neither_what_is_read_nor_any_error(arms, data):
-    whole = dumped({"campaign": "c", "arms": arms})
-    for body in (whole, data.draw(damaged(st.just(whole), SCRAPS))):
-        guessing, plain = (spelled_out(outcome(parser.one, body)) for parser in (DecideParser(), Parser(DecideRequest)))
-        assert guessing == plain

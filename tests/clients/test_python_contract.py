@@ -15,9 +15,10 @@ from tests.clients.node import SOURCE, run
 from tests.support.campaigns import ARMS, campaign_settings
 
 PACKAGE = Path(haversack_client.__file__).parent
-METHODS = """account accounts add_observations campaign campaigns change_account change_campaign changes
-    create_accounts create_campaign create_key decide decide_batch delete_account delete_campaign delete_key feedback
-    feedback_batch forget frontier health history keys lift log me metrics model readiness status statuses"""
+METHODS = """account account_delivery accounts add_observations arm arm_delivery arms campaign campaigns
+    change_account change_arm change_campaign changes create_accounts create_campaign create_key decide decide_batch
+    delete_account delete_arm delete_campaign delete_key feedback feedback_batch forget frontier health history keys
+    lift log me metrics model readiness status statuses store_arms"""
 NAMES = """AccessError AsyncClient Client ConflictError HaversackError InvalidError NotFoundError ServiceError
     UnavailableError types"""
 TYPES = """Account AccountChange AccountOrder AccountResource AccountSettings Amounts Arm ArmExplanation ArmHistory
@@ -29,6 +30,8 @@ TYPES = """Account AccountChange AccountOrder AccountResource AccountSettings Am
 
 # Only creating, exporting, importing and the calls on keys raise these.
 NEVER_IN_A_BATCH = {"account_exists", "campaign_exists", "export_ended", "import_incomplete", "unknown_key"}
+# In a batch it is about a field. Only the routes of one arm give it with a 404.
+ALSO_NOT_FOUND = ("NotFound", "unknown_arm")
 
 
 @pytest.fixture(scope="module")
@@ -71,7 +74,11 @@ def test_it_calls_every_route_of_the_document(document, proxy):
         client.frontier(campaign, "usd")
         client.create_accounts(campaign, [{"id": "acme"}])
         next(client.accounts(campaign))
-        for call in (client.account, client.change_account, client.delete_account):
+        client.store_arms(campaign, [ARMS[0] | {"id": "ad/1"}])
+        assert next(client.arms(campaign))["id"] == "ad/1"
+        for call in (client.arm, client.arm_delivery, client.change_arm, client.delete_arm):
+            call(campaign, "ad/1")
+        for call in (client.account, client.account_delivery, client.change_account, client.delete_account):
             call(campaign, "acme")
         next(client.changes(campaign, account="acme"))
         client.me()
@@ -81,7 +88,10 @@ def test_it_calls_every_route_of_the_document(document, proxy):
         for name in ("campaign", "status", "history", "model", "lift", "forget", "change_campaign", "delete_campaign"):
             getattr(client, name)(campaign)
     paths = ((seen.method.lower(), seen.path.partition("?")[0]) for seen in proxy.seen)
-    called = {(method, path.replace(campaign, "{id}").replace("acme", "{account}")) for method, path in paths}
+    called = {
+        (method, path.replace(campaign, "{id}").replace("acme", "{account}").replace("ad%2F1", "{arm}"))
+        for method, path in paths
+    }
     assert called == {(method, path) for path, methods in document["paths"].items() for method in methods}
 
 
@@ -91,6 +101,6 @@ def test_both_clients_know_the_kind_of_each_error_that_an_item_can_have():
     raised = set(re.findall(r'\b(Invalid|NotFound|Conflict|Unavailable)Error\(\s*"(\w+)"', source))
     assert ("Unavailable", "overloaded") in raised
     typescript = (SOURCE / "src" / "errors.ts").read_text()
-    for kind, code in (pair for pair in raised if pair[1] not in NEVER_IN_A_BATCH):
+    for kind, code in (pair for pair in raised if pair[1] not in NEVER_IN_A_BATCH and pair != ALSO_NOT_FOUND):
         assert type(_errors.item_error(code, "")).__name__ == f"{kind}Error", code
         assert kind == "Invalid" or re.search(rf'{kind}Error,\s+\[[^\]]*\],[^\[]*\[[^\]]*"{code}"', typescript), code

@@ -4,15 +4,16 @@ import { type HaversackError, ServiceError } from "./errors.js";
 import { BatchingConnection } from "./batching.js";
 import type * as Api from "./generated.js";
 import { Call } from "./retries.js";
-import type { AccountQuery, ChangeOptions, Fallback, Id } from "./values.js";
+import type { AccountQuery, ArmQuery, ChangeOptions, Fallback, Id } from "./values.js";
 import { withPackedVectors } from "./vectors.js";
-import { accountPath, campaignPath, changePath, encode, keyPath } from "./wire.js";
+import { accountPath, armPath, campaignPath, changePath, encode, keyPath } from "./wire.js";
 
 // The most that the service gives. Its default is made for people.
 const LOG_PAGE = 1000;
 // A longer timer fires at once.
 const LONGEST_DEADLINE_MS = 2 ** 31 - 1;
 
+type ArmPage = { arms: Api.StoredArm[] };
 type AccountPage = { accounts: Api.Account[] };
 
 export interface ClientOptions {
@@ -105,6 +106,47 @@ export class Client {
   /** Its pending decisions still settle at the campaign and at their other accounts. */
   async deleteAccount(campaign: Id, account: Id): Promise<void> {
     return this.#call().delete(accountPath(campaign, account), "unknown_account");
+  }
+
+  /** Why an account's arms were or were not played, in a sample of recent rounds. */
+  async accountDelivery(campaign: Id, account: Id): Promise<Api.Delivery> {
+    return this.#call().json("GET", `${accountPath(campaign, account)}/delivery`);
+  }
+
+  /** Add or replace up to 1,000, all or none. What was learnt stays. */
+  async storeArms(campaign: Id, arms: Iterable<Api.ArmSettings>): Promise<Api.StoredArm[]> {
+    const body = encode({ arms: Array.from(arms) });
+    return (await this.#call().json<ArmPage>("PUT", campaignPath(campaign, "/arms"), body)).arms;
+  }
+
+  /** A stored arm, with its plays and reward. */
+  async arm(campaign: Id, arm: Id): Promise<Api.StoredArm> {
+    return this.#call().json("GET", armPath(campaign, arm));
+  }
+
+  /** Fields left out stay as they are, and so do features that are not named. null clears one. */
+  async changeArm(campaign: Id, arm: Id, change: Api.ArmChange): Promise<Api.StoredArm> {
+    return this.#call().json("PATCH", armPath(campaign, arm), encode(change));
+  }
+
+  /** Its pending decisions still settle. */
+  async deleteArm(campaign: Id, arm: Id): Promise<void> {
+    return this.#call().delete(armPath(campaign, arm), "unknown_arm");
+  }
+
+  /** Why a stored arm was or was not played, in a sample of recent rounds. */
+  async armDelivery(campaign: Id, arm: Id): Promise<Api.Delivery> {
+    return this.#call().json("GET", `${armPath(campaign, arm)}/delivery`);
+  }
+
+  /** A campaign's stored arms, or those that match `search` or name `account`, fetched a page at a time. */
+  async *arms(campaign: Id, { search, account, sort }: ArmQuery = {}): AsyncGenerator<Api.StoredArm, void> {
+    const query = {
+      ...(search && { search }),
+      ...(account != null && { account: `${account}` }),
+      ...(sort && { sort }),
+    };
+    for await (const page of this.#pages<ArmPage>(campaignPath(campaign, "/arms"), query)) yield* page.arms;
   }
 
   /** Drop what was learnt, of these listed arms or else of all. The books stay. */

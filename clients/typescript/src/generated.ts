@@ -15,17 +15,25 @@ export type AccountState =
   | "holds_throttling"
   | "running_out"
   | "underspending";
+/**
+ * Largest first, but for `id`.
+ */
+export type ArmOrder = "id" | "plays" | "reward";
 export type Feature = ("number" | "id") | readonly (Id | boolean)[] | Hashed | VectorFeature;
 export type Out =
   | "account_ended"
   | "account_not_started"
   | "account_paused"
+  | "arm_paused"
   | "budget_exhausted"
   | "budget_held"
   | "frequency_capped"
+  | "not_targeted"
   | "not_worth_the_price"
+  | "outside_hours"
   | "removed"
-  | "unknown_account";
+  | "unknown_account"
+  | "unknown_arm";
 export type Phase = "exploration" | "finished" | "primal_dual";
 export type Reason =
   | "baseline_skipped"
@@ -888,11 +896,22 @@ export interface Status {
    * Calls that named an account which does not exist.
    */
   unknown_accounts: number;
+  /**
+   * How many are stored.
+   */
+  arms: number;
+  /**
+   * Calls that named an arm which is neither stored nor listed.
+   */
+  unknown_arms: number;
   warnings: StatusWarning[];
 }
 export interface DecideRequest {
   campaign: Id;
-  arms?: readonly Arm[] | null;
+  /**
+   * A stored or listed arm may be just its id. Left out, all of those are offered.
+   */
+  arms?: readonly (Id | Arm)[] | null;
   context?: {
     [k: string]: number | string | boolean | null | readonly (number | string | boolean)[] | Vector;
   } | null;
@@ -920,6 +939,9 @@ export interface DecideRequest {
    */
   fallback?: string | null;
 }
+/**
+ * Where an arm with this id is stored, the fields given here, and the features by name, override its own.
+ */
 export interface Arm {
   id: Id;
   features?:
@@ -942,6 +964,18 @@ export interface Arm {
    * A slate has at most one arm of a group.
    */
   group?: Id;
+  /**
+   * By feature of the context: any of a list, `not` any of a list, or `min` and `max`, inclusive.
+   */
+  targeting?: {
+    [k: string]: readonly (number | string | boolean)[] | Vector | TargetingRule;
+  };
+  paused?: boolean;
+}
+export interface TargetingRule {
+  not?: readonly (number | string | boolean)[] | Vector;
+  min?: number;
+  max?: number;
 }
 export interface Decision {
   decision_id: string;
@@ -995,12 +1029,16 @@ export interface ArmExplanation {
         | "account_ended"
         | "account_not_started"
         | "account_paused"
+        | "arm_paused"
         | "budget_exhausted"
         | "budget_held"
         | "frequency_capped"
+        | "not_targeted"
         | "not_worth_the_price"
+        | "outside_hours"
         | "removed"
         | "unknown_account"
+        | "unknown_arm"
       )
     | null;
   /**
@@ -1129,4 +1167,116 @@ export interface LogEntry {
    */
   events: number;
   holdout: boolean;
+}
+/**
+ * An arm to store.
+ */
+export interface ArmSettings {
+  features?:
+    | readonly number[]
+    | Vector
+    | string
+    | {
+        [k: string]: number | string | boolean | null | readonly (number | string | boolean)[] | Vector;
+      }
+    | null;
+  max_consumption?: {
+    [k: string]: number;
+  } | null;
+  accounts?: readonly Id[];
+  /**
+   * What the arm earns when it succeeds, such as a bid. Its reward is learnt as a multiple of this.
+   */
+  value?: number;
+  group?: Id | null;
+  targeting?: {
+    [k: string]: readonly (number | string | boolean)[] | Vector | TargetingRule;
+  } | null;
+  paused?: boolean;
+  id: Id;
+}
+/**
+ * Fields left out stay as they are, and so do features that are not named. null clears one.
+ */
+export interface ArmChange {
+  features?:
+    | readonly number[]
+    | Vector
+    | string
+    | {
+        [k: string]: number | string | boolean | null | readonly (number | string | boolean)[] | Vector;
+      }
+    | null;
+  max_consumption?: {
+    [k: string]: number;
+  } | null;
+  accounts?: readonly Id[];
+  /**
+   * What the arm earns when it succeeds, such as a bid. Its reward is learnt as a multiple of this.
+   */
+  value?: number;
+  group?: Id | null;
+  targeting?: {
+    [k: string]: readonly (number | string | boolean)[] | Vector | TargetingRule;
+  } | null;
+  paused?: boolean;
+}
+export interface StoredArm {
+  id: string;
+  features:
+    | number[]
+    | string
+    | {
+        [k: string]: number | string | boolean | null | (number | string | boolean)[];
+      }
+    | null;
+  max_consumption: {
+    [k: string]: number;
+  } | null;
+  accounts: string[];
+  value: number;
+  group: string | null;
+  /**
+   * By feature of the context: any of a list, `not` any of a list, or `min` and `max`, inclusive.
+   */
+  targeting: {
+    [k: string]: (number | string | boolean)[] | TargetingRule;
+  };
+  paused: boolean;
+  /**
+   * Since it was first stored.
+   */
+  plays: number;
+  reward: number;
+}
+/**
+ * What became of an arm, or of an account's best arm, in a sample of recent rounds.
+ */
+export interface Delivery {
+  /**
+   * The time of the oldest round in the sample.
+   */
+  since: string | null;
+  /**
+   * In the sample. null for a key that is scoped to accounts.
+   */
+  rounds: number | null;
+  /**
+   * The sum of `played`, `outscored` and all of `left_out`.
+   */
+  offered: number;
+  played: number;
+  outscored: number;
+  /**
+   * By reason, the most frequent first.
+   */
+  left_out: {
+    [k: string]: number;
+  };
+  /**
+   * For an arm: how often each account kept it out.
+   */
+  accounts: {
+    [k: string]: number;
+  };
 }

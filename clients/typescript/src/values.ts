@@ -1,6 +1,6 @@
 // The types that the OpenAPI document lacks: what a request may hold beside JSON's own values, and the fallback.
 
-import type { AccountOrder, AccountState, Slot } from "./generated.js";
+import type { AccountOrder, AccountState, ArmOrder, Slot } from "./generated.js";
 
 export type Id = string | number;
 /** By resource. */
@@ -12,6 +12,13 @@ type Scalar = number | string | boolean;
 export type Vector = readonly number[] | Float32Array | Float64Array | string;
 /** Text with no zone is read in the campaign's. */
 export type Time = Date | string;
+
+export interface ArmQuery {
+  search?: string | undefined;
+  /** Only the arms that name it. */
+  account?: Id | undefined;
+  sort?: ArmOrder | undefined;
+}
 
 export interface AccountQuery {
   search?: string | undefined;

@@ -53,6 +53,15 @@ export function changePath(path: string, { dryRun }: ChangeOptions): string {
   return dryRun ? `${path}?dry_run=true` : path;
 }
 
+export function armPath(campaign: Id, arm: Id): string {
+  const name = String(arm);
+  // encodeURIComponent throws on half of a surrogate pair.
+  if (["", ".", ".."].includes(name) || /\p{Surrogate}/u.test(name)) {
+    throw new NotFoundError("unknown_arm", `there is no arm ${JSON.stringify(name)}`);
+  }
+  return campaignPath(campaign, `/arms/${encodeURIComponent(name)}`);
+}
+
 function segment(kind: string, name: string): string {
   // Some other names would lead to another route, even when escaped.
   if (!/^[\w.:@-]+$/.test(name) || name === "." || name === "..") {

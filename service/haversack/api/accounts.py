@@ -6,9 +6,10 @@ from fastapi import APIRouter, Path, Query, Response
 from pydantic import ValidationError
 
 from haversack.api.parameters import AppCaller, AppEngine, CampaignId, Cursor, DryRun, Limit
-from haversack.api.responses import invalid
+from haversack.api.responses import invalid, json_response
 from haversack.engine.admin import accounts as admin
 from haversack.engine.reports import accounts as reports
+from haversack.engine.reports import delivery
 from haversack.schema.accounts import Account, AccountChange, AccountOrder, AccountPage, AccountState, NewAccounts
 
 router = APIRouter(prefix="/campaigns/{id}/accounts", tags=["accounts"])
@@ -52,6 +53,14 @@ async def list_accounts(
 @router.get("/{account}")
 async def read_account(engine: AppEngine, caller: AppCaller, campaign: CampaignId, account: AccountId) -> Account:
     return await reports.read(engine, campaign, account, caller.accounts)
+
+
+@router.get("/{account}/delivery")
+async def read_account_delivery(
+    engine: AppEngine, caller: AppCaller, campaign: CampaignId, account: AccountId
+) -> Response:
+    """Why its arms were or were not played, in a sample of recent rounds. Each counts under its nearest arm."""
+    return json_response(await delivery.of_account(engine, campaign, account, is_scoped=bool(caller.accounts)))
 
 
 @router.patch("/{account}")

@@ -8,21 +8,20 @@ from typing import Any
 from starlette.routing import Route
 from starlette.types import Receive, Scope, Send
 
-from haversack.api.guessing import DecideParser
 from haversack.api.metrics import Metrics
 from haversack.api.parsing import Parser
 from haversack.api.permissions import Caller, screen
 from haversack.api.responses import error_response, json_response
 from haversack.engine.worker import TURNED_AWAY, Engine, turn_away
 from haversack.errors import HaversackError, UnavailableError
-from haversack.schema.decisions import FeedbackRequest
+from haversack.schema.decisions import DecideRequest, FeedbackRequest
 
 _CODES_OF_A_CALL = ("too_much_to_explain", "out_of_scope")
 
 
 def decision_routes(engine: Engine, metrics: Metrics) -> list[Route]:
     kinds: list[tuple[str, Parser[Any], Callable[[list[Any]], None]]] = [
-        ("/decide", DecideParser(), metrics.count_decisions),
+        ("/decide", Parser(DecideRequest, unique_keys=False), metrics.count_decisions),
         ("/feedback", Parser(FeedbackRequest), metrics.count_feedback),
     ]
     return [

@@ -37,6 +37,7 @@ _CAMPAIGN_GAUGES = {
     "reward": "Reward earned.",
     "accounts": "How many it has. They have no series of their own.",
     "unknown_accounts": "Calls that named an account which does not exist.",
+    "unknown_arms": "Calls that named an arm which is neither stored nor listed.",
 }
 
 

@@ -1,5 +1,6 @@
 """What every request passes before its route: the check of its key, the limits on its body, and the metrics."""
 
+import re
 import time
 
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
@@ -16,6 +17,7 @@ from haversack.errors import HaversackError
 from haversack.schema.limits import MAX_BODY_BYTES, MAX_SETTINGS_BYTES
 
 METHODS_WITH_BODY = ("POST", "PUT", "PATCH")
+_BULK_PATH = re.compile(r"/campaigns/[^/]+/(observations|arms)")  # these take large bodies, and parse them themselves
 
 
 class AdmissionMiddleware:
@@ -44,7 +46,7 @@ class AdmissionMiddleware:
             if scope["method"] == "HEAD":
                 scope = {**scope, "method": "GET"}  # a copy, so that the server still leaves the body out
             elif scope["method"] in METHODS_WITH_BODY:
-                is_settings = path not in DECIDE_PATHS and not path.endswith("/observations")
+                is_settings = path not in DECIDE_PATHS and not _BULK_PATH.fullmatch(path)
                 limit = MAX_SETTINGS_BYTES if is_settings else MAX_BODY_BYTES
                 body = await self._bodies.read(upload, headers, receive, limit)
                 receive = _replay(body, receive)

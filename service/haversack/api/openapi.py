@@ -7,6 +7,7 @@ from fastapi import FastAPI
 from fastapi.openapi.utils import get_openapi
 
 from haversack.api.access import OPEN_PATHS
+from haversack.schema import arms
 from haversack.schema import decisions as wire
 from haversack.schema.limits import MAX_BATCH
 
@@ -16,7 +17,7 @@ _ERRORS = {
     "400": "The body is not JSON.",
     "401": "The key is missing or unknown.",
     "403": "The key is of the wrong kind, the call is beyond its scope, or a foreign web page made the call.",
-    "404": "There is no such campaign, account or decision.",
+    "404": "There is no such campaign, account, arm or decision.",
     "409": "The call conflicts with what is stored.",
     "413": "The body is too large.",
     "422": "A field is invalid or unknown.",
@@ -29,6 +30,7 @@ _DECIDE = {
     "arms": [{"id": "banner", "features": [0.2, 1, 0]}, {"id": "video", "features": [0.9, 0, 1]}],
 }
 _FEEDBACK = {"campaign": "spring-sale", "decision_id": "impression-1", "reward": 1, "consumption": {"usd": 0.013}}
+_ARMS = {"arms": [{"id": "ad-17", "features": [0.2, 1, 0], "value": 0.4, "accounts": ["acme"]}]}
 _OBSERVATIONS = {"observations": [{"arm": {"features": [0.2, 1, 0]}, "reward": 1, "consumption": {"usd": 0.01}}]}
 
 
@@ -36,6 +38,7 @@ def build_openapi(app: FastAPI) -> dict[str, Any]:
     document = get_openapi(title=app.title, version=app.version, description=app.description, routes=app.routes)
     structs = [wire.DecideRequest, wire.Decision, wire.FeedbackRequest, wire.Receipt, wire.Error]
     structs += [wire.ObservationsRequest, wire.ObservationsReceipt, wire.LogPage]
+    structs += [arms.NewArms, arms.ArmChange, arms.ArmPage, arms.Delivery]
     schemas = document["components"]["schemas"]
     schemas |= msgspec.json.schema_components(structs, ref_template=_REFERENCE)[1]
     del schemas["HTTPValidationError"], schemas["ValidationError"]
@@ -50,6 +53,12 @@ def build_openapi(app: FastAPI) -> dict[str, Any]:
         _named("ObservationsRequest"), _named("ObservationsReceipt"), _OBSERVATIONS
     )
     paths["/campaigns/{id}/log"]["get"]["responses"] = _answers(_named("LogPage"))
+    every_arm, one_arm = paths["/campaigns/{id}/arms"], paths["/campaigns/{id}/arms/{arm}"]
+    every_arm["put"] |= _exchange(_named("NewArms"), _named("ArmPage"), _ARMS)
+    one_arm["patch"] |= _exchange(_named("ArmChange"), _named("StoredArm"), {"paused": True})
+    every_arm["get"]["responses"], one_arm["get"]["responses"] = map(_answers, map(_named, ("ArmPage", "StoredArm")))
+    for subject in ("arms/{arm}", "accounts/{account}"):
+        paths[f"/campaigns/{{id}}/{subject}/delivery"]["get"]["responses"] = _answers(_named("Delivery"))
 
     document["components"]["securitySchemes"] = {"key": {"type": "http", "scheme": "bearer"}}
     for path, operations in paths.items():

@@ -157,6 +157,7 @@ OPENINGS: dict[str, Opening] = {
     "GET /campaigns/{id}/accounts": Opening(_no_others),
     "POST /campaigns/{id}/accounts": Opening(_new_accounts),
     "GET PATCH DELETE /campaigns/{id}/accounts/{account}": Opening(_no_others),
+    "GET /campaigns/{id}/accounts/{account}/delivery": Opening(_no_others),
     "GET PUT /campaigns/{id}/arms": Opening(),
     "GET PATCH DELETE /campaigns/{id}/arms/{arm:path}": Opening(),
 }

@@ -16,7 +16,7 @@ from haversack.explore.draw import NO_OP, Sampler
 Skip = Literal["not_worth_the_price", "budget_held", "budget_exhausted", "no_eligible_arm", "baseline_skipped"]
 # The arm for the first slot, or NO_OP; or the arms of a whole slate, in order.
 Baseline = int | tuple[int, ...]
-# In a whole slate, an arm that was left out before the round was scored.
+# In a baseline, an arm that was left out before the round was scored.
 LEFT_OUT = -2
 
 

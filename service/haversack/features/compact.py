@@ -46,6 +46,9 @@ class ByName(_Form):
     def __getitem__(self, place: int) -> dict[str, Any]:
         return {name: values[place] for name, values in self.columns.items()}
 
+    def __iter__(self) -> Iterator[dict[str, Any]]:
+        return (dict(zip(self.columns, row, strict=True)) for row in zip(*self.columns.values(), strict=True))
+
 
 Compact = Vectors | ByName | Sequence[Any]
 

@@ -77,6 +77,18 @@ class Encoder:
         notes = self._context.write([contexts], rows)
         return Encoded(rows[:, None], notes)
 
+    def encode_arms(self, arms: Compact) -> Encoded:
+        """(1, K, width) with zeros for the context. A note has its arm's place for a round."""
+        rows = np.zeros((len(arms), self._width))
+        rows[:, 0] = 1
+        return Encoded(rows[None], self._arm.write([arms], rows))
+
+    def context_reader(self, name: str, field: str) -> Reader:
+        """`field` is where a caller gave this name."""
+        if name not in self._context.readers:
+            raise FeatureError("unknown_feature", f"{field} is not a declared feature; {self._context.advice(name)}")
+        return self._context.readers[name]
+
     def encode(self, contexts: Sequence[Values | None], arms: Sequence[Compact]) -> Encoded:
         """Rounds, each a context and its arms' values. An error's arm is counted from the first round's first."""
         shared, notes = self.encode_contexts(contexts)
@@ -151,10 +163,10 @@ class _Side:
         for row, values in enumerate(chain.from_iterable(given)):
             if unknown := [name for name in values or () if name not in self.readers]:
                 name = _shortened(unknown[0])
-                message = f"{self._field(row, name)} is not a declared feature; {self._advice(name)}"
+                message = f"{self._field(row, name)} is not a declared feature; {self.advice(name)}"
                 raise FeatureError("unknown_feature", message)
 
-    def _advice(self, unknown: str) -> str:
+    def advice(self, unknown: str) -> str:
         folded = {name.casefold(): name for name in self.readers}
         if close := get_close_matches(unknown.casefold(), folded, n=1):
             return f"did you mean {folded[close[0]]!r}?"

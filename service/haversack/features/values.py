@@ -64,7 +64,7 @@ class Number(Reader):
         # A NaN would pass the bounds, but spoils the sum.
         if not (_NUMBERS.issuperset(map(type, values)) and _within_bounds(values)):
             for row, value in enumerate(values):
-                if value is not None and not _is_number(value):
+                if value is not None and not is_number(value):
                     raise BadValueError(row, f"a number {_RANGE}")
         rows[:, self.columns[0]] = values  # numpy reads None as NaN
         return ()
@@ -231,7 +231,7 @@ def _digest(text: str) -> int:
 _remembered_digest = lru_cache(maxsize=16_384)(_digest)
 
 
-def _is_number(value: Any) -> bool:
+def is_number(value: Any) -> bool:
     return isinstance(value, (int, float)) and not isinstance(value, bool) and -MAX_NUMBER <= value <= MAX_NUMBER
 
 

@@ -1,8 +1,10 @@
 """Decide, feedback and observations. These are msgspec structs, which parse several times faster than pydantic's."""
 
 from array import array
+from collections.abc import Iterator
 from datetime import datetime
 from functools import lru_cache
+from itertools import repeat
 from operator import attrgetter
 from typing import Annotated, Any, Generic, Literal, TypeVar
 
@@ -32,6 +34,13 @@ Value = Annotated[
     ),
 ]
 AccountIds = Annotated[tuple[Id, ...], Meta(max_length=limits.MAX_ACCOUNTS_PER_PLAY)]
+Group = Annotated[Id, Meta(description="A slate has at most one arm of a group.")]
+_SOME = {"type": "array", "items": {"type": _SCALAR}}
+_BOUNDED = {"type": "object", "properties": {"not": _SOME, "min": {"type": "number"}, "max": {"type": "number"}}}
+Targeting = Annotated[
+    dict[str, Annotated[Any, Meta(extra_json_schema={"anyOf": [_SOME, _BOUNDED]})]],
+    Meta(description="By feature of the context: any of a list, `not` any of a list, or `min` and `max`, inclusive."),
+]
 Baseline = Annotated[
     Id | Annotated[tuple[Id, ...], Meta(max_length=limits.MAX_SLATE)] | None,
     Meta(description="What the caller's own rule would play: an arm, its whole slate, or null for nothing."),
@@ -58,6 +67,10 @@ Out = Literal[
     "account_not_started",
     "account_ended",
     "frequency_capped",
+    "outside_hours",
+    "not_targeted",
+    "arm_paused",
+    "unknown_arm",
 ]
 
 Item = TypeVar("Item")
@@ -70,16 +83,20 @@ class Request(Struct, forbid_unknown_fields=True, gc=False):
 
 
 class Arm(Request):
+    """Where an arm with this id is stored, the fields given here, and the features by name, override its own."""
+
     id: Id
     features: Vector | str | Values | None = None
     max_consumption: Amounts | None = None
     accounts: AccountIds | UnsetType = UNSET
     value: Value | UnsetType = UNSET
-    group: Annotated[Id, Meta(description="A slate has at most one arm of a group.")] | UnsetType = UNSET
+    group: Group | UnsetType = UNSET
+    targeting: Targeting | UnsetType = UNSET
+    paused: bool | UnsetType = UNSET
 
 
 class Lineup(Struct, gc=False):
-    """A request's arms, by column."""
+    """Arms that are spelled out, by column."""
 
     ids: list[Any]
     features: Compact
@@ -90,6 +107,7 @@ class Lineup(Struct, gc=False):
 
     @classmethod
     def of(cls, arms: list[Arm]) -> "Lineup":
+        """Without their targeting and pauses."""
         lineup = cls(_shared(*[arm.id for arm in arms]), compact([arm.features for arm in arms]))
         for arm in arms:
             if arm.max_consumption is not None or not arm.accounts is arm.value is arm.group is UNSET:
@@ -101,8 +119,7 @@ class Lineup(Struct, gc=False):
                 break
         return lineup
 
-    @property
-    def width(self) -> int:
+    def __len__(self) -> int:
         return len(self.ids)
 
     def arm(self, place: int) -> Arm:
@@ -110,6 +127,10 @@ class Lineup(Struct, gc=False):
         caps: Any = self.caps and self.caps[place]
         extras: Any = (column[place] if column else UNSET for column in (self.accounts, self.values, self.groups))
         return Arm(self.ids[place], self.features[place], caps, *extras)
+
+    def arms(self) -> Iterator[Arm]:
+        extras: Any = (column or repeat(UNSET) for column in (self.accounts, self.values, self.groups))
+        return map(Arm, self.ids, self.features, self.caps or repeat(None), *extras)
 
 
 @lru_cache(maxsize=4)
@@ -120,7 +141,10 @@ def _shared(*ids: str | int) -> list[Any]:
 
 class DecideRequest(Request):
     campaign: Id
-    arms: Annotated[list[Arm], Meta(min_length=1, max_length=limits.MAX_ARMS)] | None = None
+    arms: Annotated[
+        Annotated[list[Arm | Id], Meta(max_length=limits.MAX_ARMS)] | None,
+        Meta(description="A stored or listed arm may be just its id. Left out, all of those are offered."),
+    ] = None
     context: Values | None = None
     decision_id: Id | None = None
     count: Annotated[int, Meta(ge=1, le=limits.MAX_SLATE)] | None = None
@@ -131,13 +155,17 @@ class DecideRequest(Request):
     session: Annotated[Id | None, Meta(description="Its later calls get the same arm. Stored only as a hash.")] = None
 
     def __post_init__(self) -> None:
-        if self.arms:  # in their place, since a struct has no field that the contract lacks
-            self.arms = Lineup.of(self.arms)  # type: ignore[assignment]
+        """Arms that are all spelled out become a `Lineup`, in their place: a struct has only the contract's fields."""
+        arms: Any = self.arms
+        if arms and type(arms[0]) is Arm:
+            for arm in arms:
+                if type(arm) is not Arm or not arm.targeting is arm.paused is UNSET:
+                    return
+            self.arms = Lineup.of(arms)  # type: ignore[assignment]
 
     @property
-    def lineup(self) -> Lineup | None:
-        """Or a `Recalled`, which has the same `width` and `arm`."""
-        return self.arms  # type: ignore[return-value]
+    def given_arms(self) -> Lineup | list[Arm | str | int] | None:
+        return self.arms
 
 
 class FeedbackRequest(Request):

@@ -9,6 +9,7 @@ MAX_ACCOUNTS_PER_PLAY = 8
 MAX_KEYS = 100_000
 MAX_KEY_PATTERNS = 1_000  # of campaigns, and of accounts, in one key
 MAX_STORED_ARMS = 100_000
+MAX_ARM_BYTES = 256 << 10  # of one stored arm, as JSON
 MAX_ARMS_WEIGHT = 256 << 20  # about the bytes that a campaign's stored arms take in a worker
 MAX_FREQUENCY_CAPS = 8  # of one account or campaign
 MAX_EVENTS = 32  # of one decision

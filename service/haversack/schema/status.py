@@ -66,6 +66,8 @@ class Status(BaseModel):
     account_warnings: dict[str, int] = Field(description="By a warning's code: the accounts that have it.")
     accounts_counted: bool = Field(description="False while those two cover only some of very many accounts.")
     unknown_accounts: int = Field(description="Calls that named an account which does not exist.")
+    arms: int = Field(description="How many are stored.")
+    unknown_arms: int = Field(description="Calls that named an arm which is neither stored nor listed.")
     warnings: list[StatusWarning]
 
 

@@ -121,7 +121,6 @@ def test_arms_that_lose_money_are_skipped_unless_one_must_be_served(api, new_cam
         ([ARMS[0] | {"max_consumption": {"eur": 1}}], "unknown_resource: arms[0].max_consumption"),
         ([ARMS[0] | {"max_consumption": {"usd": -1}}], "arms[0].max_consumption.usd"),
         ([ARMS[0] | {"cost": 1}], "arms[0]: unknown field 'cost'"),
-        ([], "arms: "),
         (None, "arms is required"),
     ],
 )

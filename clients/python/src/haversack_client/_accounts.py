@@ -36,6 +36,11 @@ def delete_account(call: Call, campaign: types.Id, account: types.Id) -> Steps[N
     return call.delete(account_path(campaign, account), "unknown_account")
 
 
+def account_delivery(call: Call, campaign: types.Id, account: types.Id) -> Steps[types.Delivery]:
+    """Why an account's arms were or were not played, in a sample of recent rounds."""
+    return call.json("GET", f"{account_path(campaign, account)}/delivery")
+
+
 def account_page(campaign: types.Id, wanted: dict[str, str], call: Call, cursor: str) -> Steps[Page[types.Account]]:
     page = yield from call.json("GET", campaign_path(campaign, "/accounts"), query=wanted | {"cursor": cursor})
     return page["accounts"], page["next_cursor"]

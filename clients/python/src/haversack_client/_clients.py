@@ -8,7 +8,7 @@ from typing import Any, Concatenate, ParamSpec, Self
 
 import httpx
 
-from haversack_client import _accounts, _campaigns, _decisions, _keys, types
+from haversack_client import _accounts, _arms, _campaigns, _decisions, _keys, types
 from haversack_client._batching import Batcher
 from haversack_client._campaigns import Item, Page
 from haversack_client._connection import Connection
@@ -73,6 +73,12 @@ class Client(Connection[httpx.Client]):
     account = _blocking(_accounts.account)
     change_account = _blocking(_accounts.change_account)
     delete_account = _blocking(_accounts.delete_account)
+    account_delivery = _blocking(_accounts.account_delivery)
+    store_arms = _blocking(_arms.store_arms)
+    arm = _blocking(_arms.arm)
+    change_arm = _blocking(_arms.change_arm)
+    delete_arm = _blocking(_arms.delete_arm)
+    arm_delivery = _blocking(_arms.arm_delivery)
     create_key = _blocking(_keys.create_key)
     delete_key = _blocking(_keys.delete_key)
     me = _blocking(_keys.me)
@@ -101,6 +107,17 @@ class Client(Connection[httpx.Client]):
     ) -> Iterator[types.Account]:
         """A campaign's accounts, or those that match `search`, fetched a page at a time."""
         return self._each(partial(_accounts.account_page, campaign, query_of(search=search, sort=sort, only=only)), "")
+
+    def arms(
+        self,
+        campaign: types.Id,
+        *,
+        search: str | None = None,
+        account: types.Id | None = None,
+        sort: types.ArmOrder | None = None,
+    ) -> Iterator[types.StoredArm]:
+        """A campaign's stored arms, or those that match `search` or name `account`, fetched a page at a time."""
+        return self._each(partial(_arms.arm_page, campaign, query_of(search=search, account=account, sort=sort)), "")
 
     def changes(self, campaign: types.Id, *, account: types.Id | None = None) -> Iterator[types.RecordedChange]:
         """Who changed what, newest first, fetched a page at a time."""
@@ -161,6 +178,12 @@ class AsyncClient(Connection[httpx.AsyncClient]):
     account = _awaitable(_accounts.account)
     change_account = _awaitable(_accounts.change_account)
     delete_account = _awaitable(_accounts.delete_account)
+    account_delivery = _awaitable(_accounts.account_delivery)
+    store_arms = _awaitable(_arms.store_arms)
+    arm = _awaitable(_arms.arm)
+    change_arm = _awaitable(_arms.change_arm)
+    delete_arm = _awaitable(_arms.delete_arm)
+    arm_delivery = _awaitable(_arms.arm_delivery)
     create_key = _awaitable(_keys.create_key)
     delete_key = _awaitable(_keys.delete_key)
     me = _awaitable(_keys.me)
@@ -202,6 +225,17 @@ class AsyncClient(Connection[httpx.AsyncClient]):
     ) -> AsyncIterator[types.Account]:
         """See `Client.accounts`."""
         return self._each(partial(_accounts.account_page, campaign, query_of(search=search, sort=sort, only=only)), "")
+
+    def arms(
+        self,
+        campaign: types.Id,
+        *,
+        search: str | None = None,
+        account: types.Id | None = None,
+        sort: types.ArmOrder | None = None,
+    ) -> AsyncIterator[types.StoredArm]:
+        """See `Client.arms`."""
+        return self._each(partial(_arms.arm_page, campaign, query_of(search=search, account=account, sort=sort)), "")
 
     def changes(self, campaign: types.Id, *, account: types.Id | None = None) -> AsyncIterator[types.RecordedChange]:
         """See `Client.changes`."""

@@ -19,7 +19,7 @@ FALLBACK_MARK = "haversack-fallback:"
 def decide(
     call: Call,
     campaign: types.Id,
-    arms: Sequence[types.Arm] | None = None,
+    arms: Sequence[types.Arm | types.Id] | None = None,
     *,
     context: types.Values | None = None,
     decision_id: types.Id | None = None,

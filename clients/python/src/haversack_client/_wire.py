@@ -59,6 +59,12 @@ def query_of(**parameters: object) -> dict[str, str]:
     return {name: str(value) for name, value in parameters.items() if value is not None and value is not False}
 
 
+def arm_path(campaign: object, arm: object) -> str:
+    if (name := str(arm)) in ("", ".", ".."):
+        raise NotFoundError("unknown_arm", f"there is no arm {name!r}")
+    return campaign_path(campaign, f"/arms/{quote(name, safe='', errors='replace')}")
+
+
 def _segment(kind: str, name: str) -> str:
     # Even when escaped, these would lead to another route.
     if name in ("", ".", "..") or "/" in name:

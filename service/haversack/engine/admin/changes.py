@@ -1,7 +1,7 @@
 """Changing a live campaign: its settings, and with them at times its model."""
 
 import secrets
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -23,7 +23,7 @@ from haversack.errors import HaversackError, InvalidError
 from haversack.policy.interface import Policy
 from haversack.schema.campaign import Campaign, CampaignChange, CampaignSettings, Forget
 from haversack.schema.limits import MAX_ARMS, MAX_MODEL_CELLS
-from haversack.store.ledger.calls import ChangeEntry, Checkpoint
+from haversack.store.ledger.calls import ArmEdit, ChangeEntry, Checkpoint, Edited
 from haversack.store.ledger.ledger import Change, ChangedError
 from haversack.store.ledger.records import Definition, Maybe
 
@@ -63,6 +63,15 @@ async def preview(engine: Engine, campaign: str, wanted: CampaignChange) -> Camp
     return described
 
 
+async def relist(engine: Engine, before: Setup, added: list[str], removed: list[str], arms: list[ArmEdit]) -> Edited:
+    """Change the listed arms and the stored ones in one step, so that none is ever offered without its accounts."""
+    after = Setup(_changed(before, CampaignChange(arms=added or None, remove_arms=removed or None)))
+    is_remodelled = len(after.blocks) > len(before.blocks)
+    edited = await _store(engine, before, after, False, (lambda _: None) if is_remodelled else None, arms=arms)
+    await replan(engine, before.id)
+    return edited
+
+
 async def forget(engine: Engine, campaign: str, wanted: Forget) -> Campaign:
     ledger = engine.ledger(campaign)
     while True:
@@ -98,7 +107,8 @@ async def _store(
     entry: Maybe[ChangeEntry],
     remodel: Callable[[Policy], None] | None,
     start: Start | None = None,
-) -> None:
+    arms: Sequence[ArmEdit] = (),
+) -> Edited:
     """A change of the model is made once, on a copy of its own, and becomes the checkpoint that every worker loads."""
     ledger, model = engine.ledger(before.id), None
     if remodel:
@@ -116,8 +126,8 @@ async def _store(
         model = Checkpoint(learner.cursor, learner.cursor_time), await compute(10 * replica.size, remodelled)
         after.definition.model += 1
     least_hold = None if after.hold == before.hold else inexact(after.hold)
-    change = Change(after.definition, after.terms(), start, least_hold, model, entry)
-    await ledger.change(before.definition.revision, change)
+    change = Change(after.definition, after.terms(), start, least_hold, model, entry, arms)
+    return await ledger.change(before.definition.revision, change)
 
 
 def _changed(setup: Setup, wanted: CampaignChange) -> Definition:

@@ -2,7 +2,7 @@
 
 import asyncio
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import msgspec
 
@@ -12,14 +12,15 @@ from haversack.core.roster import Roster
 from haversack.core.rounds import Batch, Table
 from haversack.core.schedule import Moment
 from haversack.engine.campaign.capacity import check_loadable
+from haversack.engine.campaign.catalogue import Catalogue
 from haversack.engine.campaign.learner import Learner
 from haversack.engine.campaign.setup import Setup
 from haversack.engine.campaign.standing import Standing, standing_of
 from haversack.engine.threads import INLINE_WORK
 from haversack.store.ledger.calls import View
-from haversack.store.ledger.events import Accounted, Event, Played, Settled, kind_of, unpack_event
+from haversack.store.ledger.events import Accounted, ArmsChanged, Event, Played, Settled, kind_of, unpack_event
 from haversack.store.ledger.ledger import ChangedError, Ledger, Reply, unpack_books
-from haversack.store.ledger.records import Books, Brief
+from haversack.store.ledger.records import Books, Brief, Maybe
 from haversack.store.schedule import LEASE_S
 
 # The outlook is stored this often under load, and less often where single events would each pay for it.
@@ -35,6 +36,8 @@ LEARN_EVERY_S = 2.0
 REFIT_WORK, REFIT_OVERHEAD_COLUMNS = 20, 16
 # Loading starts again when the campaign changes under it. This many times in a row means damage.
 MAX_LOADS = 20
+# Stored arms are loaded in pages of about this weight. More than twice as much at once is indexed in a thread.
+ARM_PAGE_BYTES = 64 << 10
 SETUP_BYTES = 70_000  # all that a copy takes beside its model's arrays; measured
 
 _PLAYS, _ROUTINE = frozenset({Played, Accounted}), frozenset({Played, Accounted, Settled})
@@ -48,12 +51,14 @@ class Replica:
     _books: Books | bytes  # packed until someone needs more than the brief
     learner: Learner
     roster: Roster
+    catalogue: Catalogue
 
     def __init__(self, ledger: Ledger, cache_bytes: int) -> None:
         self.ledger, self._cache_bytes = ledger, cache_bytes
         self.store = ledger.store
         self.is_found = False
         self._loaded_in: int | None = None  # the epoch of Redis in which the learner was loaded
+        self._catalogue_of: tuple[str, int] | None = None  # the campaign's instance and the epoch, while it is whole
         self._leased_at = self._leased_after_step = -math.inf
         self._outlook_at = (0.0, 0)
         self._unlearnt: list[bytes] = []  # the events that follow the learner's last, still packed
@@ -146,6 +151,8 @@ class Replica:
                 self.forget()
                 raise RuntimeError("the books count events that are not stored")
             kinds = self._receive(reply.events)
+            if ArmsChanged in kinds:
+                await self._follow_arms(reply.events, cursor)
             is_complete = cursor + len(reply.events) >= newest
             if at_leisure and is_complete and kinds <= _PLAYS and self._can_wait():
                 return False
@@ -192,6 +199,24 @@ class Replica:
         self._unlearnt += events
         return kinds
 
+    async def _follow_arms(self, events: list[bytes], cursor: int) -> None:
+        """`cursor` is the number of the event before these."""
+        for number, packed in enumerate(events, cursor + 1):
+            is_news = number > self.catalogue.through and kind_of(packed) is ArmsChanged
+            if is_news and type(event := unpack_event(packed)) is ArmsChanged:
+                await self._update_arms(list(zip(map(bytes.decode, event.ids), event.arms, strict=True)))
+                self.catalogue.through = number
+
+    async def _update_arms(self, arms: Sequence[tuple[str, Maybe[bytes]]]) -> None:
+        catalogue = self.catalogue
+        size = sum(len(packed or b"") + len(catalogue.packed.get(arm, b"")) for arm, packed in arms)
+        try:
+            await asyncio.to_thread(catalogue.update, arms) if size > 2 * ARM_PAGE_BYTES else catalogue.update(arms)
+        except BaseException:
+            self._catalogue_of = None
+            self.forget()
+            raise
+
     def _can_wait(self) -> bool:
         return self.brief.round < self._learn_by[0] and self.brief.now < self._learn_by[1]
 
@@ -231,7 +256,7 @@ class Replica:
             await asyncio.to_thread(change_and_ask)
 
     async def _load(self) -> None:
-        """Read the settings, and the checkpoint and the accounts too unless the learner can go on from where it is."""
+        """Read the settings, and the checkpoint, accounts and arms too unless it can go on from where it is."""
         definition, books, _ = await self.ledger.summary()
         self.brief = self._books = books
         before = self.setup.definition if self.is_loaded else None
@@ -242,6 +267,7 @@ class Replica:
         self._leased_at = -math.inf
         if before and (before.instance, before.model) == (definition.instance, definition.model):
             await self._learn(0, lambda: self.learner.follow(setup))
+            self.catalogue.follow(setup)
             self._loaded_in = epoch
             return
         checkpoint = await self.ledger.checkpoint(definition.revision) if books.checkpoint_bytes else b""
@@ -252,9 +278,16 @@ class Replica:
                 self.learner.restore(checkpoint)
 
         await self._learn(len(checkpoint), build)
+        # Many arms take far longer to load than the model, so they are kept if they have not changed.
+        if self._catalogue_of == (definition.instance, epoch) and self.catalogue.through == books.arms_changed:
+            self.catalogue.follow(setup)
+        else:
+            self.catalogue, self._catalogue_of = Catalogue(setup, books.arms_changed), None
         self._loaded_in = epoch
         try:
             await self._load_accounts()
+            if not self._catalogue_of and await self._load_arms(books):
+                self._catalogue_of = definition.instance, epoch
         except BaseException:
             self.forget()
             raise
@@ -268,3 +301,14 @@ class Replica:
             await self.absorb(await self.ledger.read(self.view()))
             if not cursor:
                 return
+
+    async def _load_arms(self, books: Books) -> bool:
+        """As the accounts. Gives whether it got them all."""
+        cursor, count = 0, ARM_PAGE_BYTES * books.arms // max(books.arms_weight, 1) + 1
+        while books.arms and self.is_loaded:
+            cursor, arms = await self.ledger.arms(cursor, count)
+            await self._update_arms(arms)
+            await self.absorb(await self.ledger.read(self.view()))
+            if not cursor:
+                break
+        return self.is_loaded

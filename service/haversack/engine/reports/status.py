@@ -107,6 +107,8 @@ def _status(setup: Setup, books: Books, standing: Standing, accounts: Survey) ->
         account_warnings=dict.fromkeys(get_args(RiskCode), 0) | accounts.by_code,
         accounts_counted=accounts.is_complete,
         unknown_accounts=_noted(books, "unknown ").get("accounts", 0),
+        arms=books.arms,
+        unknown_arms=_noted(books, "unknown ").get("arms", 0),
         warnings=[],
     )
     cancelled = standing.cancelled_arms or {}

@@ -4,12 +4,10 @@ from typing import Any
 
 from msgspec import UNSET
 
-from haversack.bandit import Scores
-from haversack.core.choice import Choice
-from haversack.core.rounds import Rounds, Table
-from haversack.engine.campaign.setup import Setup
+from haversack.engine.campaign.catalogue import Catalogue
+from haversack.engine.requests.candidates import Candidates
 from haversack.errors import ConflictError, HaversackError, InvalidError
-from haversack.schema.decisions import ArmExplanation, DecideRequest, Decision, Slot
+from haversack.schema.decisions import Arm, DecideRequest, Decision, Lineup, Slot
 from haversack.schema.limits import MAX_TOTAL
 from haversack.store.ledger.calls import Draw, Stopped, Visit
 from haversack.store.ledger.records import PHASES, Maybe, Record, Side, SlateEntry
@@ -30,7 +28,9 @@ def decision_of(draw: Draw, phase: int, number: int) -> Decision:
     return decision
 
 
-def refusal_of(result: Record | Stopped, request: DecideRequest, offered: list[str]) -> HaversackError | None:
+def refusal_of(
+    result: Record | Stopped, request: DecideRequest, candidates: Candidates, catalogue: Catalogue
+) -> HaversackError | None:
     """A repeat gets the first answer only if it offers the arms that were played, for the same accounts."""
     if isinstance(result, Stopped):
         message = f"this hold would take the campaign's spent and held past {MAX_TOTAL:g}, the most that it counts"
@@ -39,10 +39,10 @@ def refusal_of(result: Record | Stopped, request: DecideRequest, offered: list[s
         return None
     later = (SlateEntry(*entry) for entry in (result.slate or [])[1:])
     for arm, accounts in [(result.arm.decode(), result.accounts), *((e.arm.decode(), e.accounts) for e in later)]:
-        if arm not in offered:
+        if candidates.named is not None and arm not in candidates.named:
             cause = "which this call does not offer"
-        elif accounts is not None and set(map(bytes.decode, accounts or ())) != _accounts_of(
-            request, offered.index(arm)
+        elif accounts is not None and not _could_charge(
+            request, arm, set(map(bytes.decode, accounts or ())), catalogue
         ):
             cause = "for other accounts than this call names"
         else:
@@ -52,9 +52,12 @@ def refusal_of(result: Record | Stopped, request: DecideRequest, offered: list[s
     return None
 
 
-def _accounts_of(request: DecideRequest, arm: int) -> set[str]:
-    own = request.lineup and request.lineup.arm(arm).accounts
-    return set(map(str, (*request.accounts, *(own or ()))))
+def _could_charge(request: DecideRequest, arm: str, charged: set[str], catalogue: Catalogue) -> bool:
+    """A stored arm's own accounts may have changed since the first call, which makes a retry no other request."""
+    given = arms.arms() if isinstance(arms := request.given_arms, Lineup) else arms or []
+    own = next((each.accounts for each in given if isinstance(each, Arm) and str(each.id) == arm), UNSET)
+    named = set(map(str, (*request.accounts, *(own or ()))))
+    return named <= charged if own is UNSET and catalogue.through else named == charged
 
 
 def decision_instead(draw: Draw, phase: int, result: Record | Stopped) -> Decision:
@@ -75,44 +78,3 @@ def decision_instead(draw: Draw, phase: int, result: Record | Stopped) -> Decisi
 
 def _text(stored: Maybe[bytes]) -> Maybe[str]:
     return stored.decode() if stored else False
-
-
-def explain(
-    setup: Setup, table: Table, rounds: Rounds, scores: Scores, place: int, ids: list[str], choice: Choice
-) -> list[ArmExplanation]:
-    explanations = []
-    played, could_fit = {pick.arm for pick in choice.picks}, rounds.chooser.could_fit(place)
-    for arm, name in enumerate(ids):
-        score, (reward, *consumption) = float(scores.score[place, arm]), scores.outcomes[place, arm].tolist()
-        by_resource = dict(zip(setup.resources, consumption, strict=True))
-        explanation = ArmExplanation(name, reward, by_resource, float(scores.bonus[place, arm]), score, None)
-        if name in setup.removed:
-            explanation.out = "removed"
-        elif choice.fitting is not None and not choice.fitting[arm]:
-            explanation.out = "budget_held" if could_fit[arm] else "budget_exhausted"
-            _blame_account(explanation, table, rounds, place, arm)
-        elif arm not in played and setup.settings.allow_skip and score < 0:
-            explanation.out = "not_worth_the_price"
-        explanations.append(explanation)
-    return explanations
-
-
-def _blame_account(explanation: ArmExplanation, table: Table, rounds: Rounds, place: int, arm: int) -> None:
-    capped_by = int(rounds.frequency.blame[place, arm]) if rounds.frequency else 0
-    if capped_by:
-        explanation.out = "frequency_capped"
-    if not (named := rounds.named) or not rounds.accounts:
-        return
-    rows = [row for row in named.payers.places[place, arm].tolist() if row]
-    for row in rows:
-        if not named.active[row]:
-            account = table.roster.get(named.ids[row])
-            explanation.out = account.terms.absence(table.moment.now) if account else "unknown_account"
-            explanation.account = named.ids[row]
-            return
-    if capped_by:
-        explanation.account = named.ids[capped_by] if capped_by > 0 else UNSET
-        return
-    amounts = rounds.accounts.room if explanation.out == "budget_held" else named.unspent
-    if short := [row for row in rows if (rounds.holds[place, arm] > amounts[row]).any()]:
-        explanation.account = named.ids[short[0]]

@@ -1,6 +1,5 @@
 """From the arms of a batch to checked arrays. All are read at once; an error's place is right for a lone request."""
 
-from collections import Counter
 from collections.abc import Sequence
 from functools import lru_cache
 from itertools import chain
@@ -14,7 +13,7 @@ from haversack.arrays import Floats, Indices, Mask
 from haversack.budgets.amounts import ONE, exact
 from haversack.core.roster import Naming, name_accounts
 from haversack.engine.campaign.setup import Setup
-from haversack.engine.requests.features import Context, present_of, read_features, spread
+from haversack.engine.requests.features import ARM, Context, present_of, read_features, spread
 from haversack.errors import InvalidError
 from haversack.features import compact
 from haversack.features.compact import Compact
@@ -22,7 +21,6 @@ from haversack.features.encoder import Note
 from haversack.schema.decisions import Lineup
 from haversack.schema.limits import MAX_AMOUNT, MAX_NAME
 
-ARM = "arms[{}]"
 _accounts_of, _caps_of, _features_of = map(attrgetter, ("accounts", "caps", "features"))
 
 
@@ -33,11 +31,11 @@ class Arms(Struct):
     present: Mask | None  # (n, K) None when all rounds are as wide
     features: Floats  # with the context's
     notes: list[Note]
-    caps: Floats | None  # (arms, d) None when every arm holds the campaign's cap
-    blocks: Indices | None  # (n, K)
-    accounts: Naming | None  # the arms' own
-    values: Floats | None  # (arms,) None when no arm has one
-    groups: list[Any] | None  # of each arm, UNSET for none; None when no arm has one
+    caps: Floats | None = None  # (arms, d) None when every arm holds the campaign's cap
+    blocks: Indices | None = None  # (n, K)
+    accounts: Naming | None = None  # the arms' own
+    values: Floats | None = None  # (arms,) None when no arm has one
+    groups: Indices | None = None  # (arms,) a number for each group, and for each arm that has none
 
 
 def text_of(identifier: str | int, field: str) -> str:
@@ -49,51 +47,27 @@ def text_of(identifier: str | int, field: str) -> str:
     return str(identifier)
 
 
-class ArmReader:
-    def __init__(self, setup: Setup) -> None:
-        self._setup, self._listed = setup, setup.settings.arms or []
-        self._checked_ids: list[str] = []
-        self._listed_lineup = Lineup(self._listed, [None] * len(self._listed))
-        self._listed_blocks = np.array([[setup.blocks[arm] for arm in self._listed]], np.intp)
-
-    def read(self, own: Sequence[Any], contexts: Sequence[Context]) -> Arms:
-        """A request with no lineup offers the listed arms."""
-        setup, rounds = self._setup, len(own)
-        given, lineups = any(own), own
-        if not all(own):
-            if not self._listed:
-                raise InvalidError("invalid_request", f"arms is required, since campaign {setup.id!r} lists none")
-            lineups = [lineup or self._listed_lineup for lineup in own]
-        ids = list(map(self.ids_of, lineups)) if given else [self._listed] * rounds
-        present = present_of(list(map(len, ids)))
-
-        # What callers say of arms costs nothing where they leave them all out.
-        is_featured = given or (setup.encoder and setup.encoder.layout.arm_columns)
-        featured = list(map(_features_of, lineups)) if is_featured else [()] * rounds
-        features, notes = read_features(setup, contexts, featured, present, ARM)
-        caps = blocks = None
-        if any(map(_caps_of, lineups)):
-            caps = read_caps(setup, [lineup.caps or [None] * len(lineup.ids) for lineup in lineups], ARM)
-        if setup.blocks and not given:
-            blocks = self._listed_blocks.repeat(rounds, axis=0)
-        elif setup.blocks:
-            blocks = spread(np.array(read_blocks(setup, list(chain.from_iterable(ids)), ARM)), rounds, present)
-        naming = None
-        if any(map(_accounts_of, lineups)) and any(by_arm := _accounts_by_arm(lineups)):
-            setup.refuse_under_paper("accounts")
-            naming = name_accounts(
-                account_texts(by_arm), np.ones((rounds, len(ids[0])), bool) if present is None else present
-            )
-        values, groups = (_by_arm(lineups, name) for name in ("values", "groups"))
-        worths = np.array([1.0 if value is UNSET else value for value in values]) if values else None
-        return Arms(ids, present, features, notes, caps, blocks, naming, worths, groups)
-
-    def ids_of(self, lineup: Lineup) -> list[str]:
-        if (ids := lineup.ids) is self._listed:
-            return ids
-        if ids is not self._checked_ids and ids != self._checked_ids:  # many callers offer the same arms each time
-            self._checked_ids = _checked(ids)
-        return self._checked_ids
+def read_arms(setup: Setup, ids: list[list[str]], lineups: Sequence[Lineup], contexts: Sequence[Context]) -> Arms:
+    """Arms that are spelled out. Stored ones go through the same functions once, in rows.py."""
+    rounds, present = len(ids), present_of(list(map(len, ids)))
+    arms = Arms(ids, present, *read_features(setup, contexts, list(map(_features_of, lineups)), present, ARM))
+    if any(map(_caps_of, lineups)):
+        arms.caps = read_caps(setup, [lineup.caps or [None] * len(lineup) for lineup in lineups], ARM)
+    if setup.blocks:
+        arms.blocks = spread(np.array(read_blocks(setup, list(chain.from_iterable(ids)), ARM)), rounds, present)
+    if any(map(_accounts_of, lineups)) and any(by_arm := _accounts_by_arm(lineups)):
+        setup.refuse_under_paper("accounts")
+        everywhere = np.ones((rounds, len(ids[0])), bool) if present is None else present
+        arms.accounts = name_accounts(account_texts(by_arm), everywhere)
+    if values := _by_arm(lineups, "values"):
+        setup.refuse_under_paper("an arm's value")
+        arms.values = np.array([1.0 if value is UNSET else value for value in values])
+    if groups := _by_arm(lineups, "groups"):
+        setup.refuse_under_paper("an arm's group")
+        names = [place if group is UNSET else text_of(group, "an arm's group") for place, group in enumerate(groups)]
+        numbers = {name: number for number, name in enumerate(names)}
+        arms.groups = np.fromiter(map(numbers.__getitem__, names), np.intp, len(names))
+    return arms
 
 
 def account_texts(accounts: list[Any]) -> list[Any]:
@@ -108,13 +82,13 @@ def account_texts(accounts: list[Any]) -> list[Any]:
 def _by_arm(lineups: Sequence[Lineup], name: str) -> list[Any] | None:
     if not any(columns := list(map(attrgetter(name), lineups))):
         return None
-    return [one for lineup, some in zip(lineups, columns, strict=True) for one in some or [UNSET] * lineup.width]
+    return [one for lineup, some in zip(lineups, columns, strict=True) for one in some or [UNSET] * len(lineup)]
 
 
 def _accounts_by_arm(lineups: Sequence[Lineup]) -> list[Any]:
     by_arm: list[Any] = []
     for lineup in lineups:
-        some = lineup.accounts or [()] * len(lineup.ids)
+        some = lineup.accounts or [()] * len(lineup)
         by_arm += some if all(some) else [accounts or () for accounts in some]
     return by_arm
 
@@ -167,13 +141,3 @@ def _as_held(amount: float) -> float:
     if type(amount) not in (int, float) or not 0 <= amount <= MAX_AMOUNT:
         raise ValueError
     return exact(amount) / ONE
-
-
-def _checked(ids: list[Any]) -> list[str]:
-    try:
-        "".join(ids)  # the quickest test that all are text
-    except TypeError:
-        ids = [text_of(arm, "an arm's id") for arm in ids]
-    if len(set(ids)) < len(ids):
-        raise InvalidError("duplicate_arm", f"arms lists {Counter(ids).most_common(1)[0][0]!r} twice")
-    return ids

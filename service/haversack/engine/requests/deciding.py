@@ -11,11 +11,14 @@ from haversack.core.choice import Choice, Comparison
 from haversack.core.rounds import Rounds
 from haversack.engine.campaign.learner import pack_plays
 from haversack.engine.campaign.replica import Replica
-from haversack.engine.requests.answers import FINISHED, decision_instead, decision_of, explain, refusal_of
+from haversack.engine.requests.answers import FINISHED, decision_instead, decision_of, refusal_of
+from haversack.engine.requests.explaining import Explainer
 from haversack.engine.requests.intake import Reception, new_id
+from haversack.engine.requests.tracing import trace
 from haversack.engine.threads import compute
 from haversack.explore.draw import NO_OP
-from haversack.schema.decisions import ArmExplanation, DecideRequest
+from haversack.schema.decisions import ArmExplanation
+from haversack.schema.limits import MAX_EXPLAINED
 from haversack.store.ledger.calls import OVERTAKEN, DecideCall, Draw, Seen, Stopped, Today
 from haversack.store.ledger.ledger import Reply
 from haversack.store.ledger.packing import pack_state
@@ -33,7 +36,7 @@ _pack = msgspec.msgpack.Encoder().encode
 
 class DecideBatch:
     def __init__(self, replica: Replica, reception: Reception) -> None:
-        self._replica, self._setup = replica, replica.setup
+        self._replica, self._setup, self._tracer = replica, replica.setup, reception.tracer
         self._explanations: dict[int, list[ArmExplanation]] = {}
         self._table = table = replica.table()
         self._intake = intake = reception.take(table.policy.stride(table.progress))
@@ -66,7 +69,7 @@ class DecideBatch:
                     decision.explain = self._explanations[place]
                 waiting.answer(decision)
             else:
-                refusal = refusal_of(result, waiting.request, self._intake.asked.ids[place])
+                refusal = refusal_of(result, waiting.request, self._intake.asked.candidates[place], replica.catalogue)
                 waiting.answer(refusal or decision_instead(draws[place], phase, result))
         await replica.lease(reply.brief)
         return reply
@@ -74,12 +77,20 @@ class DecideBatch:
     def _decide(self, rounds: Rounds, scores: Scores) -> tuple[DecideCall, list[Draw]]:
         choices = rounds.choose(scores, out_of_room=self.accepted[0].attempts >= MAX_ATTEMPTS)
         draws, plays = self._draws(rounds, choices)
-        for place, ids in enumerate(self._intake.asked.ids[: len(draws)]):
-            if self.accepted[place].request.explain:
-                self._explanations[place] = explain(
-                    self._setup, self._table, rounds, scores, place, ids, choices[place]
-                )
+        self._explain(Explainer(self._setup, self._replica.catalogue, self._table, rounds, scores), choices, draws)
         return self._call(rounds, scores, choices, draws, plays), draws
+
+    def _explain(self, explainer: Explainer, choices: list[Choice], draws: list[Draw]) -> None:
+        """The rounds that ask for it, and those that are traced."""
+        candidates, brief = self._intake.asked.candidates, self._replica.brief
+        for place, waiting in enumerate(self.accepted[: len(draws)]):
+            if waiting.request.explain:
+                most = MAX_EXPLAINED // waiting.ticket.explained
+                self._explanations[place] = explainer.explain(place, candidates[place], choices[place], most)
+        if brief.arms or brief.accounts:
+            for place in self._tracer.chosen(candidates[: len(draws)], self._table.moment.now):
+                common = list(map(str, self.accepted[place].request.accounts))
+                draws[place].trace = trace(explainer, place, candidates[place], choices[place], common)
 
     def _call(
         self, rounds: Rounds, scores: Scores, choices: list[Choice], draws: list[Draw], plays: Floats
@@ -137,11 +148,11 @@ class DecideBatch:
                 if named and pick.accounts:
                     draw.accounts = [named.ids[row] for row in pick.accounts]
                 if logs_offers or request.count:
-                    draw.offer = self._offer_for_log(request, pick.arm, len(slots))
+                    draw.offer = self._offer_for_log(place, pick.arm, len(slots))
                 slots.append(draw)
                 places.append(place)
                 arms.append(pick.arm)
-            draws.append(draw := slots[0] if slots else self._skip(request, choice))
+            draws.append(draw := slots[0] if slots else self._skip(place, choice))
             if choice.needs is not usual_needs:
                 draw.needs = split_hold(choice.needs)
             if request.count:
@@ -153,13 +164,14 @@ class DecideBatch:
             size += len(draw.offer) if draw.offer else 0
             if size + len(arms) * play_bytes > MAX_RECORD_BYTES:
                 break
-        for place, note in self._notes(rounds) if named or self._intake.asked.notes else ():
+        for place, note in self._notes(rounds):
             if place < len(draws):
                 draws[place].notes = [*(draws[place].notes or ()), note]
         return draws, pack_plays(rounds.offers, places, arms)
 
-    def _skip(self, request: DecideRequest, choice: Choice) -> Draw:
-        draw = Draw(str(request.decision_id), False, choice.probability, offer=self._offer_for_log(request, None, 0))
+    def _skip(self, place: int, choice: Choice) -> Draw:
+        decision_id = str(self.accepted[place].request.decision_id)
+        draw = Draw(decision_id, False, choice.probability, offer=self._offer_for_log(place, None, 0))
         draw.reason = choice.reason or False
         if choice.reason == "budget_exhausted" and self._setup.is_spent_out(self._replica.books):
             draw.phase = FINISHED
@@ -171,18 +183,21 @@ class DecideBatch:
         if (named := rounds.named) and not named.known.all():
             troubled = np.flatnonzero(~named.known[named.payers.places].all(axis=(1, 2))).tolist()
             notes += [(place, "unknown accounts") for place in troubled]
+        for place, candidates in enumerate(self._intake.asked.candidates):
+            if candidates.left_out and "unknown_arm" in candidates.left_out.values():
+                notes.append((place, "unknown arms"))
         return notes
 
-    def _offer_for_log(self, request: DecideRequest, arm: int | None, slot: int) -> Maybe[str]:
+    def _offer_for_log(self, place: int, arm: int | None, slot: int) -> Maybe[str]:
         """What the log cannot tell from the play itself. Arms not played are of use only where play is random."""
-        setup, lineup = self._setup, request.lineup
-        keep_all = setup.rules.epsilon and not slot
+        setup, catalogue, request = self._setup, self._replica.catalogue, self.accepted[place].request
+        keep_all, candidates = setup.rules.epsilon and not slot, self._intake.asked.candidates[place]
         if not (keep_all or setup.encoder or request.count) or not setup.settings.log_size:
             return False
-        kept = range(lineup.width) if lineup and keep_all else [] if arm is None else [arm]
-        return msgspec.json.encode(
-            (request.count or 1, request.context, lineup and list(map(lineup.arm, kept)))
-        ).decode()
+        kept = range(len(candidates.ids)) if keep_all else [] if arm is None else [arm]
+        is_the_list = candidates.named is None and not catalogue.through  # which the campaign's settings tell
+        arms = None if is_the_list else [candidates.logged(catalogue, each) for each in kept]
+        return msgspec.json.encode((request.count or 1, request.context, arms)).decode()
 
 
 def _mark(slots: list[Draw], comparison: Comparison, ids: list[str]) -> None:

@@ -1,7 +1,7 @@
 """From the features of a batch's arms to one array."""
 
 from array import array
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import chain
 from typing import Any, cast
 
@@ -11,7 +11,7 @@ from haversack.arrays import Floats, Mask
 from haversack.compiled import Floats1, compiled
 from haversack.engine.campaign.setup import Setup
 from haversack.errors import InvalidError
-from haversack.features.compact import ByName, Compact, Vectors, column
+from haversack.features.compact import ByName, Compact, Vectors, column, compact
 from haversack.features.encoder import Encoded, Encoder, FeatureError
 from haversack.features.layout import Side
 from haversack.features.values import unpack_joined, unpack_vector
@@ -19,6 +19,7 @@ from haversack.schema.limits import MAX_MAGNITUDE, MAX_OFFER_CELLS, MAX_TEXT
 
 Context = dict[str, Any] | None
 
+ARM = "arms[{}]"
 _NAMED = frozenset({dict, type(None)})
 
 
@@ -26,12 +27,44 @@ def read_features(
     setup: Setup, contexts: Sequence[Context], arms: Sequence[Compact], present: Mask | None, field: str
 ) -> Encoded:
     """`field` is an arm's path in the request, with {} for its place. An error's place is right for a lone round."""
-    if setup.encoder:
-        encoded = _encode(setup.encoder, contexts, arms, field)
-    elif contexts.count(None) == len(contexts):
-        encoded = Encoded(spread(join_vectors(setup, arms, field), len(arms), present), [])
+    if encoder := setup.encoder:
+        _check_named(encoder, arms, field)
+        encoded = _encoded(lambda: encoder.encode(contexts, arms), field)
     else:
+        _refuse_contexts(setup, contexts)
+        encoded = Encoded(spread(join_vectors(setup, arms, field), len(arms), present), [])
+    return _checked_for_paper(setup, encoded, field)
+
+
+def read_arm_features(setup: Setup, arms: list[Any], field: str) -> Encoded:
+    """(arms, columns) the part of each row that no context changes. A note has its arm's place for a round."""
+    given = compact(arms)
+    if not (encoder := setup.encoder):
+        return Encoded(read_features(setup, [None], [given], None, field).features[0], [])
+    _check_named(encoder, [given], field)
+    rows, notes = _checked_for_paper(setup, _encoded(lambda: encoder.encode_arms(given), field), field)
+    return Encoded(rows[0][:, encoder.layout.arm_columns], notes)
+
+
+def beside_contexts(setup: Setup, contexts: Sequence[Context], arms: Floats) -> Encoded:
+    """Whole rows, from each round's context and the (n, K, columns) that `read_arm_features` gave for its arms."""
+    if not (encoder := setup.encoder):
+        _refuse_contexts(setup, contexts)
+        return Encoded(np.ascontiguousarray(arms), [])
+    rows, notes = _encoded(lambda: encoder.encode_contexts(contexts), ARM)
+    if columns := encoder.layout.arm_columns:
+        rows = rows.repeat(arms.shape[1], axis=1)
+        is_unbroken = columns[-1] - columns[0] < len(columns)  # a slice is several times as quick
+        rows[..., slice(columns[0], columns[-1] + 1) if is_unbroken else columns] = arms
+    return _checked_for_paper(setup, Encoded(rows, notes), ARM)
+
+
+def _refuse_contexts(setup: Setup, contexts: Sequence[Context]) -> None:
+    if contexts.count(None) < len(contexts):
         raise InvalidError("invalid_request", f"context needs named features; campaign {setup.id!r} takes vectors")
+
+
+def _checked_for_paper(setup: Setup, encoded: Encoded, field: str) -> Encoded:
     if setup.is_paper:
         rows = setup.rules.plain(encoded.features)
         if rows.min() < 0 or rows.max() > 1:
@@ -56,8 +89,8 @@ def check_lengths(encoder: Encoder, side: Side, given: Sequence[Compact], field:
 
 
 def present_of(widths: list[int]) -> Mask | None:
-    """(n, K) which places hold an arm, in rounds of these widths; None when all do."""
-    return np.arange(width) < np.array(widths)[:, None] if min(widths) < (width := max(widths)) else None
+    """(n, K) which places hold an arm, in rounds of these widths; None when all do. K is at least 1."""
+    return np.arange(width) < np.array(widths)[:, None] if min(widths) < (width := max(1, *widths)) else None
 
 
 def spread(rows: Any, rounds: int, present: Mask | None) -> Any:
@@ -110,7 +143,7 @@ def _vector(setup: Setup, given: object, path: str) -> Floats:
     return vector
 
 
-def _encode(encoder: Encoder, contexts: Sequence[Context], arms: Sequence[Compact], field: str) -> Encoded:
+def _check_named(encoder: Encoder, arms: Sequence[Compact], field: str) -> None:
     if max(map(len, arms)) * encoder.layout.dimension > MAX_OFFER_CELLS:
         raise InvalidError("invalid_request", f"arms times columns is above the limit of {MAX_OFFER_CELLS}")
     unsure = chain.from_iterable([some for some in arms if type(some) is not ByName])
@@ -118,8 +151,11 @@ def _encode(encoder: Encoder, contexts: Sequence[Context], arms: Sequence[Compac
         place = next(place for place, own in enumerate(chain.from_iterable(arms)) if type(own) not in _NAMED)
         raise InvalidError("invalid_request", f"{field.format(place)}.features must be an object of named values")
     check_lengths(encoder, "arm", arms, f"{field}.features")
+
+
+def _encoded(encode: Callable[[], Encoded], field: str) -> Encoded:
     try:
-        return encoder.encode(contexts, arms)
+        return encode()
     except FeatureError as error:
         message = str(error) if "{}" in field else str(error).replace("arms[0]", field)
         raise InvalidError(error.code, message) from None

@@ -10,8 +10,10 @@ from operator import attrgetter
 from haversack.bandit import YOUNG_ROUNDS
 from haversack.engine.campaign.replica import Replica
 from haversack.engine.requests.arms import text_of
+from haversack.engine.requests.candidates import Candidates
 from haversack.engine.requests.offers import Asked, OfferReader
 from haversack.engine.requests.tickets import Waiting
+from haversack.engine.requests.tracing import Tracer
 from haversack.errors import InvalidError
 from haversack.schema.decisions import DecideRequest
 from haversack.schema.limits import MAX_EXPLAINED
@@ -34,47 +36,69 @@ def new_id() -> str:
 
 
 class Intake:
-    """Requests that were read together. Reading needs only the settings, not the books or the model."""
+    """Requests that were read together. Reading needs the settings and stored arms, but not the books or the model."""
 
     asked: Asked
 
-    def __init__(self, reader: OfferReader, taken: Requests) -> None:
-        self.reader, self.taken, self.accepted = reader, taken, taken
+    def __init__(self, reader: OfferReader, waiting: Requests) -> None:
+        """It takes the first of these, as far as their arms fit one pass."""
+        self.reader, self.version = reader, reader.catalogue.version
+        self.accepted: Requests = []
         self.refused: list[tuple[Waiting[DecideRequest], InvalidError]] = []
+        candidates = self._find_candidates(waiting)
+        self.taken = waiting[: len(self.accepted) + len(self.refused)]
         try:
-            self._read(taken)
+            self._read(self.accepted, candidates)
         except InvalidError:
-            self._sort_out()
+            self._sort_out(candidates)
 
-    def _read(self, waiting: Requests) -> None:
-        requests = list(map(_request_of, waiting))
+    def _find_candidates(self, waiting: Requests) -> list[Candidates]:
+        setup, find, width = self.reader.setup, self.reader.find, 0
+        found: list[Candidates] = []
+        most_arms = MAX_CELLS // (setup.width + len(setup.hold))
         for each in waiting:
-            if each.request.explain:
-                self._check_explained(each)
-        self.asked = self.reader.read(requests)
+            try:
+                candidates = find(each.request)
+                if each.request.explain:
+                    _check_explained(each, candidates)
+            except InvalidError as error:
+                self.refused.append((each, error))
+                continue
+            if len(candidates.ids) > width:
+                width = len(candidates.ids)
+            if found and (len(found) + 1) * width > most_arms:
+                break
+            found.append(candidates)
+            self.accepted.append(each)
+        return found
+
+    def _read(self, waiting: Requests, candidates: list[Candidates]) -> None:
+        if not (requests := list(map(_request_of, waiting))):
+            return
+        self.asked = self.reader.read(requests, candidates)
         for request in requests:
             # Named once, not per draw: a draw whose reply was lost may have taken its hold.
             if type(given := request.decision_id) is not str:
                 request.decision_id = new_id() if given is None else text_of(given, "decision_id")
 
-    def _check_explained(self, waiting: Waiting[DecideRequest]) -> None:
-        """Each request of a call gets an equal share of the limit, so that its fate does not depend on the others'."""
-        arms = lineup.width if (lineup := waiting.request.lineup) else len(self.reader.setup.blocks)
-        if arms * (items := waiting.ticket.explained) > MAX_EXPLAINED:
-            message = f"explain is set in {items:,} items, and this one has {arms:,} arms"
-            raise InvalidError("too_much_to_explain", f"{message}; items times arms may be {MAX_EXPLAINED:,} at most")
-
-    def _sort_out(self) -> None:
+    def _sort_out(self, candidates: list[Candidates]) -> None:
         """Find the requests at fault by reading each alone."""
-        self.accepted = []
-        for waiting in self.taken:
+        suspects, self.accepted, sound = self.accepted, [], []
+        for waiting, own in zip(suspects, candidates, strict=True):
             try:
-                self._read([waiting])
+                self._read([waiting], [own])
                 self.accepted.append(waiting)
+                sound.append(own)
             except InvalidError as error:
-                self.refused.append((waiting, error))
-        if self.accepted:
-            self._read(self.accepted)
+                self.refused.append((waiting, own.as_sent(error)))
+        self._read(self.accepted, sound)
+
+
+def _check_explained(waiting: Waiting[DecideRequest], candidates: Candidates) -> None:
+    """Each request of a call gets an equal share of the limit, so that its fate does not depend on the others'."""
+    if (arms := len(candidates.named or candidates.ids)) * (items := waiting.ticket.explained) > MAX_EXPLAINED:
+        message = f"explain is set in {items:,} items, and this one has {arms:,} arms"
+        raise InvalidError("too_much_to_explain", f"{message}; items times arms may be {MAX_EXPLAINED:,} at most")
 
 
 class Reception:
@@ -87,10 +111,16 @@ class Reception:
         self._in_redis: int | None = None  # the decisions in the batch that is there, if one is
         self._ahead: Intake | None = None
         self._is_called = False
+        self.tracer = Tracer()
+
+    @property
+    def size(self) -> int:
+        """Of the stored arms that have been read, roughly, in bytes."""
+        return self._reader.rows.size if self._reader else 0
 
     def take(self, stride: int) -> Intake:
-        if not self._reader or self._reader.setup is not self._replica.setup:
-            self._reader, self._ahead = OfferReader(self._replica.setup), None
+        if not self._reader or self._reader.setup is not self._replica.setup:  # a new catalogue comes with a new setup
+            self._reader, self._ahead = OfferReader(self._replica.setup, self._replica.catalogue), None
         ahead, self._ahead, self._stride = self._ahead, None, stride
         if ahead and self._can_use(ahead):
             return ahead
@@ -123,6 +153,8 @@ class Reception:
     def _can_use(self, ahead: Intake) -> bool:
         """Whether those requests still lead the queue, and are at least half of what a batch could take now."""
         taken = ahead.taken
+        if ahead.version != self._replica.catalogue.version:
+            return False
         if len(taken) > self._stride or list(islice(self._queue, len(taken))) != taken:
             return False
         return min(len(self._queue), self._stride) <= 2 * len(taken) or len(self._first(self._queue)) <= 2 * len(taken)
@@ -139,18 +171,12 @@ class Reception:
                 self._replica.foresee(self._ahead.asked.batch)
 
     def _first(self, queue: Iterable[Waiting[DecideRequest]]) -> Requests:
-        """As many as one pass takes."""
-        setup, taken = self._replica.setup, list(islice(queue, self._stride))
-        if len(taken) < 2:
+        """As many as one script call takes."""
+        if len(taken := list(islice(queue, self._stride))) < 2:
             return taken
-        listed, most_arms = len(setup.blocks), MAX_CELLS // (setup.width + len(setup.hold))
-        most_slots, attempts = MAX_SLOTS // (4 if self._replica.brief.accounts else 1), taken[0].attempts
-        slots = width = 0
+        most_slots, attempts, slots = MAX_SLOTS // (4 if self._replica.brief.accounts else 1), taken[0].attempts, 0
         for place, waiting in enumerate(taken):
-            request = waiting.request
-            slots += request.count or 1
-            if (arms := lineup.width if (lineup := request.lineup) else listed) > width:
-                width = arms
-            if place and (waiting.attempts != attempts or slots > most_slots or (place + 1) * width > most_arms):
+            slots += waiting.request.count or 1
+            if place and (waiting.attempts != attempts or slots > most_slots):
                 return taken[:place]
         return taken

@@ -7,50 +7,47 @@ from typing import Any
 import numpy as np
 from msgspec import UNSET, Struct
 
-from haversack.arrays import Floats, Indices
+from haversack.arrays import Floats
 from haversack.bandit import Offers
-from haversack.core.choice import Baseline
+from haversack.core.choice import LEFT_OUT, Baseline
 from haversack.core.roster import Naming, with_common
 from haversack.core.rounds import Batch
+from haversack.engine.campaign.catalogue import Catalogue
 from haversack.engine.campaign.setup import Setup
-from haversack.engine.requests.arms import ARM, ArmReader, Arms, account_texts, text_of
+from haversack.engine.requests.arms import Arms, account_texts, read_arms, text_of
 from haversack.engine.requests.audience import Audience
-from haversack.engine.requests.features import Context, check_lengths, spread
-from haversack.engine.requests.shelf import recall
+from haversack.engine.requests.candidates import CandidateFinder, Candidates
+from haversack.engine.requests.features import ARM, Context, check_lengths, spread
+from haversack.engine.requests.rows import ArmRows
 from haversack.errors import InvalidError
 from haversack.explore.draw import NO_OP
 from haversack.features.encoder import Note
-from haversack.schema.catalogue import Recalled
 from haversack.schema.decisions import DecideRequest
 from haversack.schema.limits import MAX_ACCOUNTS_PER_PLAY
 
-_columns_of = attrgetter("arms", "context", "count", "accounts", "baseline", "user", "session")
+_columns_of = attrgetter("context", "count", "accounts", "baseline", "user", "session")
+_arms_of = attrgetter("ids", "numbers", "lineup")
 
 
 class Asked(Struct):
     batch: Batch
-    ids: list[list[str]]  # of each round's arms
+    candidates: list[Candidates]
+    ids: list[list[str]]  # of each round's candidates
     notes: list[Note]
     audience: Audience | None  # None when no round has a user or a session
 
 
-def _numbered(groups: list[Any]) -> Indices:
-    """A number for each arm's group. An arm with none is a group of its own."""
-    names = [place if group is UNSET else text_of(group, "an arm's group") for place, group in enumerate(groups)]
-    numbers = {name: number for number, name in enumerate(names)}
-    return np.array(list(map(numbers.__getitem__, names)), np.intp)
-
-
 class OfferReader:
-    def __init__(self, setup: Setup) -> None:
-        self.setup = setup
-        self._arms = ArmReader(setup)
+    def __init__(self, setup: Setup, catalogue: Catalogue) -> None:
+        self.setup, self.catalogue = setup, catalogue
+        self.find = CandidateFinder(setup, catalogue).find
+        self.rows = ArmRows(setup, catalogue)
         self._usual_caps = np.empty((0, 0, len(setup.cap)))
         self._is_removed = np.array([arm in setup.removed for arm in setup.blocks]) if setup.removed else None
 
-    def read(self, requests: Sequence[DecideRequest]) -> Asked:
+    def read(self, requests: Sequence[DecideRequest], candidates: list[Candidates]) -> Asked:
         setup, rounds = self.setup, len(requests)
-        lineups, contexts, slates, accounts, baselines, users, sessions = zip(*map(_columns_of, requests), strict=True)
+        contexts, slates, accounts, baselines, users, sessions = zip(*map(_columns_of, requests), strict=True)
         counts = None
         if any(slates) and max(filter(None, slates)) > 1:
             counts = np.array([count or 1 for count in slates])
@@ -64,8 +61,8 @@ class OfferReader:
             audience = Audience(setup, users, sessions)
         if setup.encoder:
             check_lengths(setup.encoder, "context", [contexts], "context")
-        arms = self._read_arms(lineups, contexts)
-        present, width = arms.present, max(map(len, arms.ids))
+        arms = self._read_arms(candidates, contexts)
+        present, width = arms.present, max(1, *map(len, arms.ids))
         if arms.caps is None:
             caps = self._caps_for(rounds, width)
         else:
@@ -78,24 +75,20 @@ class OfferReader:
         naming = arms.accounts
         if any(accounts):
             naming = self._with_common_accounts(accounts, arms, width)
-        values = groups = None
-        if arms.values is not None:
-            setup.refuse_under_paper("an arm's value")
-            values = spread(arms.values, rounds, present)
-        if arms.groups is not None:
-            setup.refuse_under_paper("an arm's group")
-            groups = None if counts is None else spread(_numbered(arms.groups), rounds, present)
+        values = None if arms.values is None else spread(arms.values, rounds, present)
+        groups = None if arms.groups is None or counts is None else spread(arms.groups, rounds, present)
         offers = Offers(arms.features, caps, arms.blocks, present, counts, values=values, groups=groups)
         common_hold = setup.hold if arms.caps is None else None
-        places = None if baselines.count(UNSET) == rounds else self._baselines(baselines, slates, arms.ids)
-        return Asked(Batch(offers, common_hold, naming, removed, places), arms.ids, arms.notes, audience)
+        places = None if baselines.count(UNSET) == rounds else self._baselines(baselines, slates, candidates)
+        return Asked(Batch(offers, common_hold, naming, removed, places), candidates, arms.ids, arms.notes, audience)
 
-    def _read_arms(self, lineups: Sequence[Any], contexts: Sequence[Context]) -> Arms:
-        if Recalled in map(type, lineups):
-            if arms := recall(self.setup, lineups, contexts):
-                return arms
-            lineups = [lineup.spelled_out() if type(lineup) is Recalled else lineup for lineup in lineups]
-        return self._arms.read(lineups, contexts)
+    def _read_arms(self, candidates: list[Candidates], contexts: Sequence[Context]) -> Arms:
+        ids, numbers, lineups = map(list, zip(*map(_arms_of, candidates), strict=True))
+        if not any(lineups):
+            return self.rows.read(ids, numbers, contexts)
+        if not all(lineups):
+            lineups = [some.spelled_out(self.catalogue) for some in candidates]
+        return read_arms(self.setup, ids, lineups, contexts)
 
     def _caps_for(self, rounds: int, width: int) -> Floats:
         """The campaign's, for every arm. Those of a lone round are kept, since the next is likely to be as wide."""
@@ -126,25 +119,26 @@ class OfferReader:
                     raise InvalidError("invalid_request", "session does not go with count: a session keeps one arm")
 
     def _baselines(
-        self, baselines: Sequence[Any], slates: Sequence[int | None], ids: list[list[str]]
+        self, baselines: Sequence[Any], slates: Sequence[int | None], candidates: list[Candidates]
     ) -> list[Baseline | None]:
         self.setup.refuse_under_paper("a baseline")
         places: list[Baseline | None] = []
-        for baseline, count, offered in zip(baselines, slates, ids, strict=True):
+        for baseline, count, offered in zip(baselines, slates, candidates, strict=True):
             if baseline is UNSET or baseline is None:
                 places.append(None if baseline is UNSET else NO_OP)
             elif type(baseline) is not tuple:
-                places.append(_place_of(baseline, offered, "baseline"))
+                places.append(self._place_of(baseline, offered, "baseline"))
             elif len(baseline) > (count or 1):
                 raise InvalidError("invalid_request", f"baseline lists {len(baseline)} arms, and count is {count or 1}")
             elif len(set(map(str, baseline))) < len(baseline):
                 raise InvalidError("duplicate_arm", "baseline lists an arm twice")
             else:
-                places.append(tuple(_place_of(arm, offered, f"baseline[{n}]") for n, arm in enumerate(baseline)))
+                places.append(tuple(self._place_of(arm, offered, f"baseline[{n}]") for n, arm in enumerate(baseline)))
         return places
 
-
-def _place_of(arm: str | int, offered: list[str], field: str) -> int:
-    if (name := text_of(arm, field)) not in offered:
+    def _place_of(self, arm: str | int, offered: Candidates, field: str) -> int:
+        if (name := text_of(arm, field)) in offered.ids:
+            return offered.ids.index(name)
+        if name in (self.catalogue.numbers if offered.named is None else offered.named):
+            return LEFT_OUT
         raise InvalidError("unknown_arm", f"{field} is {name!r}, which is not among the arms on offer")
-    return offered.index(name)

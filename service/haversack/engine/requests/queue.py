@@ -23,6 +23,7 @@ from haversack.store.connection.failures import AwayError
 from haversack.store.ledger.ledger import ChangedError, Ledger, Reply
 
 BYTES_PER_ARM_COUNTED = 150
+BYTES_PER_STORED_ARM = 300  # beside its weight
 BYTES_PER_ACCOUNT = 450
 BYTES_PER_ACCOUNT_RESOURCE = 250
 
@@ -55,7 +56,9 @@ class CampaignQueue:
         if not replica.is_loaded:
             return replica.size
         account = BYTES_PER_ACCOUNT + BYTES_PER_ACCOUNT_RESOURCE * len(replica.setup.resources)
-        return replica.size + BYTES_PER_ARM_COUNTED * len(replica.learner.arms.plays) + account * replica.brief.accounts
+        arms = BYTES_PER_ARM_COUNTED * len(replica.learner.arms.plays) + self._reception.size
+        arms += replica.brief.arms and replica.books.arms_weight + BYTES_PER_STORED_ARM * replica.brief.arms
+        return replica.size + arms + account * replica.brief.accounts
 
     def delay(self, now: float) -> float:
         """How long the oldest waiting request has waited, by the monotonic clock."""
@@ -151,12 +154,16 @@ class CampaignQueue:
         replica = self.replica
         self._reception.begin_wait(batch.taken if queue is self._decisions else 0)
         try:
-            # Only Redis knows whether the settings that refused a request still stand.
+            # Only Redis knows whether the settings and stored arms that refused a request still stand.
             reply = await (batch.run() if batch.accepted else replica.ledger.read(replica.view()))
         finally:
             self._reception.end_wait()
+        is_doubtful = queue is self._decisions and reply.brief.arms_changed > replica.catalogue.through
         for waiting, error in batch.refused:
-            waiting.answer(error)
+            if is_doubtful and not waiting.attempts:
+                waiting.attempts += 1
+            else:
+                waiting.answer(error)
         if unanswered := [waiting for _ in range(batch.taken) if not (waiting := queue.popleft()).answered]:
             queue.extendleft(reversed(unanswered))
         return reply

@@ -1,7 +1,7 @@
 """One campaign in Redis: a typed function in front of each script."""
 
 import secrets
-from collections.abc import Awaitable, Callable, Sequence
+from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
 from hashlib import sha256
 from typing import Any, Generic, Literal, NamedTuple, TypeVar, cast
 
@@ -15,7 +15,18 @@ from haversack.store.ledger import calls, scripts
 from haversack.store.ledger.calls import Checkpoint, Decided, Edited, Expired, Stopped, Verdict, View
 from haversack.store.ledger.keys import keys_of
 from haversack.store.ledger.packing import pack_for_lua, unpack_from_lua
-from haversack.store.ledger.records import Books, Brief, Definition, Logged, Maybe, Point, Record, Terms
+from haversack.store.ledger.records import (
+    ArmTotals,
+    Books,
+    Brief,
+    Definition,
+    Logged,
+    Maybe,
+    Point,
+    Record,
+    Terms,
+    Trace,
+)
 from haversack.store.ledger.scripts import LuaScript
 from haversack.store.migrations.live import migrate_in_place
 from haversack.store.store import Store
@@ -23,6 +34,7 @@ from haversack.store.store import Store
 Result = TypeVar("Result", covariant=True)
 
 ACCOUNTS_PER_PAGE = 1_000
+TOTALS_PER_READ = 1_000
 
 _COUNTED = frozenset({int})
 unpack_books = msgspec.msgpack.Decoder(Books).decode
@@ -135,9 +147,23 @@ class Ledger:
 
     async def accounts(self, cursor: int) -> tuple[int, list[tuple[str, bytes]]]:
         """Some of the accounts, packed, and the cursor for more, which is 0 at the start and at the end."""
-        key = self.keys.accounts
-        following, flat = await self.store.client.call(key, ("HSCAN", key, cursor, "COUNT", ACCOUNTS_PER_PAGE))
-        return int(following), list(zip(map(bytes.decode, flat[::2]), flat[1::2], strict=True))
+        return await self._scan(self.keys.accounts, cursor, ACCOUNTS_PER_PAGE)
+
+    async def arms(self, cursor: int, count: int) -> tuple[int, list[tuple[str, bytes]]]:
+        """The same for about this many stored arms."""
+        return await self._scan(self.keys.arms, cursor, count)
+
+    async def arm_totals(self, ids: list[str]) -> AsyncIterator[tuple[str, ArmTotals]]:
+        """Of those that are still stored."""
+        key = self.keys.arm_totals
+        for first in range(0, len(ids), TOTALS_PER_READ):
+            some = ids[first : first + TOTALS_PER_READ]
+            for arm, packed in zip(some, await self.store.client.call(key, ("HMGET", key, *some)), strict=True):
+                if packed:
+                    yield arm, ArmTotals(*unpack_from_lua(packed))
+
+    async def traces(self) -> list[Trace]:
+        return [Trace(*unpack_from_lua(trace)) for trace in await self._list_from(self.keys.traces, 0)]
 
     async def audience(self, fields: list[str]) -> dict[str, bytes | None]:
         """These users and sessions, packed."""
@@ -156,6 +182,10 @@ class Ledger:
     async def log(self, start: int, count: int, most_bytes: int) -> Reply[list[Logged]]:
         call = calls.LogCall(start=start, count=count, bytes=most_bytes)
         return await self._run(scripts.READ_LOG, call, lambda log: [Logged(*unpack_from_lua(entry)) for entry in log])
+
+    async def _scan(self, key: str, cursor: int, count: int) -> tuple[int, list[tuple[str, bytes]]]:
+        following, flat = await self.store.client.call(key, ("HSCAN", key, cursor, "COUNT", count))
+        return int(following), list(zip(map(bytes.decode, flat[::2]), flat[1::2], strict=True))
 
     async def _list_from(self, key: str, start: int) -> list[bytes]:
         entries: list[bytes] = await self.store.client.call(key, ("LRANGE", key, start, -1))

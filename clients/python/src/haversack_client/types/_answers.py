@@ -2,7 +2,7 @@
 
 from typing import Any, Literal, NotRequired, TypeAlias, TypedDict
 
-from haversack_client.types._requests import Arm, FrequencyCap, Hashed, PolicySettings, VectorFeature
+from haversack_client.types._requests import Arm, FrequencyCap, Hashed, PolicySettings, TargetingRule, VectorFeature
 
 
 class ApiKey(TypedDict):
@@ -201,12 +201,16 @@ class ArmExplanation(TypedDict):
             "account_ended",
             "account_not_started",
             "account_paused",
+            "arm_paused",
             "budget_exhausted",
             "budget_held",
             "frequency_capped",
+            "not_targeted",
             "not_worth_the_price",
+            "outside_hours",
             "removed",
             "unknown_account",
+            "unknown_arm",
         ]
         | None
     )
@@ -258,6 +262,38 @@ class LogEntry(TypedDict):
     holdout: bool
 
 
+class StoredArm(TypedDict):
+    id: str
+    features: list[float] | str | dict[str, float | str | bool | list[float | str | bool] | None] | None
+    max_consumption: dict[str, float] | None
+    accounts: list[str]
+    value: float
+    group: str | None
+    targeting: dict[str, list[float | str | bool] | TargetingRule]
+    """By feature of the context: any of a list, `not` any of a list, or `min` and `max`, inclusive."""
+    paused: bool
+    plays: int
+    """Since it was first stored."""
+    reward: float
+
+
+class Delivery(TypedDict):
+    """What became of an arm, or of an account's best arm, in a sample of recent rounds."""
+
+    since: str | None
+    """The time of the oldest round in the sample."""
+    rounds: int | None
+    """In the sample. null for a key that is scoped to accounts."""
+    offered: int
+    """The sum of `played`, `outscored` and all of `left_out`."""
+    played: int
+    outscored: int
+    left_out: dict[str, int]
+    """By reason, the most frequent first."""
+    accounts: dict[str, int]
+    """For an arm: how often each account kept it out."""
+
+
 class CampaignResource(TypedDict):
     budget: float | None
     """The total."""
@@ -281,12 +317,16 @@ Out: TypeAlias = Literal[
     "account_ended",
     "account_not_started",
     "account_paused",
+    "arm_paused",
     "budget_exhausted",
     "budget_held",
     "frequency_capped",
+    "not_targeted",
     "not_worth_the_price",
+    "outside_hours",
     "removed",
     "unknown_account",
+    "unknown_arm",
 ]
 
 
@@ -466,6 +506,10 @@ class Status(TypedDict):
     """False while those two cover only some of very many accounts."""
     unknown_accounts: int
     """Calls that named an account which does not exist."""
+    arms: int
+    """How many are stored."""
+    unknown_arms: int
+    """Calls that named an arm which is neither stored nor listed."""
     warnings: list[StatusWarning]
 
 

@@ -104,23 +104,6 @@ class VectorFeature(TypedDict):
     vector: int
 
 
-class Arm(TypedDict):
-    id: Id
-    features: NotRequired[
-        Sequence[Number]
-        | Vector
-        | str
-        | Mapping[str, Number | str | bool | Sequence[Number | str | bool] | Vector | None]
-        | None
-    ]
-    max_consumption: NotRequired[Mapping[str, Number] | None]
-    accounts: NotRequired[Sequence[Id]]
-    value: NotRequired[Number]
-    """What the arm earns when it succeeds, such as a bid. Its reward is learnt as a multiple of this."""
-    group: NotRequired[Id]
-    """A slate has at most one arm of a group."""
-
-
 class FeedbackRequest(TypedDict):
     campaign: Id
     decision_id: Id
@@ -165,6 +148,20 @@ AccountState: TypeAlias = Literal[
 ]
 
 
+ArmOrder: TypeAlias = Literal["id", "plays", "reward"]
+"""Largest first, but for `id`."""
+
+
+TargetingRule = TypedDict(
+    "TargetingRule",
+    {
+        "not": NotRequired[Sequence[Number | str | bool] | Vector],
+        "min": NotRequired[Number],
+        "max": NotRequired[Number],
+    },
+)
+
+
 Feature: TypeAlias = Literal["number", "id"] | Sequence[Id | bool] | Hashed | VectorFeature
 
 
@@ -194,23 +191,26 @@ class Features(TypedDict):
     arm: NotRequired[Mapping[str, Literal["number", "id"] | Sequence[Id | bool] | Hashed | VectorFeature]]
 
 
-class DecideRequest(TypedDict):
-    campaign: Id
-    arms: NotRequired[Sequence[Arm] | None]
-    context: NotRequired[Mapping[str, Number | str | bool | Sequence[Number | str | bool] | Vector | None] | None]
-    decision_id: NotRequired[Id | None]
-    count: NotRequired[int | None]
-    explain: NotRequired[bool]
+class Arm(TypedDict):
+    """Where an arm with this id is stored, the fields given here, and the features by name, override its own."""
+
+    id: Id
+    features: NotRequired[
+        Sequence[Number]
+        | Vector
+        | str
+        | Mapping[str, Number | str | bool | Sequence[Number | str | bool] | Vector | None]
+        | None
+    ]
+    max_consumption: NotRequired[Mapping[str, Number] | None]
     accounts: NotRequired[Sequence[Id]]
-    """Charged whichever arm is played."""
-    baseline: NotRequired[Id | Sequence[Id] | None]
-    """What the caller's own rule would play: an arm, its whole slate, or null for nothing."""
-    user: NotRequired[Id | None]
-    """Who will see it, for frequency caps. Stored only as a hash."""
-    session: NotRequired[Id | None]
-    """Its later calls get the same arm. Stored only as a hash."""
-    fallback: NotRequired[str | None]
-    """The arm to give if the service is away. It is not sent."""
+    value: NotRequired[Number]
+    """What the arm earns when it succeeds, such as a bid. Its reward is learnt as a multiple of this."""
+    group: NotRequired[Id]
+    """A slate has at most one arm of a group."""
+    targeting: NotRequired[Mapping[str, Sequence[Number | str | bool] | Vector | TargetingRule]]
+    """By feature of the context: any of a list, `not` any of a list, or `min` and `max`, inclusive."""
+    paused: NotRequired[bool]
 
 
 class Observation(TypedDict):
@@ -218,6 +218,45 @@ class Observation(TypedDict):
     reward: Number
     consumption: Mapping[str, Number]
     context: NotRequired[Mapping[str, Number | str | bool | Sequence[Number | str | bool] | Vector | None] | None]
+
+
+class ArmSettings(TypedDict):
+    """An arm to store."""
+
+    features: NotRequired[
+        Sequence[Number]
+        | Vector
+        | str
+        | Mapping[str, Number | str | bool | Sequence[Number | str | bool] | Vector | None]
+        | None
+    ]
+    max_consumption: NotRequired[Mapping[str, Number] | None]
+    accounts: NotRequired[Sequence[Id]]
+    value: NotRequired[Number]
+    """What the arm earns when it succeeds, such as a bid. Its reward is learnt as a multiple of this."""
+    group: NotRequired[Id | None]
+    targeting: NotRequired[Mapping[str, Sequence[Number | str | bool] | Vector | TargetingRule] | None]
+    paused: NotRequired[bool]
+    id: Id
+
+
+class ArmChange(TypedDict):
+    """Fields left out stay as they are, and so do features that are not named. null clears one."""
+
+    features: NotRequired[
+        Sequence[Number]
+        | Vector
+        | str
+        | Mapping[str, Number | str | bool | Sequence[Number | str | bool] | Vector | None]
+        | None
+    ]
+    max_consumption: NotRequired[Mapping[str, Number] | None]
+    accounts: NotRequired[Sequence[Id]]
+    value: NotRequired[Number]
+    """What the arm earns when it succeeds, such as a bid. Its reward is learnt as a multiple of this."""
+    group: NotRequired[Id | None]
+    targeting: NotRequired[Mapping[str, Sequence[Number | str | bool] | Vector | TargetingRule] | None]
+    paused: NotRequired[bool]
 
 
 class CampaignChange(TypedDict):
@@ -282,6 +321,26 @@ class CampaignSettings(TypedDict):
     session_timeout_s: NotRequired[Number]
     """A session ends after this long with no call."""
     seed: NotRequired[int | None]
+
+
+class DecideRequest(TypedDict):
+    campaign: Id
+    arms: NotRequired[Sequence[Id | Arm] | None]
+    """A stored or listed arm may be just its id. Left out, all of those are offered."""
+    context: NotRequired[Mapping[str, Number | str | bool | Sequence[Number | str | bool] | Vector | None] | None]
+    decision_id: NotRequired[Id | None]
+    count: NotRequired[int | None]
+    explain: NotRequired[bool]
+    accounts: NotRequired[Sequence[Id]]
+    """Charged whichever arm is played."""
+    baseline: NotRequired[Id | Sequence[Id] | None]
+    """What the caller's own rule would play: an arm, its whole slate, or null for nothing."""
+    user: NotRequired[Id | None]
+    """Who will see it, for frequency caps. Stored only as a hash."""
+    session: NotRequired[Id | None]
+    """Its later calls get the same arm. Stored only as a hash."""
+    fallback: NotRequired[str | None]
+    """The arm to give if the service is away. It is not sent."""
 
 
 class ObservationsRequest(TypedDict):
