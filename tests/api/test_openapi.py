@@ -21,7 +21,7 @@ def examples(document):
 
 def test_the_examples_work_as_printed(clocked):
     calls = list(examples(body_of(clocked.api.get("/openapi.json"))))
-    assert len(calls) == 12
+    assert len(calls) == 13
     for method, path, example in calls:
         response = clocked.api.request(method, path, json=example)
         assert response.is_success, response.text

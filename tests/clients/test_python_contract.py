@@ -3,6 +3,7 @@
 import re
 import sys
 import tomllib
+from datetime import date
 from pathlib import Path
 
 import pytest
@@ -16,9 +17,9 @@ from tests.support.campaigns import ARMS, campaign_settings
 
 PACKAGE = Path(haversack_client.__file__).parent
 METHODS = """account account_delivery accounts add_observations arm arm_delivery arms campaign campaigns
-    change_account change_arm change_campaign changes create_accounts create_campaign create_key decide decide_batch
-    delete_account delete_arm delete_campaign delete_key feedback feedback_batch forget frontier health history keys
-    lift log me metrics model readiness status statuses store_arms"""
+    change_account change_arm change_campaign changes charge create_accounts create_campaign create_key decide
+    decide_batch delete_account delete_arm delete_campaign delete_key feedback feedback_batch forget frontier health
+    history keys lift log me metrics model readiness statement statement_csv status statuses store_arms"""
 NAMES = """AccessError AsyncClient Client ConflictError HaversackError InvalidError NotFoundError ServiceError
     UnavailableError types"""
 TYPES = """Account AccountChange AccountOrder AccountResource AccountSettings Amounts Arm ArmExplanation ArmHistory
@@ -28,8 +29,15 @@ TYPES = """Account AccountChange AccountOrder AccountResource AccountSettings Am
     ObservationsReceipt ObservedArm Out Phase PolicyChange PolicySettings Reason Receipt Resource ResourceChange
     ResourcePoint ResourceStatus Slot Status StatusWarning Time Today Values Vector VectorFeature"""
 
-# Only creating, exporting, importing and the calls on keys raise these.
-NEVER_IN_A_BATCH = {"account_exists", "campaign_exists", "export_ended", "import_incomplete", "unknown_key"}
+# Only creating, exporting, importing, charges and the calls on keys raise these.
+NEVER_IN_A_BATCH = {
+    "conflicting_charge",
+    "account_exists",
+    "campaign_exists",
+    "export_ended",
+    "import_incomplete",
+    "unknown_key",
+}
 # In a batch it is about a field. Only the routes of one arm give it with a 404.
 ALSO_NOT_FOUND = ("NotFound", "unknown_arm")
 
@@ -74,6 +82,11 @@ def test_it_calls_every_route_of_the_document(document, proxy):
         client.frontier(campaign, "usd")
         client.create_accounts(campaign, [{"id": "acme"}])
         next(client.accounts(campaign))
+        assert client.charge(campaign, accounts=["acme"], consumption={"usd": 0.1}) == {"status": "applied"}
+        [row] = client.statement(campaign, account="acme", start=date(2020, 1, 1), by="month")["rows"]
+        assert client.statement_csv(campaign, account="acme", by="month").endswith(
+            f"{row['period']},false,0,0,0,0,0.1\r\n"
+        )
         client.store_arms(campaign, [ARMS[0] | {"id": "ad/1"}])
         assert next(client.arms(campaign))["id"] == "ad/1"
         for call in (client.arm, client.arm_delivery, client.change_arm, client.delete_arm):

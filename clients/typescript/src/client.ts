@@ -4,9 +4,9 @@ import { type HaversackError, ServiceError } from "./errors.js";
 import { BatchingConnection } from "./batching.js";
 import type * as Api from "./generated.js";
 import { Call } from "./retries.js";
-import type { AccountQuery, ArmQuery, ChangeOptions, Fallback, Id } from "./values.js";
+import type { AccountQuery, ArmQuery, ChangeOptions, Fallback, Id, StatementQuery } from "./values.js";
 import { withPackedVectors } from "./vectors.js";
-import { accountPath, armPath, campaignPath, changePath, encode, keyPath } from "./wire.js";
+import { accountPath, armPath, campaignPath, changePath, encode, keyPath, queryOf } from "./wire.js";
 
 // The most that the service gives. Its default is made for people.
 const LOG_PAGE = 1000;
@@ -147,6 +147,22 @@ export class Client {
       ...(sort && { sort }),
     };
     for await (const page of this.#pages<ArmPage>(campaignPath(campaign, "/arms"), query)) yield* page.arms;
+  }
+
+  /** What the campaign, or one account, spent by day or by month. */
+  async statement(campaign: Id, query: StatementQuery = {}): Promise<Api.Statement> {
+    return this.#call().json("GET", campaignPath(campaign, `/statement?${queryOf(query)}`));
+  }
+
+  /** The same as CSV, whose decimals are exact however long they are. */
+  async statementCsv(campaign: Id, query: StatementQuery = {}): Promise<string> {
+    return this.#call().text(campaignPath(campaign, `/statement?${queryOf({ ...query, format: "csv" })}`));
+  }
+
+  /** Book `consumption` that has no decision, or give `accounts` a `credit`. Calls with the same `id` count once. */
+  async charge(campaign: Id, charge: Partial<Api.Charge>): Promise<Api.ChargeReceipt> {
+    const body = encode({ ...charge, id: charge.id ?? crypto.randomUUID() });
+    return this.#call().json("POST", campaignPath(campaign, "/charges"), body);
   }
 
   /** Drop what was learnt, of these listed arms or else of all. The books stay. */

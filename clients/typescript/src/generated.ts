@@ -562,6 +562,28 @@ export interface Resource {
    */
   holds?: "maximum" | "expected";
 }
+export interface Charge {
+  /**
+   * Sent again within 90 days, it counts once.
+   */
+  id: Id;
+  accounts?: readonly string[];
+  /**
+   * Booked at the campaign and at each account. Below 0 it is a refund.
+   */
+  consumption?: {
+    [k: string]: number;
+  } | null;
+  /**
+   * Raises the accounts' daily, weekly and monthly budgets until each next renews.
+   */
+  credit?: {
+    [k: string]: number;
+  } | null;
+}
+export interface ChargeReceipt {
+  status: "applied" | "duplicate";
+}
 /**
  * The policy less the baseline, in a round. The 95% interval stays valid however often one looks.
  */
@@ -832,6 +854,44 @@ export interface ResourceStatus {
    * With a monthly budget.
    */
   this_month: Today | null;
+}
+export interface Statement {
+  /**
+   * Oldest first. A period with no activity has none.
+   */
+  rows: StatementRow[];
+}
+export interface StatementRow {
+  /**
+   * A date, a month such as "2026-12", or "before" for all that is older.
+   */
+  period: string;
+  /**
+   * The period is over and its holds have ended, so this row will never change.
+   */
+  closed: boolean;
+  plays: number;
+  /**
+   * Of the period's decisions, and what came in it for days that had closed.
+   */
+  reward: number;
+  resources: {
+    [k: string]: StatementAmounts;
+  };
+}
+export interface StatementAmounts {
+  /**
+   * For the period's decisions.
+   */
+  spent: number;
+  /**
+   * The part of `spent` that timeouts charged.
+   */
+  assumed: number;
+  /**
+   * Charges, and what was booked in this period for days that had closed.
+   */
+  adjustments: number;
 }
 export interface Status {
   id: string;

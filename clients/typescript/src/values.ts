@@ -26,6 +26,14 @@ export interface AccountQuery {
   only?: AccountState | undefined;
 }
 
+export interface StatementQuery {
+  account?: Id | undefined;
+  /** A local date, such as "2026-12-01". Both ends are included. */
+  from?: string | undefined;
+  to?: string | undefined;
+  by?: "day" | "month" | undefined;
+}
+
 export interface ChangeOptions {
   /** Change nothing, and answer with the warnings that the change would bring. */
   dryRun?: boolean | undefined;

@@ -62,6 +62,12 @@ export function armPath(campaign: Id, arm: Id): string {
   return campaignPath(campaign, `/arms/${encodeURIComponent(name)}`);
 }
 
+/** Without the parameters that are undefined. */
+export function queryOf(parameters: object): URLSearchParams {
+  const given = Object.entries(parameters).filter(([, value]) => value !== undefined);
+  return new URLSearchParams(given.map(([name, value]) => [name, value instanceof Date ? value.toJSON() : `${value}`]));
+}
+
 function segment(kind: string, name: string): string {
   // Some other names would lead to another route, even when escaped.
   if (!/^[\w.:@-]+$/.test(name) || name === "." || name === "..") {

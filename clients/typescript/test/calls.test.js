@@ -25,9 +25,10 @@ const { Client, ServiceError } = haversack;
 test("public names are pinned", () => {
   const names = `AccessError Client ConflictError HaversackError InvalidError NotFoundError ServiceError UnavailableError`;
   assert.deepEqual(Object.keys(haversack), names.split(" "));
-  const methods = `account accounts addObservations campaign campaigns changeAccount changeCampaign changes constructor
-    createAccounts createCampaign createKey decide decideBatch deleteAccount deleteCampaign deleteKey feedback
-    feedbackBatch forget frontier health history keys lift log me metrics model readiness status statuses`;
+  const methods = `account accounts addObservations campaign campaigns changeAccount changeCampaign changes charge
+    constructor createAccounts createCampaign createKey decide decideBatch deleteAccount deleteCampaign deleteKey
+    feedback feedbackBatch forget frontier health history keys lift log me metrics model readiness statement
+    statementCsv status statuses`;
   assert.deepEqual(Object.getOwnPropertyNames(Client.prototype).sort(), methods.split(/\s+/));
 });
 
@@ -57,6 +58,9 @@ test("a campaign runs from creation to deletion, over every route of the OpenAPI
   assert.equal((await client.changeAccount(campaign, "acme", { paused: false }, { dryRun: true })).paused, false);
   assert.equal((await collect(client.accounts(campaign, { only: "paused" }))).length, 1);
   assert.deepEqual((await client.changes(campaign, { account: "acme" }).next()).value.after, { paused: true });
+  assert.equal((await client.charge(campaign, { accounts: ["acme"], consumption: { usd: 0.1 } })).status, "applied");
+  assert.equal((await client.statement(campaign, { account: "acme" })).rows[0].resources.usd.adjustments, 0.1);
+  assert.match(await client.statementCsv(campaign, { account: "acme", from: undefined }), /,0\.1\r\n$/);
   await client.deleteAccount(campaign, "acme");
   assert.equal((await client.me()).name, null);
   await assert.rejects(client.createKey({ name: "portal", rights: "read" }), { code: "no_keys" });

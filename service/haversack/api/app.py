@@ -9,7 +9,7 @@ from importlib.metadata import version
 from fastapi import Depends, FastAPI
 from fastapi_offline import FastAPIOffline
 
-from haversack.api import accounts, arms, keys
+from haversack.api import accounts, arms, keys, statements
 from haversack.api.access import Access
 from haversack.api.decisions import decision_routes
 from haversack.api.metrics import Metrics
@@ -55,6 +55,7 @@ def create_app(settings: Settings, engine: Engine) -> FastAPI:
     app.include_router(router)
     app.include_router(accounts.router)
     app.include_router(arms.router)
+    app.include_router(statements.router)
     app.include_router(keys.router)
     add_pages(app)
     handle_errors(app)

@@ -10,6 +10,7 @@ from fastapi.dependencies.utils import get_flat_params
 from haversack.api.permissions import Caller
 from haversack.engine.worker import Engine
 from haversack.errors import InvalidError
+from haversack.schema.fields import ACCOUNT_ID
 from haversack.schema.limits import MAX_PAGE
 
 
@@ -43,6 +44,7 @@ async def _caller(request: Request) -> Caller:
     return caller
 
 
+AccountFilter = Annotated[str | None, Query(pattern=ACCOUNT_ID, description="Only this account's.")]
 AppCaller = Annotated[Caller, Depends(_caller)]
 AppEngine = Annotated[Engine, Depends(_engine)]
 CampaignId = Annotated[str, Path(alias="id", examples=["spring-sale"])]

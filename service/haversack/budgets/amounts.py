@@ -24,6 +24,12 @@ def inexact(amounts: Iterable[int]) -> list[float]:
     return [amount / ONE for amount in amounts]
 
 
+def as_decimal(amount: int) -> str:
+    """Exact, with no exponent."""
+    whole, fraction = divmod(abs(amount), ONE)
+    return f"{'-' * (amount < 0)}{whole}.{fraction:0{PLACES}}".rstrip("0").removesuffix(".")
+
+
 def rounded_down(amounts: Amounts) -> list[float]:
     """The largest numbers that, read exactly, are within these amounts: limits that numpy can compare against."""
     return list(map(_rounded_down, amounts))

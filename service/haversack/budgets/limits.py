@@ -35,6 +35,7 @@ class Tally(Struct, array_like=True, gc=False):
     round: int = 0  # the campaign's when it was opened; only later decisions count in it
     # Under a limit, the last few that were opened before it, newest first, in case the clock goes back to one of them.
     earlier: "list[Tally] | bool" = False
+    credit: Split | bool = False  # raises this period's limits
 
 
 def limits_of(budgets: Iterable[Sequence[float | None]]) -> list[Limit]:
@@ -61,7 +62,7 @@ def tally_from(newest: Tally, first: int) -> Tally:
             counted = [each for each in kept[: place + 1] if each.since >= first]
             spent = map(sum, zip(*(join(each.spent) for each in counted), strict=True))
             held = map(sum, zip(*(join(each.held) for each in counted), strict=True))
-            return Tally(first, split(spent), split(held), tally.round)
+            return Tally(first, split(spent), split(held), tally.round, credit=tally.credit)
     return _emptied(newest, first) if any(tally.since < first for tally in kept) else newest
 
 
@@ -80,7 +81,7 @@ def book(tallies: list[Tally], dates: Dates, day: int, spent: Amounts, held: Amo
 
 
 class Purse:
-    """A payer's money on one day."""
+    """A payer's money on one day. Its `limits` include credits."""
 
     __slots__ = ("_dates", "_tallies", "limits", "renewing", "room", "unspent")
 
@@ -89,11 +90,14 @@ class Purse:
         room = [UNLIMITED] * (len(tallies[0].spent) // 2)
         unspent = room.copy()
         self.renewing: list[int] = []  # the periods, other than the total, that have a limit
-        for limit in limits:
+        for place, limit in enumerate(limits):
             j, period, left = limit.resource, limit.period, limit.amount
             if period and period not in self.renewing:
                 insort(self.renewing, period)
             tally = tally_from(tallies[period], dates.firsts[period])
+            if not isinstance(tally.credit, bool):
+                left += join(tally.credit)[j]
+                self.limits = [*self.limits[:place], Limit(period, j, *divmod(left, ONE)), *limits[place + 1 :]]
             left -= int(tally.spent[2 * j]) * ONE + int(tally.spent[2 * j + 1])
             held = int(tally.held[2 * j]) * ONE + int(tally.held[2 * j + 1])
             unspent[j], room[j] = min(unspent[j], max(left, 0)), min(room[j], max(left - held, 0))

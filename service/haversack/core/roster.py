@@ -172,7 +172,7 @@ class Roster:
             roughly(total.spent),
         )
         spent += self._zeros[: len(budget) - resources]
-        for limit in terms.limits:
+        for limit in purse.limits:
             first = limit.period * resources
             budget[first + limit.resource] = limit.whole + limit.fraction / ONE
             if first:

@@ -8,7 +8,7 @@ from typing import Any, Concatenate, ParamSpec, Self
 
 import httpx
 
-from haversack_client import _accounts, _arms, _campaigns, _decisions, _keys, types
+from haversack_client import _accounts, _arms, _campaigns, _decisions, _keys, _statements, types
 from haversack_client._batching import Batcher
 from haversack_client._campaigns import Item, Page
 from haversack_client._connection import Connection
@@ -82,6 +82,9 @@ class Client(Connection[httpx.Client]):
     create_key = _blocking(_keys.create_key)
     delete_key = _blocking(_keys.delete_key)
     me = _blocking(_keys.me)
+    statement = _blocking(_statements.statement)
+    statement_csv = _blocking(_statements.statement_csv)
+    charge = _blocking(_statements.charge)
     forget = _blocking(_campaigns.forget)
     add_observations = _blocking(_campaigns.add_observations)
     status = _blocking(_campaigns.status)
@@ -187,6 +190,9 @@ class AsyncClient(Connection[httpx.AsyncClient]):
     create_key = _awaitable(_keys.create_key)
     delete_key = _awaitable(_keys.delete_key)
     me = _awaitable(_keys.me)
+    statement = _awaitable(_statements.statement)
+    statement_csv = _awaitable(_statements.statement_csv)
+    charge = _awaitable(_statements.charge)
     forget = _awaitable(_campaigns.forget)
     add_observations = _awaitable(_campaigns.add_observations)
     status = _awaitable(_campaigns.status)

@@ -71,6 +71,7 @@ class Setup:
             first_days=list(self.schedule.calendar.at(self.definition.created_at).firsts),
             default_reward=False if settings.default_reward is None else settings.default_reward,
             log_size=settings.log_size,
+            timezone=settings.timezone,
             play_limits=self.play_limits,
             session_timeout=settings.session_timeout_s,
         )

@@ -18,6 +18,7 @@ class View(TypedDict):
     cursor: NotRequired[int]  # the last event that the caller has; the reply carries later ones
     outlook: NotRequired[bytes]  # the policy's side of the status, to keep for readers that load no model
     now: NotRequired[float]  # Unix seconds in place of Redis's clock
+    dated: NotRequired["Today"]  # when the script has asked for it; see lua/today.lua
 
 
 class Today(Struct, gc=False):
@@ -146,6 +147,27 @@ class ObserveCall(View):
     count: int
     digest: bytes
     receipt: int
+
+
+class ChargeCall(View):
+    id: str
+    accounts: list[str]
+    amounts: Split
+    is_credit: bool
+    digest: bytes
+    receipt: int
+    remember_s: float
+    entries: "list[ChangeEntry]"
+
+
+class Charged(NamedTuple):
+    status: Literal[b"applied", b"duplicate", b"conflict", b"unknown", b"no_budget", b"out_of_range"]
+    account: Maybe[bytes]  # the one that is unknown
+
+
+class StatementCall(View):
+    payer: str
+    seal: Maybe[int]
 
 
 class Checkpoint(NamedTuple):

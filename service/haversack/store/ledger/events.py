@@ -81,7 +81,14 @@ class ArmsChanged(NamedTuple):
     arms: list[Maybe[bytes]]  # False for one that was deleted
 
 
-Event = Played | Settled | Warmed | Planned | Accounted | ArmsChanged
+class Remembered(NamedTuple):
+    """It tells workers nothing. It gives a `Due` a number of its own where no other event would."""
+
+    kind: bytes
+    time: float
+
+
+Event = Played | Settled | Warmed | Planned | Accounted | ArmsChanged | Remembered
 
 _KINDS: dict[bytes, type[Event]] = {
     b"played": Played,
@@ -90,6 +97,7 @@ _KINDS: dict[bytes, type[Event]] = {
     b"plan": Planned,
     b"accounts": Accounted,
     b"arms": ArmsChanged,
+    b"remembered": Remembered,
 }
 
 

@@ -28,6 +28,7 @@ class CampaignKeys(NamedTuple):
     lapses: str  # sorted set: the audience's fields, by the earliest time at which each may be forgotten
     traces: str  # list of Trace
     changes: str  # sorted set: the record of changes; see lua/changes.lua
+    statements: str  # hash: each payer's spend by day; see lua/statements.lua
 
 
 @lru_cache(maxsize=4096)

@@ -4,12 +4,15 @@ import secrets
 from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
 from hashlib import sha256
 from typing import Any, Generic, Literal, NamedTuple, TypeVar, cast
+from zoneinfo import ZoneInfo
 
 import msgspec
 from msgspec import Struct
 
 from haversack.bandit import SAMPLE_ROUNDS
 from haversack.budgets.accounts import Start
+from haversack.budgets.amounts import Split
+from haversack.budgets.periods import Calendar
 from haversack.errors import NotFoundError
 from haversack.store.ledger import calls, scripts
 from haversack.store.ledger.calls import Checkpoint, Decided, Edited, Expired, Stopped, Verdict, View
@@ -28,12 +31,14 @@ from haversack.store.ledger.records import (
     Trace,
 )
 from haversack.store.ledger.scripts import LuaScript
+from haversack.store.ledger.statements import PayerRows, unpack_statement
 from haversack.store.migrations.live import migrate_in_place
 from haversack.store.store import Store
 
 Result = TypeVar("Result", covariant=True)
 
 ACCOUNTS_PER_PAGE = 1_000
+CHARGE_MEMORY_S = 91 * 86_400  # the 90 days that are promised, whatever the clocks do to a day
 TOTALS_PER_READ = 1_000
 
 _COUNTED = frozenset({int})
@@ -126,6 +131,34 @@ class Ledger:
         call = calls.ObserveCall(**view, id=batch_id, rows=rows, count=count, digest=digest, receipt=_receipt())
         return await self._run(scripts.OBSERVE, call, lambda status: status.decode(), durable=True)
 
+    async def charge(
+        self,
+        view: View,
+        charge_id: str,
+        accounts: list[str],
+        amounts: Split,
+        entries: list[calls.ChangeEntry],
+        *,
+        is_credit: bool,
+    ) -> Reply[calls.Charged]:
+        call = calls.ChargeCall(
+            **view,
+            id=charge_id,
+            accounts=accounts,
+            amounts=amounts,
+            is_credit=is_credit,
+            digest=sha256(pack_for_lua((accounts, amounts, is_credit))).digest()[:12],
+            receipt=_receipt(),
+            remember_s=CHARGE_MEMORY_S,
+            entries=entries,
+        )
+        return await self._run(scripts.CHARGE, call, calls.Charged._make, durable=True)
+
+    async def statement(self, payer: str, seal: int | None) -> Reply[PayerRows | None]:
+        """With `seal`, no day up to that one takes a new decision or an adjustment any more."""
+        call = calls.StatementCall(payer=payer, seal=seal or False)
+        return await self._run(scripts.READ_STATEMENT, call, unpack_statement, durable=bool(seal))
+
     async def offer_plan(self, view: View, number: int, plan: bytes | None) -> Reply[object]:
         return await self._run(scripts.PLAN, calls.PlanCall(**view, number=number, plan=plan or False), _nothing)
 
@@ -196,13 +229,18 @@ class Ledger:
     ) -> Reply[Result]:
         """A learner's state may be large, so it is an argument of its own."""
         store = self.store
-        packed = pack_for_lua(call | {"now": store.clock()} if store.clock else call)
+        given = call | {"now": store.clock()} if store.clock else call
+        packed = pack_for_lua(given)
         while (reply := await store.client.run(script, self.keys, packed, state, durable=durable))[0] != b"ok":
             if reply[0] == b"missing":
                 raise NotFoundError("unknown_campaign", f"there is no campaign {self.campaign!r}")
             if reply[0] == b"changed":
                 raise ChangedError
-            await migrate_in_place(store, self.campaign, int(reply[1]))
+            if reply[0] == b"undated":
+                dates = Calendar(ZoneInfo(reply[2].decode())).at(float(reply[1]))
+                packed = pack_for_lua({**given, "dated": calls.Today(dates.day, dates.start, dates.end, dates.firsts)})
+            else:
+                await migrate_in_place(store, self.campaign, int(reply[1]))
         _, books, events, result = reply
         brief = _unpack_brief(books)
         if not state:

@@ -69,6 +69,7 @@ class Terms(Struct):
     first_days: list[int]  # by period: the first day of the one in which the campaign was created
     default_reward: float | bool  # False when silence teaches nothing
     log_size: int
+    timezone: str
     play_limits: list[PlayLimit]  # for each arm
     session_timeout: float
 
@@ -114,6 +115,9 @@ class Books(Brief, gc=False):
     start: Start | int = 0  # as an account's
     period_rounds: list[int] = field(default_factory=lambda: [0] * len(Period))  # the round at which each began
     day: int = 0  # the ordinal of the last decision's local date
+    today: tuple[int, float, float, tuple[int, ...]] | bool = False  # the last `Today` that a caller worked out
+    open_holds: Counts = ()  # by the day of their statement rows
+    sealed_day: int = 0  # the last that a statement has shown as closed
     plays: int = 0
     pending: int = 0
     observations: int = 0
@@ -209,6 +213,7 @@ class Record(NamedTuple):
     sticky: bool = False
     user: Maybe[bytes] = False  # the field in the audience, if the play went into any frequency counter
     counters: Maybe[list[bytes]] = False  # their names
+    statement_day: Maybe[int] = False  # False for a play from before statements, whose row is closed
 
     @classmethod
     def unpack(cls, packed: bytes) -> "Record":
@@ -244,8 +249,8 @@ class Trace(NamedTuple):
     arms: bytes  # JSON; see engine/requests/tracing.py
 
 
-class Observed(NamedTuple):
-    """Stands among the decisions for a batch of observations."""
+class CallMark(NamedTuple):
+    """Stands among the decisions for a batch of observations or a charge, so that it counts once."""
 
     arm: Literal[False]
     receipt: int

@@ -9,7 +9,7 @@ from haversack.budgets.frequency import PlayCount, PlayLimit, User
 from haversack.budgets.limits import Limit, Tally
 from haversack.budgets.periods import Period
 from haversack.schema.limits import MAX_ACCOUNTS, MAX_ARMS_WEIGHT, MAX_EVENTS, MAX_STORED_ARMS, MAX_TOTAL
-from haversack.store.ledger import calls, events, records
+from haversack.store.ledger import calls, events, records, statements
 from haversack.store.ledger.keys import CampaignKeys
 from haversack.store.ledger.names import resolve
 
@@ -17,10 +17,11 @@ SHAPES = (
     *(Period, Limit, Tally, Account, AccountTerms, PlayLimit, PlayCount, User),
     *(records.Session, records.ArmTotals, records.Trace, events.ArmsChanged, calls.Visit, calls.ArmEdit),
     *(records.Due, records.Size, records.Source, records.Side, records.Amendment, records.Record),
-    *(records.SlateEntry, records.Observed, records.Logged, records.Point),
+    *(records.SlateEntry, records.CallMark, records.Logged, records.Point),
     *(events.Compared, events.Played, events.News, events.Settled, events.Warmed, events.Planned, events.Accounted),
     *(calls.Today, calls.Draw, calls.Seen, calls.Stopped, calls.Report, calls.Verdict, calls.Checkpoint),
     *(calls.Expired, calls.Edit, calls.Edited, calls.ChangeEntry),
+    *(statements.DayRow, statements.StatementHead, statements.StoredStatement, calls.Charged, events.Remembered),
 )
 _CONSTANTS = {
     "FORMAT": repr(str(records.FORMAT)),
@@ -29,6 +30,8 @@ _CONSTANTS = {
     "MAX_STORED_ARMS": MAX_STORED_ARMS,
     "MAX_EVENTS": MAX_EVENTS,
     "MAX_TOTAL": MAX_TOTAL,
+    "PAGE_ROWS": statements.PAGE_ROWS,
+    "PAGES_KEPT": statements.PAGES_KEPT,
     "SAMPLE_BYTES": SAMPLE_BYTES,
     "SAMPLE_ROUNDS": SAMPLE_ROUNDS,
     "TRACED_BYTES": records.TRACED_BYTES,
@@ -56,7 +59,7 @@ def _on_campaign(call: type, *parts: str, flags: str = "") -> LuaScript:
     return LuaScript(names + resolve(_lua("amounts", "campaign", *parts), SHAPES, maps), flags)
 
 
-_BOOKKEEPING = ("limits", "lists", "export", "accounts", "hashes", "audience", "arms")
+_BOOKKEEPING = ("limits", "lists", "export", "accounts", "hashes", "audience", "arms", "statements")
 _ARM_EDITING = ("lists", "export", "hashes", "arms", "changes", "arm_edits")
 
 CREATE = LuaScript(_lua("create"))
@@ -68,10 +71,12 @@ OBSERVE = _on_campaign(calls.ObserveCall, "lists", "observe")
 CHANGE = _on_campaign(calls.ChangeCall, *_ARM_EDITING, "checkpoints", "change", flags="allow-oom")
 EDIT_ARMS = _on_campaign(calls.ArmsCall, *_ARM_EDITING, "edit_arms", flags="allow-oom")
 EDIT_ACCOUNTS = _on_campaign(calls.AccountsCall, *_BOOKKEEPING, "changes", "edit_accounts", flags="allow-oom")
-FEEDBACK = _on_campaign(calls.FeedbackCall, *_BOOKKEEPING, "settle", "feedback", flags="allow-oom")
+FEEDBACK = _on_campaign(calls.FeedbackCall, "today", *_BOOKKEEPING, "settle", "feedback", flags="allow-oom")
+CHARGE = _on_campaign(calls.ChargeCall, "today", *_BOOKKEEPING, "changes", "charge", flags="allow-oom")
+READ_STATEMENT = _on_campaign(calls.StatementCall, "read_statement", flags="allow-oom")
 PLAN = _on_campaign(calls.PlanCall, "plan", flags="allow-oom")
 CHECKPOINT = _on_campaign(calls.CheckpointCall, "export", "checkpoints", "checkpoint", flags="allow-oom")
-EXPIRE = _on_campaign(calls.ExpireCall, *_BOOKKEEPING, "settle", "expire", flags="allow-oom")
+EXPIRE = _on_campaign(calls.ExpireCall, "today", *_BOOKKEEPING, "settle", "expire", flags="allow-oom")
 SCHEDULE = LuaScript(_lua("schedule"), "allow-oom")
 # A full Redis is one that campaigns must be able to leave.
 FREEZE = _on_campaign(calls.FreezeCall, "freeze", flags="allow-oom")

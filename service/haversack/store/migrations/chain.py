@@ -14,7 +14,7 @@ class Step(Protocol):
     """Made from the fields of the campaign's hash, which it converts in place."""
 
     def convert(self, page: Page) -> list[Page]:
-        """Any other page. Those of one list come in order."""
+        """The campaign's own page comes back as it is, with any that follow from it. Those of a list come in order."""
 
 
 STEPS: dict[int, Callable[[dict[bytes, bytes]], Step]] = {1: FromFormat1, 2: FromFormat2}
@@ -29,11 +29,10 @@ async def migrated(pages: AsyncIterable[Page]) -> AsyncIterator[Page]:
             if page.key == "campaign":
                 fields = page.fields()
                 steps = [STEPS[number](fields) for number in range(int(fields[b"format"]), FORMAT)]
-                converted = [Page.of_fields("campaign", fields | {b"format": b"%d" % FORMAT})]
-            else:
-                converted = [page]
-                for step in steps:
-                    converted = [new for old in converted for new in step.convert(old)]
+                page = Page.of_fields("campaign", fields | {b"format": b"%d" % FORMAT})
+            converted = [page]
+            for step in steps:
+                converted = [new for old in converted for new in step.convert(old)]
         except Exception as error:
             # Read on: if a file is damaged, its checksum will say so, which is the clearer message.
             failure, steps, converted = error, [], []

@@ -6,6 +6,7 @@ shorter, and their plays have the model's columns where later ones have the call
 
 from collections.abc import Callable
 from datetime import date
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 from zoneinfo import TZPATH, ZoneInfo
@@ -15,11 +16,12 @@ import numpy as np
 
 from haversack.arrays import Floats, State
 from haversack.budgets.amounts import inexact, join
-from haversack.budgets.periods import Calendar, first_days
+from haversack.budgets.periods import Calendar, Period, first_days
 from haversack.schema.campaign import Features
 from haversack.schema.fields import MACHINE_ZONES
 from haversack.store.ledger.packing import pack_for_lua, pack_state, unpack_from_lua, unpack_state
 from haversack.store.ledger.records import Definition, Due
+from haversack.store.ledger.statements import DayRow
 from haversack.store.migrations import learnt
 from haversack.store.transfer.pages import Page
 
@@ -27,7 +29,7 @@ from haversack.store.transfer.pages import Page
 RECORD_PLAY, RECORD_ROUND, RECORD_TIMEOUT, RECORD_SIDE, RECORD_LENGTH = 7, 9, 18, 20, 23
 OBSERVED_LENGTH = 3
 ACCOUNT_TERMS, ACCOUNT_TALLIES, ACCOUNT_START, TALLY_ROUND = 0, 1, 3, 3
-ACCOUNT_MEMORY, ACCOUNT_LENGTH = 6, 9
+ACCOUNT_PLAYS, ACCOUNT_REWARD, ACCOUNT_MEMORY, ACCOUNT_LENGTH = 4, 5, 6, 9
 NEWS_FORMAT = 7  # the last number before the outcome, in a row of a "settled" event
 OUTLOOK_ROUNDS_LEFT = 5
 OUTLOOK_DROPPED = slice(8, 10)  # the policy's own forecasts of running out and of a shortfall
@@ -59,6 +61,9 @@ class FromFormat2:
         self._first_days = terms["first_days"] = list(calendar.at(definition.created_at).firsts)
         fields[b"definition"] = msgspec.json.encode(definition)
         self._convert_tallies(books)
+        terms["timezone"] = settings["timezone"]
+        books |= {"today": False, "open_holds": [], "sealed_day": 0}
+        self._books = books
         books |= dict.fromkeys(("reward_parts", "stepped_back_from"), False)
         books |= dict.fromkeys(("unlogged_round", "stepped_back_at", "forget_after"), 0)
         books |= dict.fromkeys(("arms", "arms_changed", "arms_weight"), 0) | {"traces": [0, 0, 0]}
@@ -75,10 +80,15 @@ class FromFormat2:
 
     def convert(self, page: Page) -> list[Page]:
         match page.key:
+            case "campaign":
+                return [page, self._statements({b"": [self._books[name] for name in ("tallies", "plays", "reward")]})]
             case "decisions":
                 return [Page.of_fields(page.key, {id_: self._record(old) for id_, old in page.fields().items()})]
             case "accounts":
-                return [Page.of_fields(page.key, {id_: self._account(old) for id_, old in page.fields().items()})]
+                accounts = {id_: self._account(old) for id_, old in page.fields().items()}
+                totals = itemgetter(ACCOUNT_TALLIES, ACCOUNT_PLAYS, ACCOUNT_REWARD)
+                payers = {id_: totals(unpack_from_lua(account)) for id_, account in accounts.items()}
+                return [Page.of_fields(page.key, accounts), self._statements(payers)]
             case "due":
                 return self._due(page.values)
             case "remembered":
@@ -98,6 +108,16 @@ class FromFormat2:
             case "history":
                 return [Page(page.key, list(map(_point, page.values)))]
         return [page]
+
+    def _statements(self, payers: dict[bytes, Any]) -> Page:
+        """All that each has done so far is its row "before". It is dated the day before the last with a decision."""
+        rows, day = {}, max(self._books["day"] - 1, 1)
+        for payer, (tallies, plays, reward) in payers.items():
+            if plays:
+                _, spent, *_ = tallies[Period.TOTAL]
+                nothing = (0,) * len(spent)
+                rows[payer + b" before"] = pack_for_lua(DayRow(day, plays, reward, False, spent, nothing, nothing))
+        return Page.of_fields("statements", rows)
 
     def _learnt(self, convert: Callable[[State, Definition], State], packed: bytes) -> bytes:
         return pack_state(convert(unpack_state(packed), self._definition))
@@ -148,7 +168,7 @@ class FromFormat2:
             record[RECORD_PLAY] = record[RECORD_PLAY] and self._plays(record[RECORD_PLAY]).tobytes()
         record[RECORD_PLAY] = record[RECORD_PLAY] and _with_value(record[RECORD_PLAY])
         unit = record[RECORD_SIDE] and record[RECORD_ROUND]
-        return pack_for_lua([*record, self._expected, unit, False, False, False])  # type: ignore[no-any-return]
+        return pack_for_lua([*record, self._expected, unit, False, False, False, False])  # type: ignore[no-any-return]
 
     def _event(self, kind: bytes, time: float, *fields: Any) -> list[Any]:
         outcome = 1 + self._resources

@@ -17,7 +17,8 @@ from haversack.store.store import Store
 from haversack.store.transfer.pages import COMMANDS, SORTED_SETS, Page
 
 PAGED_LISTS = ("events", "sample", "log", "traces")  # in the order of lua/freeze.lua
-SCANNED_HASHES = {"accounts": "a", "arms": "r", "arm_totals": "p", "audience": "u"}  # the same; with their marks
+# The same, with their marks.
+SCANNED_HASHES = {"accounts": "a", "arms": "r", "arm_totals": "p", "audience": "u", "statements": "s"}
 # These bound how long one page holds up Redis.
 PAGE_BYTES = 128 << 10
 PAGE_ENTRIES = 200

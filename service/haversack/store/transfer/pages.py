@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-HASHES = ("campaign", "decisions", "accounts", "arms", "arm_totals", "audience")
+HASHES = ("campaign", "decisions", "accounts", "arms", "arm_totals", "audience", "statements")
 SORTED_SETS = ("due", "remembered")
 LISTS = ("events", "sample", "log", "history", "traces")
 COMMANDS = dict.fromkeys(HASHES, "HSET") | dict.fromkeys(SORTED_SETS, "ZADD") | dict.fromkeys(LISTS, "RPUSH")

@@ -30,6 +30,10 @@ class ArmStretch(TypedDict):
     """Of all arms."""
 
 
+class ChargeReceipt(TypedDict):
+    status: Literal["applied", "duplicate"]
+
+
 class Difference(TypedDict):
     """The policy less the baseline, in a round. The 95% interval stays valid however often one looks."""
 
@@ -149,6 +153,26 @@ class ResourcePoint(TypedDict):
     held: float
     planned: float | None
     price: float
+
+
+class StatementAmounts(TypedDict):
+    spent: float
+    """For the period's decisions."""
+    assumed: float
+    """The part of `spent` that timeouts charged."""
+    adjustments: float
+    """Charges, and what was booked in this period for days that had closed."""
+
+
+class StatementRow(TypedDict):
+    period: str
+    """A date, a month such as "2026-12", or "before" for all that is older."""
+    closed: bool
+    """The period is over and its holds have ended, so this row will never change."""
+    plays: int
+    reward: float
+    """Of the period's decisions, and what came in it for days that had closed."""
+    resources: dict[str, StatementAmounts]
 
 
 class StatusWarning(TypedDict):
@@ -469,6 +493,11 @@ class ResourceStatus(TypedDict):
     """With a weekly budget."""
     this_month: Today | None
     """With a monthly budget."""
+
+
+class Statement(TypedDict):
+    rows: list[StatementRow]
+    """Oldest first. A period with no activity has none."""
 
 
 class Status(TypedDict):

@@ -32,6 +32,16 @@ class Budgets(TypedDict):
     """Spend at least this much by the end."""
 
 
+class Charge(TypedDict):
+    id: Id
+    """Sent again within 90 days, it counts once."""
+    accounts: NotRequired[Sequence[str]]
+    consumption: NotRequired[Mapping[str, Number] | None]
+    """Booked at the campaign and at each account. Below 0 it is a refund."""
+    credit: NotRequired[Mapping[str, Number] | None]
+    """Raises the accounts' daily, weekly and monthly budgets until each next renews."""
+
+
 class Forget(TypedDict):
     arms: NotRequired[Sequence[Id] | None]
     """Listed arms. Without it, all that was learnt is dropped."""

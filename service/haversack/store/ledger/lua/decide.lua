@@ -18,14 +18,9 @@ local function misjudged()
 end
 if now < today.start or now >= today.stop or (seen and misjudged()) then return reply(NONE) end
 
-if today.day ~= books.day then
-  renew(terms.limits, books.tallies, today.firsts)
-  for period, newest in ipairs(books.tallies) do
-    local tally = counted(newest, today.firsts[period])
-    books.period_rounds[period] = tally.round
-  end
-  books.day = today.day
-end
+books.today = today
+begin_day(today)
+local statement_day = booking_day()
 
 local function stop_reason()
   if now >= terms.ends_at or books.round >= terms.horizon then return 'horizon_reached' end
@@ -108,7 +103,8 @@ local function remember(draw, slot, slate, hold, play, counters)
     phase = draw.phase or call.phase, slot = slot, slate = slate, hold = hold, play = play, offer = draw.offer,
     round = books.round, time = now, day = books.day, serial = books.plays, timeout = terms.timeout,
     accounts = draw.accounts, side = draw.side, suggested = draw.suggested, expected = terms.expected, unit = unit,
-    sticky = draw.arm and visit and visit.sticky, user = counters and visit.user, counters = counters})
+    sticky = draw.arm and visit and visit.sticky, user = counters and visit.user, counters = counters,
+    statement_day = draw.arm and statement_day})
   local n = #ids + 1
   fresh[id], ids[n], writes[2 * n - 1], writes[2 * n] = packed, id, id, packed
 end
@@ -122,6 +118,7 @@ local function play(draw, slot, slate)
     book(account.tallies, books.day, books.round, false, hold, 1)
     account.plays, account.pending = account.plays + 1, account.pending + 1
     touch(account_id)
+    count_plays(account_id, statement_day, 1)
   end
   books.plays = books.plays + 1
   local n = #arms + 1
@@ -216,6 +213,11 @@ if calls > 0 then
   append_log(skips)
   append_bounded(SAMPLE, books.sample, call.sample or NONE, SAMPLE_ROUNDS, SAMPLE_BYTES)
   append_bounded(TRACES, books.traces, traces, TRACED_ROUNDS, TRACED_BYTES)
+  if #plays > 0 then
+    count_plays('', statement_day, #plays)
+    count_holds(statement_day, #plays)
+  end
+  write_statements()
   write_accounts()
   write_audience()
   totals_by_arm.write()

@@ -35,10 +35,12 @@ for _, edit in ipairs(wanted) do
     accounts[edit.id] = edit.before and change(accounts[edit.id], edit) or create(edit.after)
   else
     accounts[edit.id], books.accounts = false, books.accounts - 1
+    retire_statement(edit.id)
   end
   touch(edit.id)
   record_change(edit.entry)
 end
+write_statements()
 write_accounts()
 if #wanted > 0 then books.accounts_changed = books.event end
 return commit(Edited{status = #wanted > 0 and 'done' or 'same'})

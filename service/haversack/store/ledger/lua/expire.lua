@@ -67,7 +67,7 @@ else
   if not trim_log() then wake = now end
 end
 
-if wake == math.huge and books.trimmed < books.checkpoint then
+if wake > now + terms.timeout + terms.retention and books.trimmed < books.checkpoint then
   -- The campaign is idle, so no later checkpoint will free the events that were kept for workers that lag.
   redis.call('LTRIM', EVENTS, books.checkpoint - books.trimmed, -1)
   books.trimmed = books.checkpoint

@@ -6,5 +6,5 @@ redis.call('HSET', FROZEN, '', call.token)
 redis.call('EXPIRE', FROZEN, call.ttl)
 local lengths, counts = {}, {}
 for _, key in ipairs({EVENTS, SAMPLE, LOG, TRACES}) do lengths[#lengths + 1] = redis.call('LLEN', key) end
-for _, key in ipairs({ACCOUNTS, ARMS, ARM_TOTALS, AUDIENCE}) do counts[#counts + 1] = redis.call('HLEN', key) end
+for _, key in ipairs({ACCOUNTS, ARMS, ARM_TOTALS, AUDIENCE, STATEMENTS}) do counts[#counts + 1] = redis.call('HLEN', key) end
 return {'ok', redis.call('HGETALL', CAMPAIGN), redis.call('LRANGE', HISTORY, 0, -1), lengths, counts}

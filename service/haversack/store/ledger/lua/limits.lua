@@ -52,9 +52,22 @@ local function counted(newest, first)
       add(spent, tally.spent, 1)
       add(held, tally.held, 1)
     end
-    if tally.since == first then return Tally{since = first, spent = spent, held = held, round = tally.round} end
+    if tally.since == first then
+      return Tally{since = first, spent = spent, held = held, round = tally.round, credit = tally.credit}
+    end
   end
   return newest
+end
+
+-- Renew the campaign's own tallies, if this is the first decision or charge of its day.
+local function begin_day(today)
+  if today.day == books.day then return end
+  renew(terms.limits, books.tallies, today.firsts)
+  for period, newest in ipairs(books.tallies) do
+    local tally = counted(newest, today.firsts[period])
+    books.period_rounds[period] = tally.round
+  end
+  books.day = today.day
 end
 
 -- An overdrawn resource does not stop the holds that use none of it.
@@ -64,7 +77,9 @@ local function has_room(limits, tallies, firsts, hold)
     local tally, first, i = tallies[limit.period + 1], firsts[limit.period + 1], 2 * limit.resource + 1
     if tally.since ~= first then tally = counted(tally, first) end
     local fraction = limit.fraction - tally.spent[i + 1] - tally.held[i + 1] - hold[i + 1]
-    local whole = limit.whole - tally.spent[i] - tally.held[i] - hold[i] + floor(fraction / ONE)
+    local whole = limit.whole - tally.spent[i] - tally.held[i] - hold[i]
+    if tally.credit then whole, fraction = whole + tally.credit[i], fraction + tally.credit[i + 1] end
+    whole = whole + floor(fraction / ONE)
     if whole < 0 and (hold[i] > 0 or hold[i + 1] > 0) then return false end
   end
   return true

@@ -48,3 +48,16 @@ local function queue_due(ids)
   local due = Due{time = now, event = books.event, ids = ids}
   redis.call('ZADD', DUE, 0, struct.pack('>d', now + terms.timeout) .. cmsgpack.pack(due))
 end
+
+-- Have these ids, which await no timeout, forgotten after this long and the campaign's retention.
+local function remember_for(ids, seconds)
+  emit(Remembered{kind = 'remembered', time = now})
+  local due = Due{time = now, event = books.event, ids = ids}
+  redis.call('ZADD', REMEMBERED, 0, struct.pack('>d', now + seconds) .. cmsgpack.pack(due))
+end
+
+-- The answer to a call whose id already has this mark.
+local function repeat_status(packed, receipt, digest)
+  local call_mark = cmsgpack.unpack(packed)
+  return call_mark.receipt == receipt and 'applied' or call_mark.digest == digest and 'duplicate' or 'conflict'
+end

@@ -51,7 +51,7 @@ end
 local function snapshot(record)
   local reward, used = totals(record)
   return {reward = reward, used = used, held = held_by(record, used), reward_source = record.reward_source,
-    used_source = record.consumption_source}
+    used_source = record.consumption_source, assumed = record.consumption_source == Source.ASSUMED and record.consumption}
 end
 
 -- One row for the learners, who hear of a part only once it is settled.
@@ -81,10 +81,28 @@ local function replace_reward(total, parts, old, new)
   return total, parts
 end
 
+-- While the decision's day is open this goes to its row, and after that to today's, as an adjustment. Accounts that were
+-- deleted since are billed too.
+local function post_statements(record, before, after, spent)
+  local day, assumed = record.statement_day, difference(after.assumed, before.assumed)
+  local is_late = not (day and is_day_open(day))
+  if day and after.used_source and not before.used_source then count_holds(day, -1) end
+  if (before.reward or 0) == (after.reward or 0) and same(spent or NOTHING, NOTHING) and (is_late or not assumed) then
+    return
+  end
+  for n = 0, record.accounts and #record.accounts or 0 do
+    local day_row = row_of(n == 0 and '' or record.accounts[n], is_late and booking_day() or day)
+    day_row.reward, day_row.reward_parts = replace_reward(day_row.reward, day_row.reward_parts, before.reward, after.reward)
+    if spent then add(is_late and day_row.adjustments or day_row.spent, spent, 1) end
+    if assumed and not is_late then add(day_row.assumed, assumed, 1) end
+  end
+end
+
 local function post_books(record, before, after)
   local spent, released = difference(after.used, before.used), difference(before.held, after.held)
   books.reward, books.reward_parts = replace_reward(books.reward, books.reward_parts, before.reward, after.reward)
   book(books.tallies, record.day, record.round, spent, released, -1)
+  post_statements(record, before, after, spent)
   local arm_totals = books.arms > 0 and (before.reward or 0) ~= (after.reward or 0) and totals_by_arm.get(record.arm)
   if arm_totals and record.serial > arm_totals.born then
     arm_totals.reward, arm_totals.reward_parts =
@@ -164,6 +182,7 @@ local function write_settled()
     end
   end
   append_log(entries)
+  write_statements()
   write_accounts()
   audience.write()
   totals_by_arm.write()
