@@ -202,15 +202,21 @@ def bursts(seed: int, rounds: int = 10_000, count: int = 30) -> Market:
     return promised(replace(market, budgets=market.reachable() * generator.uniform(0.08, 0.3, count)), generator)
 
 
-def month(seed: int, rounds: int = 15_000, count: int = 24, period: Period = Period.TOTAL) -> Market:
-    """Thirty days, in the last six of which traffic is down to a third. Two in three sellers run eight hours a day."""
+def month(
+    seed: int, rounds: int = 15_000, count: int = 24, period: Period = Period.TOTAL, funding: float = 1
+) -> Market:
+    """Thirty days, in the last six of which traffic is down to a third. Two in three sellers run eight hours a day.
+
+    At a `funding` of 1 the budgets would buy about every round.
+    """
     market, generator = sellers(seed, rounds, count, 1, width=8), np.random.default_rng([seed, 6])
     times = _times(rounds, 30, collapse=24)
     opens, hours = generator.choice([6, 10, 16], count), np.where(np.arange(count) % 3, 8, 24)
     offered = (times[:, None] / 3600 - opens[market.payers]) % 24 < hours[market.payers]
     market = replace(market, times=times, offered=offered, period=period, ends_at=MIDNIGHT + 30 * DAY)
     market = replace(market, budgets=market.reachable() * generator.uniform(0.05, 0.3, count))
-    return replace(market, budgets=market.budgets / 30) if period == Period.DAY else promised(market, generator)
+    market = replace(market, budgets=market.budgets / 30) if period == Period.DAY else promised(market, generator)
+    return replace(market, budgets=funding * market.budgets, minimums=funding * market.minimums)
 
 
 MARKETS = {
@@ -226,7 +232,8 @@ MARKETS = {
     "sponsored": sponsored,
     "late-clicks": lambda seed: sponsored(seed, 20_000, 20, slots=1, delay=400),
     "bursts": bursts,
-    "month": month,
+    "month": lambda seed: month(seed, funding=0.5),
+    "sold-out-month": month,
     "day-parts": lambda seed: month(seed, count=9, period=Period.DAY),
 }
 

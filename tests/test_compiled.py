@@ -12,7 +12,6 @@ from haversack.explore.draw import NO_OP, Sampler
 from haversack.features.encoder import Encoder
 from haversack.model.inputs.ranges import KNOTS, Ranges
 from haversack.model.linear.columns import Columns, Terms
-from haversack.pacing.controller import surcharges
 from tests.policy.helpers import new_policy, offers_of, teach
 
 
@@ -45,14 +44,13 @@ def test_a_prediction_is_the_projection_of_its_columns():
     assert variances == pytest.approx(model.level_variance + model.noise * doubts)
 
 
-def test_accounts_add_their_prices_and_must_all_have_room():
+def test_accounts_must_all_have_room():
     generator = np.random.default_rng(0)
     amounts, holds, places = (
         generator.random((6, 2)),
         generator.random((4, 5, 2)) / 3,
         generator.integers(6, size=(4, 5, 3)),
     )
-    assert surcharges(amounts, places) == pytest.approx(amounts[places].sum(axis=2))
     assert np.array_equal(within(holds, amounts, places), (holds <= amounts[places].min(axis=2)).all(axis=2))
 
 

@@ -95,6 +95,7 @@ class Payers(NamedTuple):
     pending: Floats  # (A,) those of them whose consumption is still unknown
     rounds: Floats  # (A,) the campaign's rounds, within the account's flight, since `memory` was stored
     memory: Floats  # (A, ACCOUNT_MEMORY, d) as it was last stored; all 0 for a new account
+    horizon: float = math.inf  # the rounds left of the campaign's horizon. Fewer `rounds_left` are only a forecast.
 
 
 class Offers(Struct, frozen=True):
@@ -172,9 +173,6 @@ class Outlook(NamedTuple):
     z: float | None
     theta: Floats  # (d,)
     prices: Floats  # (d,) reward per unit of each resource; below 0 while a minimum needs it
-    # (d,) rounds until forced plays (must-serve, epsilon) have used up a budget, inf where it lasts; None when all do
-    runs_out_in: Floats | None = None
-    shortfall: Floats | None = None  # (d,) how far the most that can be spent is below the minimum; None when all 0
 
 
 class Point(NamedTuple):

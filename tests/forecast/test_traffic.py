@@ -171,6 +171,13 @@ def test_a_minute_of_test_calls_is_weak_evidence_about_a_month(later):
     assert traffic.expected(START + 60 + later, START + 30 * DAY, None) <= 100 * 300
 
 
+@pytest.mark.parametrize("leap", [2 * HOUR, 30 * DAY, -30 * DAY])
+def test_the_forecast_recovers_from_one_call_under_a_wrong_clock(leap):
+    times, wrong, now = arrivals(wave, 4 * DAY, 12_000), START + 3.3 * DAY, START + 3.4 * DAY
+    traffic = fed([*times[times < wrong], wrong + leap, *times[(wrong <= times) & (times < now)]])
+    assert traffic.expected(now, START + 4 * DAY, None) == pytest.approx((times >= now).sum(), rel=0.15)
+
+
 def test_calls_are_counted_from_each_midnight():
     traffic, first = fed(START + HOUR * np.arange(12.5, 72)), datetime.fromtimestamp(START, UTC).toordinal()
     assert [traffic.calls_since_date(first + day) for day in range(-1, 4)] == [60, 60, 48, 24, 0]

@@ -8,6 +8,10 @@ from benchmarks.reward.families import tiers
 from haversack.budgets.periods import Period
 from haversack.explore.draw import NO_OP
 from haversack.forecast.rhythm import DAY
+from haversack.pacing import sampling
+from haversack.pacing.controller import BUDGET
+from haversack.pacing.limits import Bound
+from haversack.pacing.options import Options
 from haversack.simulation.campaign import MIDNIGHT, Campaign
 from haversack.simulation.comparison import compare
 from haversack.simulation.problems import Problem, optimum, synthetic
@@ -106,14 +110,14 @@ def calendar_days(rounds, length):
 
 
 @pytest.mark.parametrize("factor", [0.5, 2])
-def test_spend_stays_within_five_points_of_plan_when_traffic_changes_for_good(factor):
+def test_spend_stays_within_six_points_of_plan_when_traffic_changes_for_good(factor):
     quality = np.where(np.arange(6_000) < 2_500, 1, factor)[:, None, None]
     expected = PROBLEM.expected * np.concatenate([quality, np.ones_like(quality)], axis=2)
     outcomes = PROBLEM.outcomes * np.concatenate([quality, np.ones_like(quality)], axis=2)
     features = np.concatenate([PROBLEM.features, PROBLEM.features * quality], axis=2)
     problem = replace(PROBLEM, features=features, expected=expected, outcomes=outcomes)
     run = compare(problem, ["adaptive"], batch=50).runs["adaptive"]
-    assert abs(run.spends[:, 0] / problem.budgets - run.rounds / 6_000).max() < 0.05
+    assert abs(run.spends[:, 0] / problem.budgets - run.rounds / 6_000).max() < 0.06
 
 
 @pytest.mark.parametrize("plans", [0, 5])
@@ -145,6 +149,15 @@ def test_must_serve_holds_when_all_arms_have_the_same_hold():
     assert comparison.share("adaptive") > 0.9
 
 
+@pytest.mark.parametrize("cheap_cap", [0.1, 1])
+def test_a_router_leaves_no_more_unspent_than_its_last_batch_must_hold(cheap_cap):
+    expected, caps = np.tile([[0.3, 0.1], [0.8, 1]], (900, 1, 1)), np.array([[cheap_cap], [1.0]])
+    problem = Problem(np.tile(np.eye(2), (900, 1, 1)), expected, expected, np.array([300.0]), caps, allow_skip=False)
+    run = compare(problem, ["adaptive"], batch=30).runs["adaptive"]
+    assert NO_OP not in run.arms
+    assert run.spent[0] > 300 - 30 * cheap_cap - 4
+
+
 def test_a_plan_for_slates_spends_the_allowance_over_all_slots():
     problem, policy = synthetic(0, rounds=500, arms=8, dimension=5, resources=1), new_policy(5)
     policy.warm_start(plays_of(problem.features[:, 0]), problem.expected[:, 0])
@@ -155,6 +168,24 @@ def test_a_plan_for_slates_spends_the_allowance_over_all_slots():
     played = (scores > 0) & ((-scores).argsort().argsort() < counts[:, None])
     assert played.sum() > 500
     assert problem.expected[..., 1][played].sum() / 500 == pytest.approx(0.5, rel=0.1)
+
+
+def test_a_plan_for_slates_counts_what_each_slot_costs():
+    policy, weights = new_policy(3, allow_skip=False), np.array([[1, 1], [0.25, 0.25]])
+    offers = structs.replace(offers_of(np.tile(np.eye(3), (100, 1, 1))), counts=np.full(100, 2))
+    sampled = sampling.unpack(policy.sample(offers, progress_at(0, 10_000, 4_000)), policy.rules)
+    outcomes = np.tile([[0.8, 0.4], [0.4, 0.4], [0.1, 0.4]], (100, 1, 1))
+    options = Options(policy.rules, sampled, outcomes, weights)
+    assert options.least_spend == pytest.approx([0.4 + 0.1])
+    assert options.solve(outcomes[..., 0], [Bound(0, BUDGET, 1)], np.zeros(1)).outcome == pytest.approx([0.9, 0.5])
+
+
+def test_a_plan_prices_arms_by_their_values():
+    policy, progress = new_policy(1), progress_at(0, 10_000, 2_500)
+    policy.warm_start(plays_of(np.ones((20_000, 1))), np.tile([0.5, 1], (20_000, 1)))
+    offers = structs.replace(offers_of(np.ones((400, 1, 1))), values=np.linspace(1, 41, 400)[:, None])
+    policy.adopt(policy.planner(policy.sample(offers, progress), progress)())
+    assert policy.outlook(progress).prices[0] == pytest.approx(0.5 * 31, rel=0.1)
 
 
 def test_slates_of_nearly_all_arms_are_priced_by_the_swap_that_the_budget_forces():

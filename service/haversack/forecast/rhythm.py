@@ -83,6 +83,9 @@ def _weekdays(dates: Sequence[int], clump: float) -> Floats:
     if len(weeks) == 1:
         # One week shows a rhythm only as far as its days repeat those before it.
         noise += np.square((counts[WEEKDAYS:] - counts[:-WEEKDAYS]) / weeks.mean()).mean()
+    else:
+        # Scheduled jobs are steadier than chance, which shows in weeks that agree.
+        noise = min(noise, float(np.square(swings - swing).mean()) + 1e-9)
     belief = 1 - noise / max(float(np.square(swing).mean()), noise)
     factors: Floats = 1 + swing * belief * ((1 + swing).sum() > 0)
     return factors

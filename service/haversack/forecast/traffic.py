@@ -60,6 +60,9 @@ class Traffic:
         """Count calls that came at `time`, in Unix seconds."""
         if calls <= 0:
             return
+        if time < self._last - SLOT:
+            # The clock was far ahead and has been put right. Only the daily rhythm does not depend on what it read.
+            self.restore(Traffic(self._zone).state() | {"days": self._days, "clump": self._clump})
         time = max(time, self._last)
         if self._calls:
             self._note_gap(time)

@@ -12,21 +12,25 @@ import numpy as np
 
 from haversack.arrays import Floats, Mask
 from haversack.bandit import ACCOUNT_MEMORY, Payers
-from haversack.compiled import Floats1, Floats2, Floats3, Indices3, Out1, Out2, Out3, compiled
+from haversack.compiled import Floats1, Floats2, Floats3, Out1, Out2, Out3, compiled
 
 # A budget bounds spend from above and raises the price. A minimum bounds it from below and lowers the price.
 BUDGET, MINIMUM = 1, -1
 
 # A minimum aims to be met with this share of its period to spare, for traffic that may not come.
 MINIMUM_MARGIN = 0.15
+# So does an account's total budget, by less, where its rounds are a forecast: rivals may leave it no way to catch up.
+FLIGHT_MARGIN = 0.04
 # The pressure that an overspend of one window adds, about.
 GAIN = 2.2
 # Prices grow exponentially with pressure, so it stops here.
 MOST_PRESSURE = 7.5
-# An account's price rises by the return on its usual play when its demand grows by e to this power.
-ELASTICITY = 5.0
-# Up to about this many such returns the price is linear in the pressure. Beyond them it is exponential.
+# An account's price is counted in returns on its usual play. It is linear in the pressure up to about this many.
 LINEAR_RETURNS = 3.0
+# Its pressure rises by 1 when its demand grows by e to this power.
+STEEPNESS = 15.0
+# Its window is at most this many standard deviations of the spend to come, plus this share of that spend.
+WINDOW_DEVIATIONS, WINDOW_SHARE = 8.0, 0.03
 # A minimum that takes all it can multiplies its pressure by 1 + this × the share that it is behind.
 URGENCY = 15.0
 # An account that is offered but not played stores its memory after this share of its period, to note its chances.
@@ -77,16 +81,6 @@ def steer(base: float, scale: float, pressure: float) -> float:
 
 
 @compiled
-def surcharges(prices: Floats2, places: Indices3) -> Floats:
-    """(n, K, d) what each arm's accounts add to the campaign's prices."""
-    sums = np.zeros((places.shape[0], places.shape[1], prices.shape[1]))
-    for t, arm, slot in np.ndindex(places.shape):
-        for j in range(prices.shape[1]):
-            sums[t, arm, j] += prices[places[t, arm, slot], j]
-    return sums
-
-
-@compiled
 def _note_chance(gap: float, memory: Out1) -> float:
     """Follow the account's bursts and silences. Gives the part of the gap, from 0 to 1, in which it had chances."""
     usual = max(memory[USUAL_GAP], CHECK_IN)
@@ -114,11 +108,33 @@ def _own_rate(money: float, rounds_left: float, spare_rounds: float, span: float
 
 
 @compiled
+def _learn_demand(spend: float, aimed: float, size: float, stake: float, peer_demand: float, memory: Floats1) -> float:
+    """What an account would spend in a round at a price of 0, after a `spend` where its price `aimed` for another."""
+    # The window narrows as the money at `stake` runs out, so that the price can still land it.
+    window = size + min(memory[EVIDENCE], WINDOW_DEVIATIONS * math.sqrt(stake * size) + WINDOW_SHARE * stake)
+    demand: float = memory[DEMAND] * math.exp(overspend(spend - aimed, window + max(min(spend, aimed), 0.0)))
+    if memory[PEER_DEMAND] and peer_demand:
+        # Until it has spent a few plays' worth, its demand moves with that of its peers.
+        demand *= (peer_demand / memory[PEER_DEMAND]) ** (size / (size + memory[EVIDENCE]))
+    return demand
+
+
+@compiled
+def _lag(minimum: float, used: float, cost: float, age: float, flight: float) -> float:
+    """The share of a minimum that is overdue, which decides between minimums that compete for the same rounds."""
+    if minimum > flight * cost:
+        # It needs more than a play in every round. Only the rounds that it lost count, and little, so it yields.
+        return max(age - used / cost, 0.0) / flight / 5
+    return max(age / flight / (1 - MINIMUM_MARGIN) - used / minimum, 0.0)
+
+
+@compiled
 def _quote(
     budget: Floats3,
     spent: Floats3,
     rounds_left: Floats2,
     rounds_past: Floats1,
+    horizon: float,
     pending: Floats2,
     minimum: Floats2,
     rounds: Floats1,
@@ -131,15 +147,15 @@ def _quote(
     gaps: Out1,
 ) -> None:
     """Brings the (A, d, ACCOUNT_MEMORY) `memories` up to now, and fills the rest."""
-    steepness = ELASTICITY * LINEAR_RETURNS
     for a, j in np.ndindex(pending.shape):
-        used, idle, size = spent[a, 0, j] + pending[a, j], rounds[a], lumps[j] * costs[a, j]
-        memory = memories[a, j]
-        spend, age, owed = used - memory[USED], memory[AGE] + idle, minimum[a, j] - used
-        memory[USED], memory[AGE] = used, age
+        memory, idle, cost = memories[a, j], float(rounds[a]), float(costs[a, j])
+        used, size = float(spent[a, 0, j] + pending[a, j]), float(lumps[j]) * cost
+        spend, age, owed = used - memory[USED], memory[AGE] + idle, float(minimum[a, j] - used)
+        memory[USED], memory[AGE], flight = used, age, age + rounds_left[a, 0]
+        is_owed = owed > 0 and flight < math.inf
 
         # Chances are measured in the shortest period that has a bound and an end.
-        shortest = 0 if owed > 0 and rounds_left[a, 0] < math.inf else -1
+        shortest = 0 if is_owed else -1
         for period in range(budget.shape[1]):
             if budget[a, period, j] + rounds_left[a, period] < math.inf and shortest < 1:
                 shortest = period
@@ -153,48 +169,39 @@ def _quote(
 
         # The most and the least that it should spend in a round.
         most, least, money, stake = math.inf, 0.0, math.inf, math.inf
-        if owed > 0 and rounds_left[a, 0] < math.inf:
-            spare = MINIMUM_MARGIN * (age + rounds_left[a, 0])
-            least, stake = _own_rate(owed + size, rounds_left[a, 0], spare, span, memory), owed
+        if is_owed:
+            least, stake = _own_rate(owed + size, rounds_left[a, 0], MINIMUM_MARGIN * flight, span, memory), owed
         for period in range(budget.shape[1]):
             if budget[a, period, j] + rounds_left[a, period] < math.inf:
                 # About a third of a play's worth is too little to use.
                 unspent = budget[a, period, j] - spent[a, period, j] - pending[a, j] - size / 3
-                rate = _own_rate(max(unspent, size / 10), rounds_left[a, period], CHECK_IN * span, span, memory)
+                spare = FLIGHT_MARGIN * flight if period == 0 and rounds_left[a, 0] < horizon else CHECK_IN * span
+                rate = _own_rate(max(unspent, size / 10), rounds_left[a, period], spare, span, memory)
                 most, money = min(most, rate if period else max(rate, least)), min(money, unspent)
                 stake = min(stake, budget[a, period, j] if period else max(unspent, 0.0))
         least = min(least, most)
 
-        # Until it has spent a few plays' worth, its demand is mostly that of its peers.
-        demand = memory[DEMAND]
-        if not demand:
-            spend, demand = 0.0, peer_demand[j] or least or most
-        elif memory[PEER_DEMAND] and peer_demand[j]:
-            demand *= (peer_demand[j] / memory[PEER_DEMAND]) ** (size / (size + memory[EVIDENCE]))
-        # It cannot have been expected to spend more than it had. After a renewal, it had more.
-        fresh, rate = past if renewed else 0.0, min(max(demand, least), most)
+        # What its price was meant to spend since its memory was stored: at most what it had, and more after a renewal.
+        if not memory[DEMAND]:
+            spend, memory[DEMAND], memory[PEER_DEMAND] = 0.0, peer_demand[j] or least or most, 0.0
+        fresh, rate = past if renewed else 0.0, min(max(memory[DEMAND], least), most)
         earlier_rate = memory[RATE] if renewed else math.sqrt(memory[RATE] * rate)
         aimed = min(active * (idle - fresh) * earlier_rate, memory[MONEY]) + active * fresh * rate
-        # The window narrows as the money runs out, so that the price can still land it.
-        window = size + min(memory[EVIDENCE] / 2, 8 * math.sqrt(stake * size) + stake / 30)
-        demand *= math.exp(overspend(spend - aimed, window + max(min(spend, aimed), 0.0)))
-        demand = max(demand, least * math.exp(-steepness / 2), 1e-100)
+        demand = _learn_demand(spend, aimed, size, stake, float(peer_demand[j]), memory)
+        demand = max(demand, least * math.exp(-STEEPNESS / 2), 1e-100)
 
-        scale = LINEAR_RETURNS * reward / costs[a, j]
+        scale = LINEAR_RETURNS * reward / cost
         if demand > most:
-            prices[a, j] = steer(0.0, scale, math.log(demand / most) / steepness)
+            prices[a, j] = steer(0.0, scale, math.log(demand / most) / STEEPNESS)
         elif demand < least:
-            # Minimums that compete all reach a pressure of a half, and then the one furthest behind wins. One that
-            # needs more than a play in every round is behind only by the rounds that it lost, so it yields to the rest.
-            pressure, flight = math.log(least / demand) / steepness, age + rounds_left[a, 0]
-            behind = URGENCY * (min(age / flight / (1 - MINIMUM_MARGIN), 1.2) - used / minimum[a, j])
-            if minimum[a, j] > flight * costs[a, j]:
-                behind = URGENCY / 5 * (age - used / costs[a, j]) / flight
-            prices[a, j] = -steer(0.0, scale, pressure * (1 + 2 * pressure * max(behind, 0.0)))
+            # Minimums that compete all reach a pressure of a half, and then the one furthest behind wins.
+            pressure, lag = math.log(least / demand) / STEEPNESS, _lag(used + owed, used, cost, age, flight)
+            prices[a, j] = -steer(0.0, scale, pressure * (1 + 2 * pressure * URGENCY * lag))
 
         memory[EVIDENCE] += aimed
         memory[DEMAND], memory[PEER_DEMAND], memory[RATE] = demand, peer_demand[j], min(max(demand, least), most)
-        memory[MONEY], memory[SHARE_LEFT] = money if money > size / 2 else 0.0, left / span
+        # Money too little for a hold cannot be spent at any price, so it says nothing of demand.
+        memory[MONEY], memory[SHARE_LEFT] = money if money > size else 0.0, left / span
 
 
 def quote(
@@ -208,9 +215,9 @@ def quote(
     costs = (np.maximum(payers.spent[:, 0], 0) + size) / ((payers.plays - payers.pending)[:, None] + lumps)
     # An expected hold includes a margin for doubt and bad luck, which is not expected to be spent.
     pending = np.where(expected, np.minimum(payers.held, payers.pending[:, None] * costs), pending_share * payers.held)
-    books = payers.budget, payers.spent, payers.rounds_left, payers.rounds_past, pending, payers.minimum
+    books = payers.budget, payers.spent, payers.rounds_left, payers.rounds_past, payers.horizon, pending
     memory, prices, gaps = payers.memory.transpose(0, 2, 1).copy(), np.zeros(costs.shape), np.zeros(len(costs))
-    _quote(*books, payers.rounds, costs, lumps, peers, reward, memory, prices, gaps)
+    _quote(*books, payers.minimum, payers.rounds, costs, lumps, peers, reward, memory, prices, gaps)
     return Quote(prices, memory.transpose(0, 2, 1), gaps >= CHECK_IN)
 
 

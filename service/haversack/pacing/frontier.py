@@ -32,7 +32,7 @@ def points(
     own = resources[resource]
     if not own.budgets or (sampled := sampling.unpack(sample, rules)) is None:
         return []
-    options, limit = Options.of(rules, sampled, predict(sampled.offers), slot_weights), own.aim(BUDGET, own.used)[1]
+    options, limit = Options(rules, sampled, predict(sampled.offers), slot_weights), own.aim(BUDGET, own.used)[1]
     pending, sides = own.used - own.spent, limits.bounds(resources)
     place, start, result = sides.index((resource, BUDGET)), np.zeros(len(sides)), []
     for factor in FACTORS:

@@ -47,7 +47,7 @@ def expected_holds(
 
 def _rule_of_three(caps: Floats, spent: Floats | float, plays: Floats | float) -> Floats:
     """A bound on the mean cost of plays, whose rare charges may not have been seen yet."""
-    return (spent + 3 * caps) / (np.maximum(plays, 0) + 3)
+    return np.asarray((spent + 3 * caps) / (np.maximum(plays, 0) + 3))
 
 
 def _with_bad_luck(cost: Floats, caps: Floats, unspent: Floats, budget: Floats) -> Floats:

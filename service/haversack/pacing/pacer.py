@@ -50,7 +50,7 @@ class DualPacer:
             if plan and any(plan.idle_weights):
                 score -= (offers.caps - costs) @ (np.maximum(prices, 0) * plan.idle_weights)
             if payers and quote:
-                score -= np.vecdot(costs, controller.surcharges(quote.prices, payers.places))
+                score -= np.vecdot(costs, quote.prices.take(payers.places, axis=0).sum(axis=2))
         if plan and not rules.allow_skip:
             serving.demote_risky(plan, resources, offers, costs, score, stats.reward_scale)
         soft = rules.expected_holds
@@ -91,20 +91,12 @@ class DualPacer:
         )
 
     def planner(self, now: Situation, sample: Sequence[State]) -> Callable[[], State]:
-        resources, newest = _books(now), sample[-self.sample_size(now.progress) :]
-        return planner.Planner(now, resources, newest, self._plan, self._prices(now, resources))
+        return planner.Planner(now, _books(now), sample[-self.sample_size(now.progress) :], self._plan)
 
     def frontier(self, now: Situation, sample: Sequence[State], resource: int) -> Callable[[], list[Point]]:
-        predictor, entries = now.predictor, [] if now.exploring else list(sample)
-        return lambda: frontier.points(
-            now.rules,
-            lambda offers: predictor.predict(offers).outcomes,
-            entries,
-            now.progress,
-            predictor.stats.pending_share,
-            resource,
-            predictor.stats.slot_weights,
-        )
+        predict, stats, entries = now.predictor.predict, now.predictor.stats, [] if now.exploring else list(sample)
+        question = entries, now.progress, stats.pending_share, resource, stats.slot_weights
+        return lambda: frontier.points(now.rules, lambda offers: predict(offers).outcomes, *question)
 
     def outlook(self, now: Situation) -> Outlook:
         plan, resources = self._plan, _books(now)
@@ -112,12 +104,7 @@ class DualPacer:
         # Z·θ is the price of a full hold. Z gives way where the prices would take θ out of its simplex.
         weights = np.maximum(prices, 0) * now.rules.max_consumption
         z = max(plan.z if plan else now.predictor.stats.reward_scale, float(weights.sum()) * (1 + 1e-9))
-        outlook = Outlook(now.exploring, 0, z if plan else None, weights / z, prices)
-        if plan and min(lasts := plan.runs_out_in(resources), default=math.inf) < math.inf:
-            outlook = outlook._replace(runs_out_in=np.array(lasts))
-        if plan and any(short := plan.shortfalls(resources)):
-            outlook = outlook._replace(shortfall=np.array(short))
-        return outlook
+        return Outlook(now.exploring, 0, z if plan else None, weights / z, prices)
 
     def account_prices(self, now: Situation, payers: Payers) -> Floats:
         return self._quote(now, payers).prices

@@ -60,7 +60,6 @@ class Plan:
 
     # For each resource
     least_spend: list[float]  # of a round, at any price
-    most_spend: list[float]
     reserve: list[float]  # what bad luck may add to the least spend by the end, if every round must be served
     headroom: list[float]  # what the cheapest arms then hold at once
     idle_weights: list[float]  # the share of the price that the unused part of a hold pays
@@ -100,25 +99,6 @@ class Plan:
             if rate > MATERIAL * course.rate or course.rate > MATERIAL * rate or strayed > course.tolerance:
                 return True
         return False
-
-    def runs_out_in(self, resources: list[ResourceBooks]) -> list[float]:
-        """For each resource, the rounds until plays that no price can stop have used up a budget; inf if it lasts."""
-        result = [math.inf] * len(resources)
-        for j, (own, spend) in enumerate(zip(resources, self.least_spend, strict=True)):
-            pending = own.used - own.spent
-            # Until most costs are reported, they are only a guess.
-            for each in own.budgets if own.spent > pending else []:
-                if (left := max(each.unspent - pending, 0)) < spend * each.rounds_left / MATERIAL - own.hold:
-                    result[j] = min(result[j], left / spend)
-        return result
-
-    def shortfalls(self, resources: list[ResourceBooks]) -> list[float]:
-        """For each resource, how far below its minimum it would end even at the most that the rounds left can spend."""
-        result = [0.0] * len(resources)
-        for j, (own, spend) in enumerate(zip(resources, self.most_spend, strict=True)):
-            if minimum := own.minimum:
-                result[j] = max(minimum.budget - own.used - (minimum.rounds_left and spend * minimum.rounds_left), 0.0)
-        return result
 
 
 def unplanned_prices(resources: list[ResourceBooks], progress: Progress, reward_scale: float) -> list[float]:

@@ -46,7 +46,6 @@ class Planner:
     resources: list[ResourceBooks]
     sample: Sequence[State]
     previous: Plan | None
-    prices: list[float]  # those in force
 
     def __call__(self) -> State:
         rules, predictor, resources, progress = self.now.rules, self.now.predictor, self.resources, self.now.progress
@@ -55,7 +54,7 @@ class Planner:
         least_spend, reserve, headroom, idle_weights = np.zeros((4, len(resources)))
         if sampled := sampling.unpack(self.sample, rules):
             prediction = predictor.predict(sampled.offers)
-            options = Options.of(rules, sampled, prediction.outcomes, stats.slot_weights)
+            options = Options(rules, sampled, prediction.outcomes, stats.slot_weights)
             least_spend, usual_cap = options.least_spend, options.caps[options.offered].mean(axis=0)
             gains = self.now.explorer(stats, prediction, options.caps, 0 * usual_cap, limits.future(progress), 0).net
             best = gains.max(axis=1, where=options.offered, initial=-np.inf)
@@ -66,7 +65,9 @@ class Planner:
         bounds = self._bounds(reserve)
         budgets = [bound for bound in bounds if bound.side == BUDGET]
         play_rate = 1 / max([1.0] + [float(stats.usual_consumption[j]) / rate for j, _, rate in budgets])
-        start = np.array([max(side * (self.prices[j] - resources[j].least_price), 0.0) for j, side, _ in bounds])
+        earlier = [self._earlier_course(bound) for bound in bounds]
+        # Not the prices in force: the bonus grows with those, so the controller's changes would feed on themselves.
+        start = np.array([course.price if course else 0.0 for course in earlier])
         optimum = Optimum(start, 0 * start, np.array([stats.reward_scale * play_rate]), usual_cap, usual_cap / 2)
         rates = [bound.rate for bound in bounds]
         if options and bounds:
@@ -96,7 +97,6 @@ class Planner:
             feature_sizes=predictor.survey(sampled.offers) if sampled else np.zeros(0),
             span=span,
             least_spend=least_spend.tolist(),
-            most_spend=self._most_spend(options),
             reserve=reserve.tolist(),
             headroom=headroom.tolist(),
             idle_weights=idle_weights.tolist(),
@@ -152,10 +152,9 @@ class Planner:
         (j, side, rate), own, pressure = bound, self.resources[bound.resource], 0.0
         reserve *= side == BUDGET
         even, period = own.aim(side, own.used + reserve)
-        for old in self.previous.courses if self.previous else []:
-            if self.previous and (old.resource, old.side) == (j, side):
-                rounds = self.now.progress.round - self.previous.round
-                pressure = old.standing(own, rounds)[2] if rounds <= old.rounds_left else 0.0
+        if self.previous and (earlier := self._earlier_course(bound)):
+            rounds = self.now.progress.round - self.previous.round
+            pressure = earlier.standing(own, rounds)[2] if rounds <= earlier.rounds_left else 0.0
         # Two standard deviations of the spend in a plan's life.
         luck = 2 * math.hypot(play, math.sqrt(rate) * math.sqrt(max(play, rate) * lifetime))
         left = max(period.rounds_left, 1)
@@ -176,14 +175,9 @@ class Planner:
             pressure=min(max(pressure, -MOST_PRESSURE if price else 0.0), MOST_PRESSURE),
         )
 
-    def _most_spend(self, options: Options | None) -> list[float]:
-        if options is None or self.now.rules.minimum is None:
-            return [math.inf] * len(self.resources)
-        dearest = options.at_random(options.costs) - (1 - self.now.rules.epsilon) * options.least(-options.costs)
-        return [
-            min([spend] + [each.budget / max(each.span, 1) for each in own.budgets if each.renews])
-            for own, spend in zip(self.resources, dearest.tolist(), strict=True)
-        ]
+    def _earlier_course(self, bound: Bound) -> Course | None:
+        courses = self.previous.courses if self.previous else []
+        return next((course for course in courses if (course.resource, course.side) == bound[:2]), None)
 
     def _peer_demand(self) -> list[float]:
         """The geometric mean over the accounts of the newest rounds."""

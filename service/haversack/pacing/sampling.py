@@ -1,12 +1,12 @@
 """Which rounds are kept for planning, and in what form."""
 
+from collections import defaultdict
 from collections.abc import Callable, Sequence
-from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
 
-from haversack.arrays import GOLDEN_RATIO, Floats, Indices, State
+from haversack.arrays import GOLDEN_RATIO, Floats, Indices, Mask, State
 from haversack.bandit import SAMPLE_BYTES, SAMPLE_ROUNDS, Offers, Rules
 
 # Small enough that the store always has room for a few dozen rounds.
@@ -16,22 +16,11 @@ PLAN_NUMBERS = 200_000
 FEWEST_ROUNDS = 32
 
 
-class Shape(NamedTuple):
-    """What an entry's numbers are: rows of features, of caps, of blocks, surcharges and values."""
-
-    arms: int
-    slots: int
-    contexts: int
-    width: int
-    cap_rows: int
-    blocks: int
-    surcharges: int
-    values: int
-
-
 class Sampled(NamedTuple):
-    offers: Offers  # with `offered` and `counts`
-    surcharges: Floats | None  # (n, K, d) the prices of each arm's accounts, when it was offered
+    offers: Offers
+    offered: Mask  # (n, K)
+    counts: Indices  # (n,)
+    surcharges: Floats  # (n, K, d) the prices of each arm's accounts, when it was offered
 
 
 def chosen_rounds(first: int, rounds: int, chance: float) -> list[int]:
@@ -78,14 +67,15 @@ def entries(
     if most_entries < wanted and not (rows := chosen_rounds(first, rounds, most_entries / window)):
         return []
     merits = merit() if arms > most_arms else None
-    if merits is None and offers.offered is None:
-        return [_pack(offers, accounts(row), row, slice(None)) for row in rows]
     chosen = ((row, best_arms(offers, row, merits, most_arms)) for row in rows)
     return [_pack(offers, accounts(row), row, kept) for row, kept in chosen if len(kept)]
 
 
-def _pack(offers: Offers, accounts: tuple[Floats, Floats] | None, row: int, kept: Indices | slice) -> State:
-    """One round, in single precision. This is a stored format, made to be read by the thousand."""
+def _pack(offers: Offers, accounts: tuple[Floats, Floats] | None, row: int, kept: Indices) -> State:
+    """One round, in single precision. This is a stored format, made to be read by the thousand.
+
+    Its shape is its arms, its slots, the features' rows and width, and the rows of caps, blocks, surcharges and values.
+    """
     features = offers.features[row] if offers.features.shape[1] == 1 else offers.features[row, kept]
     caps = offers.caps[row, kept]
     arms, is_uniform = len(caps), caps.tobytes() == caps[0].tobytes() * len(caps)
@@ -100,43 +90,33 @@ def _pack(offers: Offers, accounts: tuple[Floats, Floats] | None, row: int, kept
 
 
 def unpack(sample: Sequence[State], rules: Rules) -> Sampled | None:
-    """As many of the newest readable entries as a plan takes, padded to the widest, and oldest first."""
+    """As many of the newest entries as a plan takes, padded to the widest, and oldest first."""
     resources = len(rules.max_consumption)
+    # The paper's policy keeps entries of another kind while it explores.
     if not (sample := [entry for entry in sample if "shape" in entry and entry["shape"][3] <= rules.dimension]):
         return None
-    widest, contexts = max(entry["shape"][0] for entry in sample), max(entry["shape"][2] for entry in sample)
+    alike, (widest, _, contexts, *_) = defaultdict(list), np.max([entry["shape"] for entry in sample], axis=0).tolist()
     sample = sample[-capacity(widest, contexts, rules.dimension, resources)[1] :]
-    alike: dict[tuple[int, ...], list[int]] = {}
     for row, entry in enumerate(sample):
-        alike.setdefault(tuple(entry["shape"]), []).append(row)
+        alike[tuple(entry["shape"])].append(row)
 
+    size = len(sample), widest
     features = np.zeros((len(sample), 1 if contexts == 1 else widest, rules.dimension))
-    caps, counts = np.zeros((len(sample), widest, resources)), np.ones(len(sample), np.intp)
-    blocks, offered, surcharges = (
-        np.zeros(caps.shape[:2], np.intp),
-        np.zeros(caps.shape[:2], bool),
-        np.zeros(caps.shape),
-    )
-    values = np.ones(caps.shape[:2])
-    shapes = [Shape(*shape) for shape in alike]
-    for shape, rows in zip(shapes, alike.values(), strict=True):
+    by_arm = np.zeros((*size, resources)), np.zeros(size, np.intp), np.zeros((*size, resources)), np.ones(size)
+    offered, counts = np.zeros(size, bool), np.ones(len(sample), np.intp)
+    for (arms, slots, height, width, *heights), rows in alike.items():
         numbers = np.frombuffer(b"".join([sample[row]["numbers"] for row in rows]), "<f4").reshape(len(rows), -1)
-        sizes = shape.contexts * shape.width, shape.cap_rows * resources, shape.blocks, shape.surcharges * resources
-        parts = np.split(numbers, list(accumulate(sizes)), 1)
-        given = parts[0].reshape(len(rows), shape.contexts, shape.width).astype(float)
-        features[rows, : shape.arms] = rules.layout.widened(given) if rules.layout else given
-        caps[rows, : shape.arms] = parts[1].reshape(len(rows), shape.cap_rows, resources)
-        blocks[rows, : shape.blocks] = parts[2]
-        surcharges[rows, : shape.surcharges] = parts[3].reshape(len(rows), shape.surcharges, resources)
-        values[rows, : shape.values] = parts[4]
-        offered[rows, : shape.arms], counts[rows] = True, shape.slots
+        ends = np.cumsum(np.multiply([height, *heights], [width, resources, 1, resources, 1]))
+        given, *parts = np.split(numbers, ends[:-1], axis=1)
+        given = given.reshape(len(rows), height, width).astype(float)
+        features[rows, :arms] = rules.layout.widened(given) if rules.layout else given
+        for table, part in zip(by_arm, parts, strict=True):
+            if part.size:
+                table[rows, :arms] = part.reshape(len(rows), -1, *table.shape[2:])
+        offered[rows, :arms], counts[rows] = True, slots
+    caps, blocks, surcharges, values = by_arm
+    has_blocks, _, has_values = np.max(list(alike), axis=0)[-3:]
     offers = Offers(
-        features,
-        caps,
-        blocks if any(shape.blocks for shape in shapes) else None,
-        offered,
-        counts,
-        None,
-        values if any(shape.values for shape in shapes) else None,
+        features, caps, blocks if has_blocks else None, offered, counts, None, values if has_values else None
     )
-    return Sampled(offers, surcharges if any(shape.surcharges for shape in shapes) else None)
+    return Sampled(offers, offered, counts, surcharges)

@@ -68,7 +68,6 @@ def plan(state: State, definition: Definition) -> State:
         ],
         "span": state.get("span", state["round"]),
         "least_spend": list(map(float, state["thrift"])),
-        "most_spend": [math.inf] * len(caps),
         "reserve": list(map(float, state["cushion" if "courses" in state else "reserve"])),
         "usual_gain": state["reward_scale"],
         "usual_cap": caps,
@@ -78,5 +77,5 @@ def plan(state: State, definition: Definition) -> State:
 
 
 def sample_entry(state: State, definition: Definition) -> State:
-    """A round that was kept for planning. Its arms had no values."""
+    """A round that was kept for planning. Its arms had no values. One with no shape is not planned on."""
     return state | {"shape": [*state["shape"], 0]} if "shape" in state else state
