@@ -155,7 +155,7 @@ def test_a_router_leaves_no_more_unspent_than_its_last_batch_must_hold(cheap_cap
     problem = Problem(np.tile(np.eye(2), (900, 1, 1)), expected, expected, np.array([300.0]), caps, allow_skip=False)
     run = compare(problem, ["adaptive"], batch=30).runs["adaptive"]
     assert NO_OP not in run.arms
-    assert run.spent[0] > 300 - 30 * cheap_cap - 4
+    assert run.spent[0] > 300 - 30 * cheap_cap - 8
 
 
 def test_a_plan_for_slates_spends_the_allowance_over_all_slots():

@@ -164,7 +164,7 @@ def _quote(
             continue
         past, left = min(rounds_past[shortest], age), max(rounds_left[a, shortest], 1.0)
         span, renewed = past + left, shortest > 0 and idle > past
-        gap = past / span + memory[SHARE_LEFT] if renewed else idle / span
+        gap = min(idle / span, 1.0)
         active, gaps[a] = _note_chance(gap, memory), max(gaps[a], gap)
 
         # The most and the least that it should spend in a round.

@@ -41,12 +41,12 @@ def _risky_for_campaign(
 ) -> Mask | None:
     """(n, K, d) or None if no hold is risky.
 
-    Charged in full, a hold must leave what the cheapest arms will spend. While open, it must leave room for theirs.
+    A hold must leave room for the cheapest arms' holds while it is open. Charged in full, it must leave their spend too.
     """
     spare, room, plays = [], [], _plays(offers)
     for own, spend, reserve, headroom in zip(resources, plan.least_spend, plan.reserve, plan.headroom, strict=True):
         free = min([each.unspent - spend * each.rounds_left for each in own.budgets], default=np.inf)
-        spare.append(max(free - (own.used - own.spent) - reserve, 0))
+        spare.append(max(free - (own.used - own.spent) - reserve - headroom, 0))
         room.append(max(min([each.unspent for each in own.budgets], default=np.inf) - own.held - headroom, 0))
     if all(plays * own.hold <= min(*both) for own, *both in zip(resources, spare, room, strict=True)):
         return None
