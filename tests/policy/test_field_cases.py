@@ -119,7 +119,8 @@ def test_must_serve_spends_its_budget_and_keeps_up_with_the_best_affordable_arm(
     problem = field.rare_topics(seed)
     result, affordable = played(problem, batch=5), problem.expected[..., 1].sum(axis=0) <= problem.budgets
     assert NO_OP not in result.arms
-    assert result.spent[0] > 0.98 * problem.budgets[0]
+    # The dearest arm stops fitting when its hold, and a batch of the others', are all that is left.
+    assert result.spent[0] > problem.budgets[0] - 1.25 * problem.caps.max()
     assert result.reward > problem.credit.sum(axis=0)[affordable].max()
 
 

@@ -61,7 +61,7 @@ class Plan:
     # For each resource
     least_spend: list[float]  # of a round, at any price
     reserve: list[float]  # what bad luck may add to the least spend by the end, if every round must be served
-    headroom: list[float]  # what the cheapest arms then hold at once
+    headroom: list[float]  # what the cheapest arms then hold at once, beyond their spend
     idle_weights: list[float]  # the share of the price that the unused part of a hold pays
     usual_gain: float  # the size of a round's best reward, with its bonus
     usual_cap: list[float]  # of the arms on offer
