@@ -80,12 +80,12 @@ class Market:
         within = np.c_[np.zeros(len(cells)), self.in_flight.ravel()]
         found = linprog(-self.expected[..., 0].ravel(), rows, most, bounds=within, method="highs-ipm")
         above, below = -found.ineqlin.marginals[rounds:].reshape(2, -1, count)
-        return Optimum(-found.fun, (above - below > 1e-6).all(axis=1))
+        return Optimum(-found.fun, (above - below > 1e-6).T)
 
 
 class Optimum(NamedTuple):
     reward: float
-    binding: Mask  # (A,) the accounts whose budgets have a price in every period
+    binding: Mask  # (periods, A) the budgets that have a price
 
 
 class Result(NamedTuple):
@@ -290,9 +290,11 @@ def until_broke(market: Market) -> float:
 
 def _figures(market: Market) -> tuple[float, ...]:
     (best, binding), result = market.optimum(), play(market)
-    spent = result.spends[-1, binding].sum() / (market.budgets[binding].sum() * (market.periods[-1] + 1))
+    spends = np.diff(result.spends[np.diff(market.periods, append=-1) != 0], axis=0, prepend=0)
+    spent = (binding * spends).sum() / (binding * market.budgets).sum()
     met = np.count_nonzero((result.spends[-1] >= market.minimums) & (market.minimums > 0))
-    return result.reward / best, until_broke(market) / best, spent, met, result.skips
+    kept = np.count_nonzero(spends[-1] - market.budgets <= np.maximum(0.02 * market.budgets, market.caps.max()))
+    return result.reward / best, until_broke(market) / best, spent, met, kept, result.skips
 
 
 @click.command()
@@ -300,27 +302,20 @@ def _figures(market: Market) -> tuple[float, ...]:
 @click.option("--seeds", type=click.IntRange(min=1), default=3, show_default=True)
 def main(names: tuple[str, ...], seeds: int) -> None:
     """Measure accounts' prices. With no markets named, all of them run."""
-    columns = (
-        "market",
-        "share of OPT",
-        "worst seed",
-        "with no prices",
-        "binding budgets spent",
-        "minimums met",
-        "unserved",
-    )
-    click.echo(f"| {' | '.join(columns)} |\n" + "|---" * len(columns) + "|")
+    click.echo("| market | share of OPT | no prices | binding budgets spent | promises kept |\n" + "|---" * 5 + "|")
     with threadpool_limits(1):
         for name in names or MARKETS:
             markets = [MARKETS[name](seed) for seed in range(seeds)]
-            shares, plain, spent, met, skips = np.transpose([_figures(market) for market in markets])
-            cells = [f"{figure:.3f}" for figure in (shares.mean(), shares.min(), plain.mean(), spent.mean())]
-            promises = sum(np.count_nonzero(market.minimums) for market in markets)
-            cells += [
-                f"{met.sum():.0f} of {promises}" if promises else "",
-                "" if markets[0].allow_skip else f"{skips.sum():.0f}",
-            ]
-            click.echo(f"| {name} | {' | '.join(cells)} |")
+            shares, plain, spent, met, kept, skips = np.transpose([_figures(market) for market in markets])
+            promises = ""
+            if minimums := sum(np.count_nonzero(market.minimums) for market in markets):
+                promises = f"{met.sum():.0f} of {minimums} minimums"
+            elif markets[0].expected_holds:
+                promises = f"{kept.sum():.0f} of {seeds * len(markets[0].budgets)} soft budgets"
+            elif not markets[0].allow_skip:
+                promises = f"{skips.sum():.0f} rounds unserved"
+            share = f"{shares.mean():.3f} ({shares.min():.3f})"
+            click.echo(f"| {name} | {share} | {plain.mean():.3f} | {spent.mean():.1%} | {promises} |")
 
 
 if __name__ == "__main__":

@@ -95,7 +95,7 @@ class Payers(NamedTuple):
     pending: Floats  # (A,) those of them whose consumption is still unknown
     rounds: Floats  # (A,) the campaign's rounds, within the account's flight, since `memory` was stored
     memory: Floats  # (A, ACCOUNT_MEMORY, d) as it was last stored; all 0 for a new account
-    horizon: float = math.inf  # the rounds left of the campaign's horizon. Fewer `rounds_left` are only a forecast.
+    horizon: float  # the rounds left of the campaign's horizon, or inf. Fewer `rounds_left` are only a forecast.
 
 
 class Offers(Struct, frozen=True):

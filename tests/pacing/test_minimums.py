@@ -63,6 +63,6 @@ def test_minimums_are_delivered_within_their_flights():
 
 def test_a_month_of_waves_day_parts_and_a_collapse_meets_every_minimum_and_spends_the_budgets_that_bind():
     market = markets.month(0, 6_000, 12, funding=0.5)
-    spends, binding = markets.play(market).spends[-1], market.optimum().binding
+    spends, binding = markets.play(market).spends[-1], market.optimum().binding[0]
     assert (spends >= market.minimums).all()
     assert binding.any() and spends[binding].sum() > 0.97 * market.budgets[binding].sum()

@@ -152,6 +152,7 @@ class Roster:
             pending=table["pending"],
             rounds=(moment.round - table["round"]) * in_flight,
             memory=table["memory"],
+            horizon=float(max(moment.schedule.horizon - moment.round, 0)),
         )
         active = known & (starts_at <= now) & (now < ends_at)
         return Named(ids, payers, known, active, table["room"], table["unspent"], table)
