@@ -22,10 +22,11 @@ MAY_IMPORT = {
     "schema": {"features"},
     "monitor": {"budgets", "schema"},
     "store": {"budgets", "model", "policy", "schema", "errors"},
-    "engine": PURE | {"core", "monitor", "store", "schema", "errors"},
+    "archive": {"budgets", "store", "errors"},
+    "engine": PURE | {"archive", "core", "monitor", "store", "schema", "errors"},
     "simulation": PURE | {"core", "schema", "errors"},
     "replay": PURE | {"core", "schema", "errors", "simulation"},
-    "api": {"engine", "store", "schema", "errors", "settings", "logs"},
+    "api": {"archive", "engine", "store", "schema", "errors", "settings", "logs"},
 }
 
 

@@ -6,6 +6,7 @@ import click
 
 from haversack.commands.demo import demo
 from haversack.commands.keys import keys
+from haversack.commands.log import save_log
 from haversack.commands.replay import replay
 from haversack.commands.serve import serve
 from haversack.commands.simulate import simulate
@@ -24,7 +25,7 @@ class _Commands(click.Group):
 
 @click.group(
     cls=_Commands,
-    commands=[serve, status, keys, demo, simulate, replay, export_campaign, import_campaign],
+    commands=[serve, status, keys, demo, simulate, replay, save_log, export_campaign, import_campaign],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 120},
 )
 @click.version_option(package_name="haversack")

@@ -9,6 +9,8 @@ import msgspec
 from haversack.errors import SetupError
 
 CACHE_MIB = 384
+ARCHIVE_GIB = 20.0
+GIB_RANGE = click.FloatRange(0, min_open=True)
 
 
 class Keys(msgspec.Struct, frozen=True):
@@ -36,6 +38,8 @@ class Settings(msgspec.Struct, frozen=True):
     log_json: bool = False
     cache_mib: int = CACHE_MIB
     allow_lost_writes: bool = False
+    archive_url: str | None = None
+    archive_gib: float = ARCHIVE_GIB
 
     @classmethod
     def from_environment(cls) -> Self:
@@ -47,8 +51,12 @@ class Settings(msgspec.Struct, frozen=True):
             for name in ("NO_AUTH", "LOG_JSON", "ALLOW_LOST_WRITES")
         )
         cache_mib = click.IntRange(1)(os.environ.get("HAVERSACK_CACHE_MIB") or CACHE_MIB)
-        return cls(url, replicas, Keys.from_environment(), no_auth, log_json, cache_mib, allow_lost_writes)
+        archive = (
+            os.environ.get("HAVERSACK_ARCHIVE_URL"),
+            GIB_RANGE(os.environ.get("HAVERSACK_ARCHIVE_GIB") or ARCHIVE_GIB),
+        )
+        return cls(url, replicas, Keys.from_environment(), no_auth, log_json, cache_mib, allow_lost_writes, *archive)
 
     def __repr__(self) -> str:
-        """The URL may hold a password."""
+        """The URLs may hold passwords."""
         return "Settings(…)"

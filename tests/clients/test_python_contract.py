@@ -19,7 +19,8 @@ PACKAGE = Path(haversack_client.__file__).parent
 METHODS = """account account_delivery accounts add_observations arm arm_delivery arms campaign campaigns
     change_account change_arm change_campaign changes charge create_accounts create_campaign create_key decide
     decide_batch delete_account delete_arm delete_campaign delete_key feedback feedback_batch forget frontier health
-    history keys lift log me metrics model readiness statement statement_csv status statuses store_arms"""
+    history keys lift log me metrics model readiness restart_lift statement statement_csv status statuses
+    store_arms"""
 NAMES = """AccessError AsyncClient Client ConflictError HaversackError InvalidError NotFoundError ServiceError
     UnavailableError types"""
 TYPES = """Account AccountChange AccountOrder AccountResource AccountSettings Amounts Arm ArmExplanation ArmHistory
@@ -32,6 +33,7 @@ TYPES = """Account AccountChange AccountOrder AccountResource AccountSettings Am
 # Only creating, exporting, importing, charges and the calls on keys raise these.
 NEVER_IN_A_BATCH = {
     "conflicting_charge",
+    "no_archive",
     "account_exists",
     "campaign_exists",
     "export_ended",
@@ -79,6 +81,7 @@ def test_it_calls_every_route_of_the_document(document, proxy):
             call()
         next(client.campaigns())
         next(client.log(campaign))
+        client.restart_lift(campaign)
         client.frontier(campaign, "usd")
         client.create_accounts(campaign, [{"id": "acme"}])
         next(client.accounts(campaign))

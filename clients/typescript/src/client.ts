@@ -4,7 +4,7 @@ import { type HaversackError, ServiceError } from "./errors.js";
 import { BatchingConnection } from "./batching.js";
 import type * as Api from "./generated.js";
 import { Call } from "./retries.js";
-import type { AccountQuery, ArmQuery, ChangeOptions, Fallback, Id, StatementQuery } from "./values.js";
+import type { AccountQuery, ArmQuery, ChangeOptions, Fallback, Id, LogQuery, StatementQuery } from "./values.js";
 import { withPackedVectors } from "./vectors.js";
 import { accountPath, armPath, campaignPath, changePath, encode, keyPath, queryOf } from "./wire.js";
 
@@ -198,6 +198,11 @@ export class Client {
     return this.#call().json("GET", campaignPath(campaign, "/lift"));
   }
 
+  /** Start that comparison afresh. */
+  async restartLift(campaign: Id): Promise<void> {
+    await this.#call().json("DELETE", campaignPath(campaign, "/lift"));
+  }
+
   /** What a smaller or larger budget of this resource would be expected to spend and earn. */
   async frontier(campaign: Id, resource: string): Promise<Api.Frontier> {
     return this.#call().json("GET", campaignPath(campaign, `/frontier?${new URLSearchParams({ resource })}`));
@@ -226,8 +231,8 @@ export class Client {
   }
 
   /** The decision log's pages, from an earlier `resume_cursor` on. A page's `missed` counts the gap before it. */
-  async *log(campaign: Id, { cursor }: { cursor?: string | undefined } = {}): AsyncGenerator<Api.LogPage, void> {
-    yield* this.#pages<Api.LogPage>(campaignPath(campaign, "/log"), { cursor: cursor ?? "", limit: `${LOG_PAGE}` });
+  async *log(campaign: Id, query: LogQuery = {}): AsyncGenerator<Api.LogPage, void> {
+    yield* this.#pages<Api.LogPage>(campaignPath(campaign, "/log"), { ...query, limit: LOG_PAGE });
   }
 
   /** Who changed what, newest first, fetched a page at a time. */
@@ -279,8 +284,8 @@ export class Client {
     return new Call(this.#connection, this.#deadlineMs);
   }
 
-  async *#pages<Page>(path: string, first: Record<string, string> = {}) {
-    const query = new URLSearchParams(first);
+  async *#pages<Page>(path: string, first: object = {}) {
+    const query = queryOf(first);
     for (;;) {
       const page = await this.#call().json<Page & { next_cursor: string | null }>("GET", `${path}?${query}`);
       yield page;

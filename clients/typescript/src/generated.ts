@@ -226,6 +226,16 @@ export interface ApiKeySettings {
    */
   accounts?: readonly string[] | null;
 }
+export interface ArchiveStatus {
+  /**
+   * The oldest moment that it covers.
+   */
+  since: string;
+  /**
+   * How long the oldest closed decision that it lacks has waited.
+   */
+  lag_s: number;
+}
 export interface ArmHistory {
   id: string;
   /**
@@ -304,9 +314,13 @@ export interface Campaign {
    */
   holdout: number;
   /**
-   * How long past its timeout a decision is remembered.
+   * How long past its timeout Redis remembers a decision.
    */
   retention_s: number;
+  /**
+   * How long the archive keeps it, and it takes feedback.
+   */
+  archive_days: number;
   /**
    * How many entries the decision log keeps.
    */
@@ -430,6 +444,7 @@ export interface CampaignChange {
    * For every decision that is still remembered.
    */
   retention_s?: number | null;
+  archive_days?: number | null;
   log_size?: number | null;
   frequency_caps?: readonly FrequencyCap[] | null;
   session_timeout_s?: number | null;
@@ -511,9 +526,13 @@ export interface CampaignSettings {
    */
   holdout?: number;
   /**
-   * How long past its timeout a decision is remembered.
+   * How long past its timeout Redis remembers a decision.
    */
   retention_s?: number;
+  /**
+   * How long the archive keeps it, and it takes feedback.
+   */
+  archive_days?: number;
   /**
    * How many entries the decision log keeps.
    */
@@ -964,6 +983,10 @@ export interface Status {
    * Calls that named an arm which is neither stored nor listed.
    */
   unknown_arms: number;
+  /**
+   * null if the service has none, or `archive_days` is 0.
+   */
+  archive: ArchiveStatus | null;
   warnings: StatusWarning[];
 }
 export interface DecideRequest {

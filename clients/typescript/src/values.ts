@@ -26,6 +26,15 @@ export interface AccountQuery {
   only?: AccountState | undefined;
 }
 
+/** With `account`, `from` or `to`, the pages come from the archive. */
+export interface LogQuery {
+  cursor?: string | undefined;
+  account?: Id | undefined;
+  from?: Time | undefined;
+  /** A date such as "2026-12-31" is included, and a time is not. */
+  to?: Time | undefined;
+}
+
 export interface StatementQuery {
   account?: Id | undefined;
   /** A local date, such as "2026-12-01". Both ends are included. */

@@ -27,8 +27,8 @@ test("public names are pinned", () => {
   assert.deepEqual(Object.keys(haversack), names.split(" "));
   const methods = `account accounts addObservations campaign campaigns changeAccount changeCampaign changes charge
     constructor createAccounts createCampaign createKey decide decideBatch deleteAccount deleteCampaign deleteKey
-    feedback feedbackBatch forget frontier health history keys lift log me metrics model readiness statement
-    statementCsv status statuses`;
+    feedback feedbackBatch forget frontier health history keys lift log me metrics model readiness restartLift
+    statement statementCsv status statuses`;
   assert.deepEqual(Object.getOwnPropertyNames(Client.prototype).sort(), methods.split(/\s+/));
 });
 
@@ -47,6 +47,8 @@ test("a campaign runs from creation to deletion, over every route of the OpenAPI
   assert.equal((await client.model(campaign)).gram.length, 2);
   assert.equal((await client.log(campaign).next()).value.entries[0].decision_id, decision_id);
   assert.equal((await client.decideBatch([{ campaign, arms, count: 2 }]))[0].slots.length, 2);
+  await client.restartLift(campaign);
+  await assert.rejects(client.log(campaign, { from: new Date(0) }).next(), { code: "no_archive" });
   assert.equal((await client.lift(campaign)).holdout.rounds, 0);
   assert.equal((await client.frontier(campaign, "usd")).resource, "usd");
   assert.equal((await client.forget(campaign)).id, campaign);

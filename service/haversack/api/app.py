@@ -2,7 +2,7 @@
 
 import asyncio
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager, suppress
+from contextlib import asynccontextmanager
 from functools import cache
 from importlib.metadata import version
 
@@ -28,11 +28,13 @@ from haversack.store.api_keys import ApiKeys
 def create_app(settings: Settings, engine: Engine) -> FastAPI:
     @asynccontextmanager
     async def lifespan(_app: FastAPI) -> AsyncIterator[None]:
-        expiry = asyncio.create_task(expire_forever(engine))
+        chores = [asyncio.create_task(expire_forever(engine))]
+        if engine.archiver:
+            chores.append(asyncio.create_task(engine.archiver.run_forever()))
         yield
-        expiry.cancel()
-        with suppress(asyncio.CancelledError):
-            await expiry
+        for chore in chores:
+            chore.cancel()
+        await asyncio.wait(chores)
         await engine.close()
 
     app = FastAPIOffline(

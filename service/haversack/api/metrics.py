@@ -10,6 +10,7 @@ from prometheus_client.core import GaugeMetricFamily, Metric
 from prometheus_client.multiprocess import MultiProcessCollector
 from prometheus_client.registry import Collector
 
+from haversack.archive.archive import Archive
 from haversack.errors import HaversackError
 from haversack.schema.decisions import Reason
 from haversack.schema.status import Status
@@ -73,12 +74,16 @@ class Metrics:
     def count_feedback(self, answers: list[Any]) -> None:
         _count(self._feedback, ["error" if isinstance(answer, HaversackError) else answer.status for answer in answers])
 
-    def render(self, campaigns: list[Status] | None, *, truncated: bool) -> bytes:
+    def render(self, campaigns: list[Status] | None, archive: Archive | None, *, truncated: bool) -> bytes:
         """`campaigns` is None when Redis is away."""
         traffic: Collector = self._registry
         if "PROMETHEUS_MULTIPROC_DIR" in os.environ:
             traffic = MultiProcessCollector(None)  # type: ignore[no-untyped-call]
-        return generate_latest(_Families([*traffic.collect(), *_campaign_gauges(campaigns, truncated)]))
+        gauges = [
+            *_campaign_gauges(campaigns, truncated),
+            *(_archive_gauges(archive, campaigns or []) if archive else ()),
+        ]
+        return generate_latest(_Families([*traffic.collect(), *gauges]))
 
 
 def _count(series: Callable[[str], Counter], labels: list[str]) -> None:
@@ -143,3 +148,14 @@ def _account_gauges(statuses: list[Status]) -> Iterator[Metric]:
         for code, count in status.account_warnings.items():
             by_code.add_metric([status.id, code], count)
     yield from (at_risk, by_code)
+
+
+def _archive_gauges(archive: Archive, statuses: list[Status]) -> Iterator[Metric]:
+    yield GaugeMetricFamily("haversack_archive_bytes", "The archive's size, as last measured.", archive.bytes)
+    yield GaugeMetricFamily("haversack_archive_limit_bytes", "Past this its oldest days go.", archive.most_bytes)
+    description = "How long the oldest closed decision that the archive lacks has waited."
+    lag = GaugeMetricFamily("haversack_campaign_archive_lag_seconds", description, labels=["campaign"])
+    for status in statuses:
+        if status.archive:
+            lag.add_metric([status.id], status.archive.lag_s)
+    yield lag

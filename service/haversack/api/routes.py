@@ -11,13 +11,14 @@ from pydantic import ValidationError
 from starlette.responses import PlainTextResponse
 
 from haversack.api.metrics import MAX_CAMPAIGNS
-from haversack.api.parameters import AppCaller, AppEngine, CampaignId, Cursor, DryRun, Limit
+from haversack.api.parameters import AccountFilter, AppCaller, AppEngine, CampaignId, Cursor, DryRun, Limit
 from haversack.api.parsing import Parser
 from haversack.api.permissions import Caller
 from haversack.api.responses import invalid, json_response
 from haversack.engine.admin import campaigns, changes
 from haversack.engine.admin.observations import observe
 from haversack.engine.reports import status, worth
+from haversack.engine.reports.archived_log import LogFilter, archived_page
 from haversack.engine.reports.changes import change_page
 from haversack.engine.reports.history import history
 from haversack.engine.reports.log import log_page
@@ -27,6 +28,7 @@ from haversack.errors import SetupError, UnavailableError
 from haversack.schema.campaign import Campaign, CampaignChange, CampaignPage, CampaignSettings, Forget
 from haversack.schema.changes import ChangePage
 from haversack.schema.decisions import ObservationsRequest
+from haversack.schema.fields import DateOrTime
 from haversack.schema.status import Health, History, Model, ModelByArm, Status, StatusPage
 from haversack.schema.worth import Frontier, Lift
 
@@ -139,6 +141,12 @@ async def read_lift(engine: AppEngine, campaign: CampaignId) -> Lift:
     return await worth.lift(engine, campaign)
 
 
+@router.delete("/campaigns/{id}/lift", status_code=204, tags=["status"])
+async def restart_lift(engine: AppEngine, campaign: CampaignId) -> None:
+    """Start the comparison afresh. Later feedback for earlier rounds stays out of it."""
+    await changes.restart_lift(engine, campaign)
+
+
 @router.get("/campaigns/{id}/frontier", tags=["status"])
 async def read_frontier(
     engine: AppEngine,
@@ -153,11 +161,17 @@ async def read_frontier(
 async def read_log(
     engine: AppEngine,
     campaign: CampaignId,
-    cursor: Annotated[str, Query(pattern=r"^[0-9]{0,15}$", description="A cursor from an earlier page.")] = "",
+    cursor: Annotated[str, Query(max_length=128, description="A cursor from an earlier page.")] = "",
     limit: Limit = 100,
+    account: AccountFilter = None,
+    start: Annotated[DateOrTime | None, Query(alias="from", description="In the campaign's zone by default.")] = None,
+    end: Annotated[DateOrTime | None, Query(alias="to", description="A date is included, and a time is not.")] = None,
 ) -> Response:
-    """Decisions with their outcomes and probabilities, in the order in which they closed."""
-    return json_response(await log_page(engine, campaign, int(cursor or 0), limit))
+    """Decisions with their outcomes and probabilities: the newest, in the order in which they closed, or with
+    `account`, `from` or `to` those of the archive, in the order in which they were made."""
+    if any(wanted := LogFilter(account, start, end)):
+        return json_response(await archived_page(engine, campaign, wanted, cursor, limit))
+    return json_response(await log_page(engine, campaign, cursor, limit))
 
 
 @router.get("/healthz", tags=["health"])
@@ -184,5 +198,5 @@ async def read_metrics(engine: AppEngine, request: Request) -> Response:
             statuses += found
     except (UnavailableError, SetupError):
         statuses = None
-    text = await asyncio.to_thread(request.app.state.metrics.render, statuses, truncated=bool(cursor))
+    text = await asyncio.to_thread(request.app.state.metrics.render, statuses, engine.archive, truncated=bool(cursor))
     return Response(text, media_type=CONTENT_TYPE_PLAIN_0_0_4)

@@ -7,6 +7,7 @@ from fastapi import FastAPI
 from threadpoolctl import threadpool_limits
 
 from haversack.api.app import create_app
+from haversack.archive.archive import Archive
 from haversack.engine.worker import Engine
 from haversack.logs import configure_logs
 from haversack.settings import Settings
@@ -18,7 +19,8 @@ def create_worker(settings: Settings | None = None) -> FastAPI:
     settings = settings or Settings.from_environment()
     configure_logs(as_json=settings.log_json)
     store = Store(settings.redis_url, replicas=settings.wait_replicas, allow_lost_writes=settings.allow_lost_writes)
-    app = create_app(settings, Engine(store, settings.cache_mib))
+    archive = Archive(settings.archive_url, settings.archive_gib) if settings.archive_url else None
+    app = create_app(settings, Engine(store, settings.cache_mib, archive))
     # Workers are the way to use more cores; BLAS threads would only fight them.
     threadpool_limits(1)
     # After each system call the event loop must win the interpreter back from a planning thread, by default in 5 ms.

@@ -19,7 +19,7 @@ import click
 from haversack.commands import options
 from haversack.errors import SetupError, UnavailableError
 from haversack.logs import configure_logs
-from haversack.settings import CACHE_MIB, Keys, Settings
+from haversack.settings import ARCHIVE_GIB, CACHE_MIB, GIB_RANGE, Keys, Settings
 
 log = logging.getLogger(__name__)
 
@@ -47,6 +47,14 @@ class _Port(click.Option):
 @option("--workers", envvar="HAVERSACK_WORKERS", type=click.IntRange(1), default=1, help="Processes; one per core.")
 @options.redis_url
 @options.data_dir
+@options.archive_url
+@option(
+    "--archive-gib",
+    envvar="HAVERSACK_ARCHIVE_GIB",
+    type=GIB_RANGE,
+    default=ARCHIVE_GIB,
+    help="Past this size the archive's oldest days go.",
+)
 @option(
     "--wait-replicas",
     envvar="HAVERSACK_WAIT_REPLICAS",
@@ -85,6 +93,8 @@ def serve(
     workers: int,
     redis_url: str | None,
     data_dir: Path,
+    archive_url: str | None,
+    archive_gib: float,
     wait_replicas: int,
     allow_lost_writes: bool,
     cache_mib: int,
@@ -117,8 +127,13 @@ def serve(
                 "Set HAVERSACK_ADMIN_KEYS, or pass --no-auth"
             )
         url = redis_url or stack.enter_context(embedded_server(data_dir))
-        settings = Settings(url, wait_replicas, keys, no_auth, log_json, cache_mib, allow_lost_writes)
+        archive_url = options.archive_at(archive_url, redis_url, data_dir)
+        settings = Settings(
+            url, wait_replicas, keys, no_auth, log_json, cache_mib, allow_lost_writes, archive_url, archive_gib
+        )
         asyncio.run(_check_redis(url, wait_replicas, allow_lost_writes))
+        if archive_url:
+            _check_archive(archive_url)
         listener = stack.enter_context(_listen(family, address))
         if workers > 1:
             os.environ["PROMETHEUS_MULTIPROC_DIR"] = stack.enter_context(tempfile.TemporaryDirectory())
@@ -196,3 +211,13 @@ async def _check_redis(url: str, replicas: int, allow_lost_writes: bool) -> None
         await store.close()
     for warning in sorted(store.client.warnings):
         log.warning(warning)
+
+
+def _check_archive(url: str) -> None:
+    """As with Redis, only wrong settings stop the start."""
+    from haversack.archive.tables import Tables
+
+    try:
+        Tables(url).connection.close()
+    except UnavailableError as error:
+        log.warning("%s; closed decisions wait in Redis until it is", error.message)

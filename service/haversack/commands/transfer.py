@@ -2,6 +2,7 @@
 
 import asyncio
 import re
+import secrets
 import signal
 import sys
 from collections.abc import Awaitable, Callable
@@ -15,18 +16,26 @@ from haversack.commands import options
 from haversack.errors import NotFoundError, SetupError, UnreadableError
 
 if TYPE_CHECKING:
+    from haversack.archive.tables import Tables
     from haversack.store.store import Store
+
+no_archive_option = click.option("--no-archive", is_flag=True, help="Leave out the decisions that Redis has forgotten.")
 
 
 @click.command("export")
 @click.argument("campaign", metavar="ID")
 @options.redis_url
 @options.data_dir
-def export_campaign(campaign: str, redis_url: str | None, data_dir: Path) -> None:
+@options.archive_url
+@no_archive_option
+def export_campaign(
+    campaign: str, redis_url: str | None, data_dir: Path, archive_url: str | None, no_archive: bool
+) -> None:
     """Write a campaign's whole state to standard output.
 
-    The state is that of one moment, with pending decisions and their holds. The campaign goes on serving.
+    The state is that of one moment, with pending decisions, statements and the archive. The campaign goes on serving.
     """
+    from haversack.archive.transfer import with_archived
     from haversack.schema.fields import CAMPAIGN_ID
     from haversack.store.transfer.archive import write_archive
     from haversack.store.transfer.exporting import export_pages
@@ -36,14 +45,14 @@ def export_campaign(campaign: str, redis_url: str | None, data_dir: Path) -> Non
     if not redis_url and not (data_dir / "appendonlydir").exists():
         raise SetupError(f"there is no data in {data_dir.resolve()}. Pass the service's --data-dir or --redis-url")
 
-    async def export(store: "Store") -> None:
+    async def export(store: "Store", tables: "Tables | None") -> None:
         async with aclosing(export_pages(store, campaign)) as pages:
             try:
-                await write_archive(campaign, pages, sys.stdout.buffer)
+                await write_archive(campaign, with_archived(pages, tables, rows=not no_archive), sys.stdout.buffer)
             except OSError as error:
                 raise SetupError(f"cannot write the export: {error.strerror}") from None
 
-    _run(export, redis_url, data_dir)
+    _run(export, redis_url, data_dir, options.archive_at(archive_url, redis_url, data_dir))
 
 
 @click.command("import")
@@ -53,21 +62,41 @@ def export_campaign(campaign: str, redis_url: str | None, data_dir: Path) -> Non
 )
 @options.redis_url
 @options.data_dir
-def import_campaign(file: BinaryIO, replace: bool, redis_url: str | None, data_dir: Path) -> None:
+@options.archive_url
+@no_archive_option
+def import_campaign(
+    file: BinaryIO, replace: bool, redis_url: str | None, data_dir: Path, archive_url: str | None, no_archive: bool
+) -> None:
     """Restore a campaign from an export.
 
     FILE may be gzipped; - is standard input. The campaign appears whole or not at all.
     """
+    from haversack.archive.transfer import ArchiveImport, remove_unused
+    from haversack.archive.upkeep import owner_in
     from haversack.store.transfer.archive import Archive
     from haversack.store.transfer.importing import import_pages
 
-    archive = Archive(file)
-    _run(
-        lambda store: import_pages(store, archive.campaign, archive, replace=replace, check=check_it_opens),
-        redis_url,
-        data_dir,
-    )
-    click.echo(f"imported campaign {archive.campaign}")
+    exported, instance = Archive(file), secrets.token_hex(8)
+    archive_url = options.archive_at(archive_url, redis_url, data_dir)
+
+    async def import_(store: "Store", tables: "Tables | None") -> None:
+        rows = ArchiveImport(store, None if no_archive else tables, instance)
+        replaced = await owner_in(store, exported.campaign)
+        try:
+            pages = rows.take_rows(exported)
+            await import_pages(
+                store, exported.campaign, pages, replace=replace, instance=instance, check=check_it_opens
+            )
+        finally:
+            if archive_url:
+                await remove_unused(store, archive_url, [replaced, rows.owner])
+        if rows.left_out and not no_archive:
+            click.echo(
+                f"{rows.left_out:,} archived decisions were left out, since no --archive-url was given", err=True
+            )
+
+    _run(import_, redis_url, data_dir, archive_url)
+    click.echo(f"imported campaign {exported.campaign}")
 
 
 def check_it_opens(fields: dict[bytes, bytes]) -> None:
@@ -87,15 +116,24 @@ def check_it_opens(fields: dict[bytes, bytes]) -> None:
         raise UnreadableError("unreadable_export", message) from error
 
 
-def _run(job: Callable[["Store"], Awaitable[None]], redis_url: str | None, data_dir: Path) -> None:
+def _run(
+    job: Callable[["Store", "Tables | None"], Awaitable[None]],
+    redis_url: str | None,
+    data_dir: Path,
+    archive_url: str | None,
+) -> None:
+    from haversack.archive.tables import Tables
     from haversack.store.connection.embedded import shared_server
     from haversack.store.store import Store
 
     async def with_store(url: str) -> None:
-        store = Store(url)
+        tables, store = Tables(archive_url) if archive_url else None, Store(url)
+        store.has_archive = tables is not None
         try:
-            await job(store)
+            await job(store, tables)
         finally:
+            if tables:
+                tables.connection.close()
             await store.close()
 
     with ExitStack() as stack:

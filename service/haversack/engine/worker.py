@@ -8,6 +8,8 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
+from haversack.archive.archive import Archive
+from haversack.engine.background.archiving import Archiver
 from haversack.engine.requests.queue import CampaignQueue
 from haversack.engine.requests.tickets import Hear, Ticket, Waiting
 from haversack.engine.thrashing import ThrashDetector
@@ -28,8 +30,10 @@ TURNED_AWAY = UnavailableError("overloaded", "the service has more requests wait
 
 
 class Engine:
-    def __init__(self, store: Store, cache_mib: int) -> None:
+    def __init__(self, store: Store, cache_mib: int, archive: Archive | None = None) -> None:
         self.store, self.cache_bytes = store, cache_mib << 20
+        self.archive, self.archiver = archive, Archiver(store, archive) if archive else None
+        store.has_archive = archive is not None
         self._queues: OrderedDict[str, CampaignQueue] = OrderedDict()  # least recently used first
         self._sizes: dict[str, int] = {}
         self._size = 0
@@ -83,7 +87,7 @@ class Engine:
             self._queues.move_to_end(campaign)
         else:
             self._thrashing.note_load(campaign)
-            self._queues[campaign] = CampaignQueue(self.ledger(campaign), self.cache_bytes, self._resize)
+            self._queues[campaign] = CampaignQueue(self.ledger(campaign), self.cache_bytes, self.archive, self._resize)
         return self._queues[campaign]
 
     def has_loaded(self, campaign: str) -> bool:
@@ -102,6 +106,8 @@ class Engine:
     async def close(self) -> None:
         await self.finish_work()
         await self.store.close()
+        if self.archive:
+            await self.archive.aclose()
 
     def _answered(self, hear: Hear, answers: list[Any]) -> None:
         self._waiting -= len(answers)

@@ -35,6 +35,7 @@ Timeout = Annotated[Number, Field(gt=0, le=limits.MAX_SECONDS)]
 OnTimeout = Literal["charge", "release"]
 Reward = Annotated[Number, Field(ge=-limits.MAX_MAGNITUDE, le=limits.MAX_MAGNITUDE)]
 Retention = Annotated[Number, Field(ge=0, le=limits.MAX_SECONDS)]
+ArchiveDays = Annotated[int, Field(strict=True, ge=0, le=limits.MAX_ARCHIVE_DAYS), Whole]
 LogSize = Annotated[int, Field(strict=True, ge=0, le=limits.MAX_LOG_SIZE), Whole]
 
 
@@ -115,7 +116,8 @@ class CampaignSettings(Settings):
         default=0.0, description="With null, a reward that is never reported teaches nothing."
     )
     holdout: Share = Field(default=0.0, description="The share of rounds with a `baseline` in which that is played.")
-    retention_s: Retention = Field(default=3600.0, description="How long past its timeout a decision is remembered.")
+    retention_s: Retention = Field(default=3600.0, description="How long past its timeout Redis remembers a decision.")
+    archive_days: ArchiveDays = Field(default=90, description="How long the archive keeps it, and it takes feedback.")
     log_size: LogSize = Field(default=10_000, description="How many entries the decision log keeps.")
     frequency_caps: FrequencyCaps = Field(default=[], description="Each arm is counted by itself.")
     session_timeout_s: Timeout = Field(default=1800.0, description="A session ends after this long with no call.")
@@ -241,6 +243,7 @@ class CampaignChange(Settings):
     on_timeout: OnTimeout | None = Field(default=None, description="For pending decisions too.")
     default_reward: Reward | None = Field(default=None, description="For pending decisions too.")
     retention_s: Retention | None = Field(default=None, description="For every decision that is still remembered.")
+    archive_days: ArchiveDays | None = None
     log_size: LogSize | None = None
     frequency_caps: FrequencyCaps | None = None
     session_timeout_s: Timeout | None = None

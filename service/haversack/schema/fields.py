@@ -1,7 +1,7 @@
 """The kinds of value that settings are made of."""
 
 import re
-from datetime import datetime, timedelta
+from datetime import date, datetime, timedelta
 from typing import Annotated, Any
 from zoneinfo import ZoneInfo
 
@@ -69,6 +69,13 @@ def _more_than_a_date(value: Any) -> Any:
     raise ValueError(f"needs a time: '{following}T00:00' includes {value}, and '{value}T00:00' ends before it")
 
 
+def _date_or_time(text: str) -> date:
+    try:
+        return date.fromisoformat(text) if len(text) <= len("2026-12-01") else datetime.fromisoformat(text)
+    except ValueError:
+        raise ValueError("must be like 2026-12-01 or 2026-12-01T08:00:00Z; in a URL, write + as %2B") from None
+
+
 def refuse_fixed(given: Any, at_creation: type[Settings], changeable: type[Settings], path: str = "") -> Any:
     for name in given if isinstance(given, dict) else ():
         if name in at_creation.model_fields and name not in changeable.model_fields:
@@ -98,6 +105,7 @@ Amount = Annotated[Number, Field(ge=0, le=limits.MAX_AMOUNT)]
 Share = Annotated[Number, Field(ge=0, le=1)]
 Flag = Annotated[bool, Field(strict=True)]
 Time = Annotated[datetime, AfterValidator(_plausible_year)]
+DateOrTime = Annotated[datetime | date, BeforeValidator(_date_or_time)]
 End = Annotated[Time, BeforeValidator(_more_than_a_date)]
 Whole = BeforeValidator(_whole_float_as_integer)
 Horizon = Annotated[int, Field(strict=True, ge=1, le=limits.MAX_HORIZON), Whole]

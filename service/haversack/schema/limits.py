@@ -21,6 +21,8 @@ MAX_TEXT = 8_192  # characters in a feature's value, which is stored with the de
 MAX_EXPLAINED = 20_000  # arms in one call, each of which takes about 1 kB until the call is answered
 MAX_HORIZON = 10**15
 MAX_SECONDS = 366 * 86_400
+MAX_ARCHIVE_DAYS = 3_660
+MAX_UNARCHIVED = 1_000_000  # closed decisions of one campaign that wait in Redis; past this no more are made
 MAX_LOG_SIZE = 10_000_000
 
 # Whole parts of amounts must stay exact in Lua's doubles, with room for sums.

@@ -40,6 +40,11 @@ class FeedbackStatus(BaseModel):
     mean_lag_s: float | None
 
 
+class ArchiveStatus(BaseModel):
+    since: datetime = Field(description="The oldest moment that it covers.")
+    lag_s: float = Field(description="How long the oldest closed decision that it lacks has waited.")
+
+
 class Status(BaseModel):
     id: str
     phase: Phase
@@ -68,6 +73,7 @@ class Status(BaseModel):
     unknown_accounts: int = Field(description="Calls that named an account which does not exist.")
     arms: int = Field(description="How many are stored.")
     unknown_arms: int = Field(description="Calls that named an arm which is neither stored nor listed.")
+    archive: ArchiveStatus | None = Field(description="null if the service has none, or `archive_days` is 0.")
     warnings: list[StatusWarning]
 
 

@@ -29,6 +29,8 @@ class Store:
         self.clock = clock
         self.redis_clock = RedisClock()
         self.migrations: dict[str, asyncio.Task[None]] = {}  # those under way, by campaign
+        self.has_archive = False
+        self.unarchived: dict[str, None] = {}  # campaigns whose decisions wait for it, in order
         is_sharded = address.mode == "cluster"
         self.schedule = (
             ClusterSchedule(self.client, clock, self.now) if is_sharded else ExpirySchedule(self.client, clock)

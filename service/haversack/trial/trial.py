@@ -66,6 +66,10 @@ class Trial:
         self._next_serial = 0
         self._clusters: Clusters | None = None  # from the first session on
 
+    def restart(self) -> None:
+        """The next serial stays, so news of earlier plays falls before the first bucket and is left out."""
+        self._buckets, self._clusters = Buckets.zeros(0, self._outcomes), None
+
     def decided(self, time: float, rounds: Sequence[TrialRound]) -> None:
         """Take in rounds that had a baseline, in their order."""
         buckets, taken = self._buckets, 0

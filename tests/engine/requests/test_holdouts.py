@@ -99,3 +99,19 @@ def test_the_frontier_rises_with_the_budget(clocked):
     assert points[3]["budget"] == pytest.approx(campaign.books()["remaining"])
     assert points[5]["reward"] == pytest.approx(2 * points[3]["reward"], rel=0.1)
     assert "'eur'" in error_of(clocked.api.get(path, params={"resource": "eur"}), 422)
+
+
+def test_deleting_the_lift_starts_it_afresh_without_earlier_rounds(new_campaign, second_service):
+    campaign = new_campaign(holdout=1, allow_skip=False)
+    other, path = campaign.through(second_service.api), f"{campaign.path}/lift"
+    reported, pending = (other.decide(baseline="a") for _ in range(2))
+    other.feedback(reported, reward=5, consumption={})
+    assert campaign.api.delete(path).status_code == 204
+
+    other.feedback(other.decide(baseline="a"), reward=1, consumption={})
+    other.feedback(pending, reward=7, consumption={})
+    other.feedback(reported, event="purchase", reward=9)
+    for api in (campaign.api, other.api):
+        lift = api.get(path).json()
+        assert (lift["holdout"]["rounds"], lift["holdout"]["reward"], lift["waiting"]) == (1, 1, 0)
+    assert campaign.status()["reward"] == 22

@@ -74,6 +74,11 @@ def lift(call: Call, campaign: types.Id) -> Steps[types.Lift]:
     return call.json("GET", campaign_path(campaign, "/lift"))
 
 
+def restart_lift(call: Call, campaign: types.Id) -> Steps[None]:
+    """Start that comparison afresh."""
+    return call.json("DELETE", campaign_path(campaign, "/lift"))
+
+
 def frontier(call: Call, campaign: types.Id, resource: str) -> Steps[types.Frontier]:
     """What a smaller or larger budget of this resource would be expected to spend and earn."""
     return call.json("GET", campaign_path(campaign, "/frontier"), query={"resource": resource})
@@ -106,8 +111,7 @@ def status_page(call: Call, cursor: str) -> Steps[Page[types.Status | ServiceErr
     return page["campaigns"] + broken, page["next_cursor"]
 
 
-def log_page(campaign: types.Id, call: Call, cursor: str) -> Steps[Page[types.LogPage]]:
-    page = yield from call.json(
-        "GET", campaign_path(campaign, "/log"), query={"cursor": cursor, "limit": str(LOG_PAGE)}
-    )
+def log_page(campaign: types.Id, filters: dict[str, str], call: Call, cursor: str) -> Steps[Page[types.LogPage]]:
+    query = filters | {"cursor": cursor, "limit": str(LOG_PAGE)}
+    page = yield from call.json("GET", campaign_path(campaign, "/log"), query=query)
     return [page], page["next_cursor"]

@@ -3,6 +3,7 @@
 import asyncio
 import time
 from collections.abc import AsyncIterator, Callable, Coroutine, Iterator
+from datetime import date
 from functools import partial, wraps
 from typing import Any, Concatenate, ParamSpec, Self
 
@@ -91,6 +92,7 @@ class Client(Connection[httpx.Client]):
     history = _blocking(_campaigns.history)
     model = _blocking(_campaigns.model)
     lift = _blocking(_campaigns.lift)
+    restart_lift = _blocking(_campaigns.restart_lift)
     frontier = _blocking(_campaigns.frontier)
     health = _blocking(_campaigns.health)
     readiness = _blocking(_campaigns.readiness)
@@ -134,9 +136,21 @@ class Client(Connection[httpx.Client]):
         """Every campaign's status, or an error for one whose state cannot be read."""
         return self._each(_campaigns.status_page, "")
 
-    def log(self, campaign: types.Id, *, cursor: str = "") -> Iterator[types.LogPage]:
-        """The decision log's pages, from an earlier `resume_cursor` on. A page's `missed` counts the gap before it."""
-        return self._each(partial(_campaigns.log_page, campaign), cursor)
+    def log(
+        self,
+        campaign: types.Id,
+        *,
+        cursor: str = "",
+        account: types.Id | None = None,
+        start: date | str | None = None,
+        end: date | str | None = None,
+    ) -> Iterator[types.LogPage]:
+        """The decision log's pages, from an earlier `resume_cursor` on. A page's `missed` counts the gap before it.
+
+        With `account`, `start` or `end` they come from the archive. As `end`, a date is included and a time is not.
+        """
+        filters = query_of(account=account, **{"from": start, "to": end})
+        return self._each(partial(_campaigns.log_page, campaign, filters), cursor)
 
     def close(self) -> None:
         self._http.close()
@@ -199,6 +213,7 @@ class AsyncClient(Connection[httpx.AsyncClient]):
     history = _awaitable(_campaigns.history)
     model = _awaitable(_campaigns.model)
     lift = _awaitable(_campaigns.lift)
+    restart_lift = _awaitable(_campaigns.restart_lift)
     frontier = _awaitable(_campaigns.frontier)
     health = _awaitable(_campaigns.health)
     readiness = _awaitable(_campaigns.readiness)
@@ -255,9 +270,18 @@ class AsyncClient(Connection[httpx.AsyncClient]):
         """See `Client.statuses`."""
         return self._each(_campaigns.status_page, "")
 
-    def log(self, campaign: types.Id, *, cursor: str = "") -> AsyncIterator[types.LogPage]:
+    def log(
+        self,
+        campaign: types.Id,
+        *,
+        cursor: str = "",
+        account: types.Id | None = None,
+        start: date | str | None = None,
+        end: date | str | None = None,
+    ) -> AsyncIterator[types.LogPage]:
         """See `Client.log`."""
-        return self._each(partial(_campaigns.log_page, campaign), cursor)
+        filters = query_of(account=account, **{"from": start, "to": end})
+        return self._each(partial(_campaigns.log_page, campaign, filters), cursor)
 
     async def aclose(self) -> None:
         await self._http.aclose()

@@ -11,6 +11,7 @@ from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
+from haversack.archive.upkeep import ask_for_review, owner_in, review
 from haversack.budgets.amounts import inexact
 from haversack.budgets.limits import new_tallies
 from haversack.engine.campaign.capacity import check_size
@@ -23,6 +24,8 @@ from haversack.schema.campaign import Campaign, CampaignSettings
 from haversack.schema.keys import IdPatterns
 from haversack.store.ledger.ledger import ChangedError
 from haversack.store.ledger.records import Books, Definition
+
+ARCHIVE_DELETE_S = 2.0
 
 Item = TypeVar("Item")
 
@@ -67,8 +70,14 @@ async def read(engine: Engine, campaign: str) -> Campaign:
 
 
 async def delete(engine: Engine, campaign: str) -> None:
+    owner = engine.archive and await owner_in(engine.store, engine.ledger(campaign).campaign)
     existed = await engine.store.delete(engine.ledger(campaign).campaign)
     engine.drop(campaign)
+    if engine.archive and owner:
+        with suppress(HaversackError):
+            await ask_for_review(engine.store, owner)
+        with suppress(HaversackError, TimeoutError):  # what takes longer is left to that review
+            await asyncio.wait_for(review(engine.store, engine.archive, owner), ARCHIVE_DELETE_S)
     if not existed:
         raise NotFoundError("unknown_campaign", f"there is no campaign {campaign!r}")
 

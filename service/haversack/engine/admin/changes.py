@@ -7,6 +7,8 @@ from typing import Any
 
 import msgspec
 
+from haversack.archive.rows import Owner
+from haversack.archive.upkeep import ask_for_review
 from haversack.budgets.accounts import Start
 from haversack.budgets.amounts import inexact
 from haversack.engine.admin.campaigns import describe, replan
@@ -45,6 +47,9 @@ async def change(engine: Engine, campaign: str, wanted: CampaignChange) -> Campa
     if wanted.model_fields_set & {"retention_s", "log_size"}:
         with suppress(HaversackError):  # expiry then comes within minutes
             await engine.store.schedule.announce(campaign, 0)
+    if engine.archive and Owner.of(after.definition).kept_days < Owner.of(before.definition).kept_days:
+        with suppress(HaversackError):  # the rows then go at the time that was set before
+            await ask_for_review(engine.store, Owner.of(after.definition))
     await replan(engine, campaign)
     described = describe(after.definition)
     if wanted.arms and (kept := [arm for arm in after.settings.arms or [] if arm not in set(wanted.arms)]):
@@ -85,6 +90,11 @@ async def forget(engine: Engine, campaign: str, wanted: Forget) -> Campaign:
             break
     await replan(engine, campaign)
     return describe(after.definition)
+
+
+async def restart_lift(engine: Engine, campaign: str) -> None:
+    await engine.ledger(campaign).restart_lift(change_entry("restart_lift", {}, {}))
+    await replan(engine, campaign)
 
 
 def _what_the_model_rests_on(setup: Setup) -> tuple[object, ...]:

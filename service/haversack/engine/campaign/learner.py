@@ -10,7 +10,7 @@ from haversack.engine.campaign.arm_history import ArmHistory
 from haversack.engine.campaign.setup import Setup
 from haversack.forecast.traffic import Traffic
 from haversack.policy.create import create_policy
-from haversack.store.ledger.events import News, Planned, Played, Settled, Warmed, unpack_event
+from haversack.store.ledger.events import LiftRestarted, News, Planned, Played, Settled, Warmed, unpack_event
 from haversack.store.ledger.packing import pack_state, unpack_state
 from haversack.store.ledger.records import Side
 from haversack.trial import Trial, TrialRound
@@ -63,6 +63,8 @@ class Learner:
                     self._fold_played(event)
                 case Settled():
                     self._fold_settled(event)
+                case LiftRestarted():
+                    self.trial.restart()
                 case Planned():
                     self.policy.adopt(unpack_state(event.plan))
                 case Warmed():

@@ -72,6 +72,7 @@ class Setup:
             default_reward=False if settings.default_reward is None else settings.default_reward,
             log_size=settings.log_size,
             timezone=settings.timezone,
+            archive_days=settings.archive_days,
             play_limits=self.play_limits,
             session_timeout=settings.session_timeout_s,
         )

@@ -1,13 +1,13 @@
 """The decision log: decisions joined with their outcomes, in the order in which they closed."""
 
-import math
+import re
 from datetime import UTC, datetime
-from typing import Any, Literal
+from typing import Any
 
 import msgspec
 import numpy as np
 
-from haversack.budgets.amounts import inexact, join
+from haversack.budgets.amounts import inexact
 from haversack.engine.admin.campaigns import describe
 from haversack.engine.campaign.learner import PLAY_HEAD
 from haversack.engine.campaign.setup import Setup
@@ -15,14 +15,18 @@ from haversack.engine.worker import Engine
 from haversack.errors import InvalidError
 from haversack.features.values import unpack_vector
 from haversack.schema.decisions import Arm, LogEntry, LogPage
-from haversack.store.ledger.records import PHASES, Amendment, Logged, Record, Side, Source
+from haversack.store.ledger.outcome import consumption_of, reward_of, status_of
+from haversack.store.ledger.records import PHASES, Record, Side
 
 PAGE_BYTES = 4 << 20
 
 _decode_offer = msgspec.json.Decoder(tuple[int, dict[str, Any] | None, list[Arm] | None]).decode
 
 
-async def log_page(engine: Engine, campaign: str, start: int, limit: int) -> LogPage:
+async def log_page(engine: Engine, campaign: str, cursor: str, limit: int) -> LogPage:
+    if not re.fullmatch(r"[0-9]{0,15}", cursor):
+        raise InvalidError("invalid_cursor", "cursor must come from a page that was read with no account, from or to")
+    start = int(cursor or 0)
     ledger = engine.ledger(campaign)
     definition = (await ledger.summary()).definition
     reply = await ledger.log(start, limit, PAGE_BYTES)
@@ -35,26 +39,22 @@ async def log_page(engine: Engine, campaign: str, start: int, limit: int) -> Log
     setup = Setup(definition)
     return LogPage(
         campaign=describe(definition).model_dump(mode="json"),
-        entries=[_entry(setup, logged) for logged in entries],
+        entries=[entry_of(setup, *logged) for logged in entries],
         missed=max(books.log.dropped - start, 0),
         next_cursor=str(end) if end < books.log.appended else None,
         resume_cursor=str(end),
     )
 
 
-def _entry(setup: Setup, logged: Logged) -> LogEntry:
-    record = Record.unpack(logged.record)
+def entry_of(setup: Setup, decision_id: bytes, packed: bytes) -> LogEntry:
+    record = Record.unpack(packed)
     count, context, arms = _decode_offer(record.offer) if record.offer else (1, None, _arms_from_play(setup, record))
     for arm in arms or []:
         arm.id = str(arm.id)
         if isinstance(arm.features, str):
             arm.features = np.frombuffer(unpack_vector(arm.features) or b"", "<f4").tolist()
-    parts: list[Record | Amendment] = [record, *(record.amendments or [])]
-    rewards = [float(part.reward) for part in parts if part.reward is not False]
-    used = [(0,) * len(setup.resources), *(join(part.consumption) for part in parts if part.consumption)]
-    status = _status(record, late=logged.late)
     return LogEntry(
-        decision_id=logged.id.decode(),
+        decision_id=decision_id.decode(),
         round=record.round,
         time=datetime.fromtimestamp(record.time, UTC),
         arm=record.arm.decode() if record.arm else None,
@@ -65,23 +65,13 @@ def _entry(setup: Setup, logged: Logged) -> LogEntry:
         count=count,
         context=context,
         arms=arms,
-        reward=math.fsum(rewards) if rewards or status in ("skipped", "cancelled") else None,
-        consumption=dict(zip(setup.resources, inexact(map(sum, zip(*used, strict=True))), strict=True)),
-        status=status,
+        reward=reward_of(record),
+        consumption=dict(zip(setup.resources, inexact(consumption_of(record, len(setup.resources))), strict=True)),
+        status=status_of(record),
         accounts=[account.decode() for account in record.accounts or []],
-        events=len(parts) - 1,
+        events=len(record.amendments or ()),
         holdout=record.side == Side.HOLDOUT,
     )
-
-
-def _status(record: Record, *, late: bool) -> Literal["reported", "timed_out", "late", "skipped", "cancelled"]:
-    if not record.arm:
-        return "skipped"
-    if record.reward_source == Source.CANCELLED:
-        return "cancelled"
-    if late:
-        return "late"
-    return "timed_out" if Source.ASSUMED in (record.reward_source, record.consumption_source) else "reported"
 
 
 def _arms_from_play(setup: Setup, record: Record) -> list[Arm]:

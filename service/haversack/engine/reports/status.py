@@ -1,6 +1,7 @@
 """A campaign's status."""
 
 import math
+from datetime import UTC, datetime
 from typing import get_args
 
 import msgspec
@@ -22,7 +23,7 @@ from haversack.monitor.payers import RiskCode
 from haversack.monitor.wording import nothing_fits
 from haversack.schema.decisions import Phase, Reason
 from haversack.schema.resources import ResourceStatus
-from haversack.schema.status import FeedbackStatus, Status, StatusWarning
+from haversack.schema.status import ArchiveStatus, FeedbackStatus, Status, StatusWarning
 from haversack.store.ledger.records import Books
 
 # A forecast moves with the clock, so the one stored at the last traffic serves only for this long.
@@ -33,7 +34,7 @@ async def status(engine: Engine, campaign: str, *, in_list: bool = False) -> Sta
     async with engine.queue(campaign).current() as replica:
         setup, books, standing = replica.setup, replica.books, replica.standing()
     accounts = await survey(engine, campaign, in_list=in_list) if books.accounts else Survey()
-    return _status(setup, books, standing, accounts)
+    return _status(setup, books, standing, accounts, _archive_status(engine, setup, books))
 
 
 async def listed_status(engine: Engine, campaign: str) -> Status:
@@ -42,7 +43,7 @@ async def listed_status(engine: Engine, campaign: str) -> Status:
         definition, books, outlook = await engine.ledger(campaign).summary()
         setup, accounts = Setup(definition), recent_survey(engine, definition) if books.accounts else Survey()
         if outlook and accounts and not _forecast_is_stale(setup, books):
-            return _status(setup, books, unpack_standing(outlook), accounts)
+            return _status(setup, books, unpack_standing(outlook), accounts, _archive_status(engine, setup, books))
     return await status(engine, campaign, in_list=True)
 
 
@@ -65,7 +66,18 @@ def _forecast_is_stale(setup: Setup, books: Books) -> bool:
     return is_timed and books.now > books.history_at + books.history_step + FORECAST_KEEPS_S
 
 
-def _status(setup: Setup, books: Books, standing: Standing, accounts: Survey) -> Status:
+def _archive_status(engine: Engine, setup: Setup, books: Books) -> ArchiveStatus | None:
+    """From Redis alone, so that it can be read while the database is away."""
+    if not (engine.archive and (days := setup.settings.archive_days)):
+        return None
+    since = max(setup.definition.created_at, books.now - days * 86_400, books.archive_since)
+    lag = max(books.now - books.unarchived_at, 0) if books.unarchived else 0
+    return ArchiveStatus(since=datetime.fromtimestamp(since, UTC), lag_s=lag)
+
+
+def _status(
+    setup: Setup, books: Books, standing: Standing, accounts: Survey, archive: ArchiveStatus | None = None
+) -> Status:
     settings, payer = setup.settings, campaign_payer(setup, books, standing)
     is_over, rounds_left = payer.is_over, payer.plan.rounds_left[Period.TOTAL]
     dates = setup.schedule.calendar.at(books.now)
@@ -109,6 +121,7 @@ def _status(setup: Setup, books: Books, standing: Standing, accounts: Survey) ->
         unknown_accounts=_noted(books, "unknown ").get("accounts", 0),
         arms=books.arms,
         unknown_arms=_noted(books, "unknown ").get("arms", 0),
+        archive=archive,
         warnings=[],
     )
     cancelled = standing.cancelled_arms or {}

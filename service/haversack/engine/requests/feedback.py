@@ -9,15 +9,17 @@ from msgspec import UNSET
 from haversack.budgets.amounts import ONE, join, split
 from haversack.engine.campaign.replica import Replica
 from haversack.engine.requests.arms import text_of
+from haversack.engine.requests.recall import Missing, Recall, unknown_decision
 from haversack.engine.requests.tickets import Waiting
-from haversack.errors import ConflictError, HaversackError, InvalidError, NotFoundError
+from haversack.errors import ConflictError, HaversackError, InvalidError, SetupError
 from haversack.schema.decisions import FeedbackRequest, Receipt
 from haversack.schema.limits import MAX_AMOUNT, MAX_EVENTS, MAX_TOTAL
-from haversack.store.ledger.calls import Report, Status, Verdict
+from haversack.store.ledger.calls import Copy, Report, Status, Verdict
 from haversack.store.ledger.ledger import Reply
 
 # Bounds how long one batch holds up Redis. The script has a bound in bytes too.
 MAX_REPORTS = 500
+MAX_COPY_BYTES = 1 << 19
 
 _TAKEN: dict[Status, Any] = {b"applied": "applied", b"duplicate": "duplicate", b"late": "late"}
 _REFUSALS: dict[Status, tuple[type[HaversackError], str, str]] = {
@@ -53,13 +55,21 @@ _REFUSALS: dict[Status, tuple[type[HaversackError], str, str]] = {
 class FeedbackBatch:
     """The first reports of a queue."""
 
-    def __init__(self, replica: Replica, queue: Iterable[Waiting[FeedbackRequest]]) -> None:
-        self._replica = replica
+    def __init__(self, replica: Replica, queue: Iterable[Waiting[FeedbackRequest]], recall: Recall | None) -> None:
+        self._replica, self._recall = replica, recall
         self._setup = replica.setup
         self.accepted: list[Waiting[FeedbackRequest]] = []
         self.refused: list[tuple[Waiting[FeedbackRequest], InvalidError]] = []
         self._reports: list[Report] = []
+        self._copies: list[Copy] = []
+        revision, copy_bytes = self._setup.definition.revision, 0
         for waiting in islice(queue, MAX_REPORTS):
+            if copy_bytes > MAX_COPY_BYTES:
+                break
+            for copy in waiting.copies:
+                if copy.revision == revision:  # or else it may be of a campaign that was replaced
+                    self._copies.append(copy)
+                    copy_bytes += len(copy.record)
             try:
                 self._reports.append(self._read(waiting.request))
                 self.accepted.append(waiting)
@@ -68,12 +78,28 @@ class FeedbackBatch:
         self.taken = len(self.accepted) + len(self.refused)
 
     async def run(self) -> Reply[object]:
+        if self._copies:
+            await self._replica.lease()  # expiry is what forgets them again
         view = self._replica.view(outlook=True)
         self._replica.learn_meanwhile()
-        reply = await self._replica.ledger.feedback(view, self._reports)
+        reply = await self._replica.ledger.feedback(view, self._reports, self._copies)
         for waiting, report, verdict in zip(self.accepted, self._reports, reply.result, strict=False):
-            waiting.answer(self._answer(report, verdict))
+            if verdict.missing:
+                absent_at = verdict.status == b"unknown" and reply.brief.event
+                self._look_further(Missing(waiting, self._setup, verdict.missing, absent_at, reply.brief.now))
+            else:
+                waiting.answer(self._answer(report, verdict))
         return reply
+
+    def _look_further(self, missing: Missing) -> None:
+        is_stub = missing.absent_at is False
+        if self._recall and (is_stub or self._setup.settings.archive_days):
+            self._recall.add(missing)
+        elif is_stub:
+            message = f"decision {missing.id.decode()!r} is in an archive, and this service has no --archive-url"
+            missing.waiting.answer(SetupError(message))
+        else:
+            missing.waiting.answer(unknown_decision(self._setup, missing.id, has_archive=False))
 
     def _read(self, request: FeedbackRequest) -> Report:
         setup, reward, consumption, event = self._setup, request.reward, request.consumption, request.event
@@ -115,10 +141,5 @@ class FeedbackBatch:
         return Receipt(_TAKEN[verdict.status], warning if excesses else UNSET)
 
     def _refusal(self, decision: str, status: Status) -> HaversackError:
-        if status == b"unknown":
-            settings = self._setup.settings
-            memory = settings.feedback_timeout_s + settings.retention_s
-            message = f"campaign {settings.id!r} has no {decision}; it remembers each for {memory:g} s"
-            return NotFoundError("unknown_decision", message)
         kind, code, cause = _REFUSALS[status]
         return kind(code, f"{decision} {cause}")

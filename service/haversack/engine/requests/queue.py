@@ -8,6 +8,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from haversack.archive.archive import Archive
 from haversack.bandit import YOUNG_ROUNDS
 from haversack.engine.background.chores import Chores
 from haversack.engine.campaign.replica import Replica
@@ -16,6 +17,7 @@ from haversack.engine.failures import log_failure
 from haversack.engine.requests.deciding import DecideBatch
 from haversack.engine.requests.feedback import FeedbackBatch
 from haversack.engine.requests.intake import Reception
+from haversack.engine.requests.recall import Recall
 from haversack.engine.requests.tickets import Waiting
 from haversack.errors import HaversackError, NotFoundError, UnavailableError
 from haversack.schema.decisions import DecideRequest
@@ -29,7 +31,9 @@ BYTES_PER_ACCOUNT_RESOURCE = 250
 
 
 class CampaignQueue:
-    def __init__(self, ledger: Ledger, cache_bytes: int, on_resize: Callable[["CampaignQueue"], None]) -> None:
+    def __init__(
+        self, ledger: Ledger, cache_bytes: int, archive: Archive | None, on_resize: Callable[["CampaignQueue"], None]
+    ) -> None:
         """`on_resize` hears when `size` may have changed."""
         self.campaign = ledger.campaign
         self.replica = Replica(ledger, cache_bytes)
@@ -40,10 +44,11 @@ class CampaignQueue:
         self._feedback: deque[Waiting[Any]] = deque()
         self._draining: asyncio.Task[None] | None = None
         self._reception = Reception(self.replica, self._decisions)
+        self._recall = Recall(archive) if archive else None
 
     @property
     def tasks(self) -> list[asyncio.Task[None]]:
-        return self._chores.tasks + ([self._draining] if self._draining else [])
+        return self._chores.tasks + [task for task in (self._draining, self._recall and self._recall.task) if task]
 
     @property
     def is_idle(self) -> bool:
@@ -136,7 +141,11 @@ class CampaignQueue:
                 if replica.is_loaded:
                     # A young campaign learns from a batch at once. One request alone would pay too much for that.
                     can_wait = is_deciding and (queue[0].ticket.is_lone or replica.brief.round >= YOUNG_ROUNDS)
-                    batch = DecideBatch(replica, self._reception) if is_deciding else FeedbackBatch(replica, queue)
+                    batch = (
+                        DecideBatch(replica, self._reception)
+                        if is_deciding
+                        else FeedbackBatch(replica, queue, self._recall)
+                    )
                     reply = await self._run(batch, queue)
                     is_busy = bool(self._decisions or self._feedback)
                     if not await replica.absorb(reply, at_leisure=can_wait, busy=is_busy):
@@ -164,8 +173,10 @@ class CampaignQueue:
                 waiting.attempts += 1
             else:
                 waiting.answer(error)
-        if unanswered := [waiting for _ in range(batch.taken) if not (waiting := queue.popleft()).answered]:
-            queue.extendleft(reversed(unanswered))
+        taken = [queue.popleft() for _ in range(batch.taken)]
+        queue.extendleft([waiting for waiting in reversed(taken) if not (waiting.answered or waiting.is_aside)])
+        if self._recall:
+            self._recall.start(self.submit)
         return reply
 
     def _broken(self) -> HaversackError:

@@ -5,6 +5,8 @@ from typing import Any, Generic, TypeAlias, TypeVar
 
 from msgspec import Struct
 
+from haversack.store.ledger.calls import Copy
+
 Request = TypeVar("Request")
 
 # Hears a result or a HaversackError for each request of a call, in order. It must not raise.
@@ -31,6 +33,8 @@ class Waiting(Struct, Generic[Request], eq=False):
     place: int
     attempts: int = 0
     answered: bool = False
+    is_aside: bool = False  # it has left its queue until the archive answers
+    copies: tuple[Copy, ...] = ()  # what the archive gave
 
     def answer(self, answer: object) -> None:
         ticket, self.answered = self.ticket, True

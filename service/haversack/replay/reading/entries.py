@@ -108,7 +108,7 @@ def read(records: Records, notes: list[str]) -> tuple[list[SavedCampaign], list[
         page = (
             convert(record, SavedPage, fault)
             if "entries" in record
-            else SavedPage([convert(record, SavedEntry, fault)])
+            else SavedPage([convert(record, SavedEntry, fault)], _settings_beside(record, fault))
         )
         settings += [page.campaign] if page.campaign else []
         if settings and (name := settings[-1].id) != settings[0].id:
@@ -125,6 +125,11 @@ def read(records: Records, notes: list[str]) -> tuple[list[SavedCampaign], list[
     if not entries:
         raise ReplayError("the log has no entries; a decision is logged once its feedback is in or has timed out")
     return settings, [entries[place] for place in sorted(entries)]
+
+
+def _settings_beside(entry: dict[str, Any], fault: str) -> SavedCampaign | None:
+    """`haversack log` gives them with its first entry."""
+    return convert(entry["campaign"], SavedCampaign, fault) if isinstance(entry.get("campaign"), dict) else None
 
 
 def in_long_stretches(entries: list[SavedEntry], notes: list[str]) -> list[SavedEntry]:

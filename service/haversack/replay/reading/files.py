@@ -17,6 +17,10 @@ VOWPAL_TEXT = re.compile(r"\s*(shared|\d+:-?[\d.]+:[\d.]+) \|\S* ")
 # White space, commas, and the comments and code fences that come along with pasted JSON.
 BETWEEN_OBJECTS = r"(?:[\s,]|//.*|```.*)*+"
 
+# In the Parquet files of `haversack log`: the metadata with the campaign's settings, and the columns that hold JSON.
+SETTINGS_KEY = b"haversack.campaign"
+JSON_COLUMNS = ("context", "arms")
+
 # Each with its line, or its row of a Parquet file.
 Records = Iterator[tuple[int, dict[str, Any]]]
 
@@ -43,7 +47,13 @@ def parquet_records(data: bytes) -> Records:
         # A float32 goes by way of its shortest decimal, or a cost of 0.1 would become 0.10000000149.
         as_text, as_numbers = _readable(kind, pyarrow.string()), _readable(kind, pyarrow.float64())
         batches = (batch.to_struct_array().cast(as_text).cast(as_numbers) for batch in table.iter_batches(1_000))
-        yield from enumerate((row for batch in batches for row in batch.to_pylist()), 1)
+        settings = (table.schema_arrow.metadata or {}).get(SETTINGS_KEY)
+        for number, row in enumerate((row for batch in batches for row in batch.to_pylist()), 1):
+            if settings:
+                row |= {name: json.loads(row[name]) for name in JSON_COLUMNS if isinstance(row.get(name), str)}
+                row |= {"campaign": json.loads(settings)} if number == 1 else {}
+                row.setdefault("consumption", {})
+            yield number, row
     except (pyarrow.ArrowException, OSError, ValueError, OverflowError) as error:
         raise ReplayError(f"the Parquet file is damaged, cut short or of an unknown kind: {error}") from None
 

@@ -18,6 +18,7 @@ class View(TypedDict):
     cursor: NotRequired[int]  # the last event that the caller has; the reply carries later ones
     outlook: NotRequired[bytes]  # the policy's side of the status, to keep for readers that load no model
     now: NotRequired[float]  # Unix seconds in place of Redis's clock
+    most_unarchived: NotRequired[int]  # given only by a worker that has an archive
     dated: NotRequired["Today"]  # when the script has asked for it; see lua/today.lua
 
 
@@ -113,7 +114,17 @@ class Report(NamedTuple):
     arm: Maybe[bytes] = False  # names a slot of the decision's slate
 
 
+class Copy(NamedTuple):
+    """A decision as the archive gave it."""
+
+    id: bytes
+    record: bytes
+    revision: str  # the campaign's, when it was fetched
+    absent_at: Maybe[int]  # the newest event's number when Redis was found to have nothing of it, not even a stub
+
+
 class FeedbackCall(View):
+    copies: list[Copy]
     reports: list[Report]
     receipt: int  # random. With a report's place added, it tells this call, sent again, from a caller's repeat
 
@@ -123,6 +134,7 @@ Status = Literal[
     b"duplicate",
     b"late",
     b"unknown",
+    b"archived",
     b"skipped",
     b"other_arm",
     b"other_reward",
@@ -139,6 +151,7 @@ Status = Literal[
 class Verdict(NamedTuple):
     status: Status
     exceeded_hold: Maybe[Split]
+    missing: Maybe[bytes]  # the id of the decision that is unknown or archived
 
 
 class ObserveCall(View):
@@ -163,6 +176,22 @@ class ChargeCall(View):
 class Charged(NamedTuple):
     status: Literal[b"applied", b"duplicate", b"conflict", b"unknown", b"no_budget", b"out_of_range"]
     account: Maybe[bytes]  # the one that is unknown
+
+
+class ClaimCall(View):
+    worker: str
+
+
+class Claimed(NamedTuple):
+    ids: list[bytes]
+    versions: list[bytes]  # as Redis writes them
+    records: list[bytes]
+
+
+class ConfirmCall(View):
+    ids: list[bytes]
+    versions: list[bytes]
+    since: float
 
 
 class StatementCall(View):
@@ -200,6 +229,10 @@ class ArmEdit(NamedTuple):
 
 class ArmsCall(View):
     edits: list[ArmEdit]
+
+
+class LiftCall(View):
+    entry: Maybe[ChangeEntry]
 
 
 class ChangeCall(View):

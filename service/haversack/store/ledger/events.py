@@ -81,6 +81,11 @@ class ArmsChanged(NamedTuple):
     arms: list[Maybe[bytes]]  # False for one that was deleted
 
 
+class LiftRestarted(NamedTuple):
+    kind: bytes
+    time: float
+
+
 class Remembered(NamedTuple):
     """It tells workers nothing. It gives a `Due` a number of its own where no other event would."""
 
@@ -88,7 +93,7 @@ class Remembered(NamedTuple):
     time: float
 
 
-Event = Played | Settled | Warmed | Planned | Accounted | ArmsChanged | Remembered
+Event = Played | Settled | Warmed | Planned | Accounted | ArmsChanged | LiftRestarted | Remembered
 
 _KINDS: dict[bytes, type[Event]] = {
     b"played": Played,
@@ -97,6 +102,7 @@ _KINDS: dict[bytes, type[Event]] = {
     b"plan": Planned,
     b"accounts": Accounted,
     b"arms": ArmsChanged,
+    b"lift": LiftRestarted,
     b"remembered": Remembered,
 }
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 # No campaign id has an @, so these cannot meet a campaign's keys.
 CAMPAIGNS_KEY = "haversack:{@index}:campaigns"  # sorted set of ids, for listing
 API_KEYS_KEY = "haversack:{@index}:keys"  # see store/api_keys.py
+REVIEWS_KEY = "haversack:{@index}:reviews"  # see archive/upkeep.py
 SCHEDULE_KEYS = ("haversack:{@index}:wakes", "haversack:{@index}:leases")  # see lua/schedule.lua
 
 
@@ -29,6 +30,7 @@ class CampaignKeys(NamedTuple):
     traces: str  # list of Trace
     changes: str  # sorted set: the record of changes; see lua/changes.lua
     statements: str  # hash: each payer's spend by day; see lua/statements.lua
+    unarchived: str  # sorted set: closed decisions that wait for the archive; see lua/archive_queue.lua
 
 
 @lru_cache(maxsize=4096)

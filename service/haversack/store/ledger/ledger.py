@@ -13,7 +13,8 @@ from haversack.bandit import SAMPLE_ROUNDS
 from haversack.budgets.accounts import Start
 from haversack.budgets.amounts import Split
 from haversack.budgets.periods import Calendar
-from haversack.errors import NotFoundError
+from haversack.errors import NotFoundError, UnavailableError
+from haversack.schema.limits import MAX_UNARCHIVED
 from haversack.store.ledger import calls, scripts
 from haversack.store.ledger.calls import Checkpoint, Decided, Edited, Expired, Stopped, Verdict, View
 from haversack.store.ledger.keys import keys_of
@@ -119,9 +120,9 @@ class Ledger:
         """An empty result means that the worker's books were out of date, so all rounds must be drawn again."""
         return self._run(scripts.DECIDE, call, _decided, durable=True)
 
-    async def feedback(self, view: View, reports: list[calls.Report]) -> Reply[list[Verdict]]:
+    async def feedback(self, view: View, reports: list[calls.Report], copies: list[calls.Copy]) -> Reply[list[Verdict]]:
         """A verdict on each of the first reports: the script stops when it has held Redis up for long enough."""
-        call = calls.FeedbackCall(**view, reports=reports, receipt=_receipt())
+        call = calls.FeedbackCall(**view, reports=reports, copies=copies, receipt=_receipt())
         return await self._run(scripts.FEEDBACK, call, lambda each: list(map(Verdict._make, each)), durable=True)
 
     async def observe(
@@ -158,6 +159,20 @@ class Ledger:
         """With `seal`, no day up to that one takes a new decision or an adjustment any more."""
         call = calls.StatementCall(payer=payer, seal=seal or False)
         return await self._run(scripts.READ_STATEMENT, call, unpack_statement, durable=bool(seal))
+
+    async def claim_closed(self, revision: str, worker: str) -> Reply[calls.Claimed]:
+        call = calls.ClaimCall(revision=revision, worker=worker)
+        return await self._run(scripts.CLAIM_CLOSED, call, calls.Claimed._make, durable=True)
+
+    async def confirm_archived(
+        self, view: View, claimed: calls.Claimed | None = None, since: float = 0
+    ) -> Reply[object]:
+        ids, versions, _ = claimed or calls.Claimed([], [], [])
+        call = calls.ConfirmCall(**view, ids=ids, versions=versions, since=since)
+        return await self._run(scripts.CONFIRM_ARCHIVED, call, _nothing)
+
+    async def restart_lift(self, entry: Maybe[calls.ChangeEntry]) -> None:
+        await self._run(scripts.RESTART_LIFT, calls.LiftCall(entry=entry), _nothing, durable=True)
 
     async def offer_plan(self, view: View, number: int, plan: bytes | None) -> Reply[object]:
         return await self._run(scripts.PLAN, calls.PlanCall(**view, number=number, plan=plan or False), _nothing)
@@ -230,12 +245,19 @@ class Ledger:
         """A learner's state may be large, so it is an argument of its own."""
         store = self.store
         given = call | {"now": store.clock()} if store.clock else call
+        if store.has_archive:
+            given["most_unarchived"] = MAX_UNARCHIVED
         packed = pack_for_lua(given)
         while (reply := await store.client.run(script, self.keys, packed, state, durable=durable))[0] != b"ok":
             if reply[0] == b"missing":
                 raise NotFoundError("unknown_campaign", f"there is no campaign {self.campaign!r}")
             if reply[0] == b"changed":
                 raise ChangedError
+            if reply[0] == b"backlog":
+                message = (
+                    f"{MAX_UNARCHIVED:,} decisions wait for the archive; mend its database, or set archive_days to 0"
+                )
+                raise UnavailableError("store_unavailable", message)
             if reply[0] == b"undated":
                 dates = Calendar(ZoneInfo(reply[2].decode())).at(float(reply[1]))
                 packed = pack_for_lua({**given, "dated": calls.Today(dates.day, dates.start, dates.end, dates.firsts)})
@@ -245,6 +267,8 @@ class Ledger:
         brief = _unpack_brief(books)
         if not state:
             store.redis_clock.read(brief.now)
+        if brief.unarchived and store.has_archive:
+            store.unarchived[self.campaign] = None
         return Reply(brief, books, events, read(unpack_from_lua(result)))
 
 

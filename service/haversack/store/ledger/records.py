@@ -70,6 +70,7 @@ class Terms(Struct):
     default_reward: float | bool  # False when silence teaches nothing
     log_size: int
     timezone: str
+    archive_days: int
     play_limits: list[PlayLimit]  # for each arm
     session_timeout: float
 
@@ -106,6 +107,7 @@ class Brief(Struct, gc=False, kw_only=True):
     event: int = 0  # the number of the newest event
     stepped_back_at: float = 0.0  # what Redis's clock said when it last went back
     trimmed: int = 0  # the number of the newest event that is gone
+    unarchived: int = 0  # closed decisions that wait for the archive
 
 
 class Books(Brief, gc=False):
@@ -149,6 +151,12 @@ class Books(Brief, gc=False):
     history_thinned: int = 0  # points that the present pass over the history has kept
     stepped_back_from: float | bool = False  # what the clock said before it went back, until it is there again
     forget_after: float = 0.0  # no decision is forgotten before this time
+    forgotten_event: int = 0  # the highest `Due.event` that was forgotten
+    unarchived_at: float = 0.0  # since when the oldest has waited
+    archiver: str | bool = False  # the worker that is copying some of them
+    claimed_at: float = 0.0
+    archived: int = 0  # copies made
+    archive_since: float = 0.0  # the archive may lack decisions from before this time
 
 
 class Source(IntEnum):
@@ -214,6 +222,8 @@ class Record(NamedTuple):
     user: Maybe[bytes] = False  # the field in the audience, if the play went into any frequency counter
     counters: Maybe[list[bytes]] = False  # their names
     statement_day: Maybe[int] = False  # False for a play from before statements, whose row is closed
+    version: Maybe[int] = False  # of its newest copy for the archive
+    is_archived: bool = False  # the archive has all of it, and this only what answers a repeat
 
     @classmethod
     def unpack(cls, packed: bytes) -> "Record":
@@ -260,7 +270,6 @@ class CallMark(NamedTuple):
 class Logged(NamedTuple):
     id: bytes
     record: bytes
-    late: bool = False
 
 
 class Point(NamedTuple):

@@ -22,6 +22,7 @@ SHAPES = (
     *(calls.Today, calls.Draw, calls.Seen, calls.Stopped, calls.Report, calls.Verdict, calls.Checkpoint),
     *(calls.Expired, calls.Edit, calls.Edited, calls.ChangeEntry),
     *(statements.DayRow, statements.StatementHead, statements.StoredStatement, calls.Charged, events.Remembered),
+    *(calls.Copy, calls.Claimed, events.LiftRestarted),
 )
 _CONSTANTS = {
     "FORMAT": repr(str(records.FORMAT)),
@@ -59,7 +60,8 @@ def _on_campaign(call: type, *parts: str, flags: str = "") -> LuaScript:
     return LuaScript(names + resolve(_lua("amounts", "campaign", *parts), SHAPES, maps), flags)
 
 
-_BOOKKEEPING = ("limits", "lists", "export", "accounts", "hashes", "audience", "arms", "statements")
+_BOOKKEEPING = ("limits", "lists", "export", "accounts", "hashes", "audience", "arms", "statements", "archive_queue")
+_ARCHIVING = ("lists", "export", "archive_queue")
 _ARM_EDITING = ("lists", "export", "hashes", "arms", "changes", "arm_edits")
 
 CREATE = LuaScript(_lua("create"))
@@ -74,6 +76,9 @@ EDIT_ACCOUNTS = _on_campaign(calls.AccountsCall, *_BOOKKEEPING, "changes", "edit
 FEEDBACK = _on_campaign(calls.FeedbackCall, "today", *_BOOKKEEPING, "settle", "feedback", flags="allow-oom")
 CHARGE = _on_campaign(calls.ChargeCall, "today", *_BOOKKEEPING, "changes", "charge", flags="allow-oom")
 READ_STATEMENT = _on_campaign(calls.StatementCall, "read_statement", flags="allow-oom")
+CLAIM_CLOSED = _on_campaign(calls.ClaimCall, *_ARCHIVING, "claim_closed", flags="allow-oom")
+CONFIRM_ARCHIVED = _on_campaign(calls.ConfirmCall, *_ARCHIVING, "confirm_archived", flags="allow-oom")
+RESTART_LIFT = _on_campaign(calls.LiftCall, "export", "changes", "restart_lift", flags="allow-oom")
 PLAN = _on_campaign(calls.PlanCall, "plan", flags="allow-oom")
 CHECKPOINT = _on_campaign(calls.CheckpointCall, "export", "checkpoints", "checkpoint", flags="allow-oom")
 EXPIRE = _on_campaign(calls.ExpireCall, "today", *_BOOKKEEPING, "settle", "expire", flags="allow-oom")

@@ -17,7 +17,7 @@ import numpy as np
 from haversack.arrays import Floats, State
 from haversack.budgets.amounts import inexact, join
 from haversack.budgets.periods import Calendar, Period, first_days
-from haversack.schema.campaign import Features
+from haversack.schema.campaign import CampaignSettings, Features
 from haversack.schema.fields import MACHINE_ZONES
 from haversack.store.ledger.packing import pack_for_lua, pack_state, unpack_from_lua, unpack_state
 from haversack.store.ledger.records import Definition, Due
@@ -59,10 +59,13 @@ class FromFormat2:
             settings["timezone"] = _zone_behind(settings["timezone"])
         calendar = Calendar(ZoneInfo(settings["timezone"]))
         self._first_days = terms["first_days"] = list(calendar.at(definition.created_at).firsts)
-        fields[b"definition"] = msgspec.json.encode(definition)
         self._convert_tallies(books)
         terms["timezone"] = settings["timezone"]
         books |= {"today": False, "open_holds": [], "sealed_day": 0}
+        settings["archive_days"] = terms["archive_days"] = CampaignSettings.model_fields["archive_days"].default
+        fields[b"definition"] = msgspec.json.encode(definition)
+        books |= dict.fromkeys(("unarchived", "unarchived_at", "claimed_at", "archived", "forgotten_event"), 0)
+        books |= {"archiver": False, "archive_since": books["now"] - terms["timeout"] - terms["retention"]}
         self._books = books
         books |= dict.fromkeys(("reward_parts", "stepped_back_from"), False)
         books |= dict.fromkeys(("unlogged_round", "stepped_back_at", "forget_after"), 0)
@@ -104,7 +107,7 @@ class FromFormat2:
                 return [Page(page.key, [self._learnt(learnt.sample_entry, old) for old in page.values])]
             case "log":
                 entries = map(unpack_from_lua, page.values)
-                return [Page(page.key, [pack_for_lua([id_, self._record(old), *rest]) for id_, old, *rest in entries])]
+                return [Page(page.key, [pack_for_lua([id_, self._record(old)]) for id_, old, *_ in entries])]
             case "history":
                 return [Page(page.key, list(map(_point, page.values)))]
         return [page]
@@ -168,7 +171,7 @@ class FromFormat2:
             record[RECORD_PLAY] = record[RECORD_PLAY] and self._plays(record[RECORD_PLAY]).tobytes()
         record[RECORD_PLAY] = record[RECORD_PLAY] and _with_value(record[RECORD_PLAY])
         unit = record[RECORD_SIDE] and record[RECORD_ROUND]
-        return pack_for_lua([*record, self._expected, unit, False, False, False, False])  # type: ignore[no-any-return]
+        return pack_for_lua([*record, self._expected, unit, *[False] * 6])  # type: ignore[no-any-return]
 
     def _event(self, kind: bytes, time: float, *fields: Any) -> list[Any]:
         outcome = 1 + self._resources

@@ -14,7 +14,7 @@ import msgspec
 from haversack.errors import UnreadableError
 from haversack.schema.fields import CAMPAIGN_ID
 from haversack.store.ledger.records import refuse_newer_format
-from haversack.store.transfer.pages import COMMANDS, HASHES, Page
+from haversack.store.transfer.pages import ARCHIVED, COMMANDS, HASHES, Page
 
 _GZIP = b"\x1f\x8b"
 # A header is far shorter, and the wrong file may have no line breaks.
@@ -96,7 +96,7 @@ class Archive:
                 if extra := next(self._lines, None):
                     raise _unreadable(f"goes on at line {extra[0]}, past its end; a file holds one campaign")
                 return
-            if line.key not in COMMANDS or (line.key in HASHES and len(line.values) % 2):
+            if line.key not in (*COMMANDS, ARCHIVED) or (line.key in (*HASHES, ARCHIVED) and len(line.values) % 2):
                 raise _unreadable(f"is damaged at line {number}")
             page = Page(line.key, line.values)
             checksum.add(page)

@@ -7,6 +7,7 @@ SORTED_SETS = ("due", "remembered")
 LISTS = ("events", "sample", "log", "history", "traces")
 COMMANDS = dict.fromkeys(HASHES, "HSET") | dict.fromkeys(SORTED_SETS, "ZADD") | dict.fromkeys(LISTS, "RPUSH")
 COMMANDS["changes"] = COMMANDS["lapses"] = "ZADD"
+ARCHIVED = "archived"  # not a key of Redis: rows of the archive, each an id and a record
 
 
 class Page(NamedTuple):

@@ -14,6 +14,13 @@ class ApiKey(TypedDict):
     created_at: str
 
 
+class ArchiveStatus(TypedDict):
+    since: str
+    """The oldest moment that it covers."""
+    lag_s: float
+    """How long the oldest closed decision that it lacks has waited."""
+
+
 class ArmPoint(TypedDict):
     """What an arm did in one stretch of time."""
 
@@ -431,7 +438,9 @@ class Campaign(TypedDict):
     holdout: float
     """The share of rounds with a `baseline` in which that is played."""
     retention_s: float
-    """How long past its timeout a decision is remembered."""
+    """How long past its timeout Redis remembers a decision."""
+    archive_days: int
+    """How long the archive keeps it, and it takes feedback."""
     log_size: int
     """How many entries the decision log keeps."""
     frequency_caps: list[FrequencyCap]
@@ -539,6 +548,8 @@ class Status(TypedDict):
     """How many are stored."""
     unknown_arms: int
     """Calls that named an arm which is neither stored nor listed."""
+    archive: ArchiveStatus | None
+    """null if the service has none, or `archive_days` is 0."""
     warnings: list[StatusWarning]
 
 

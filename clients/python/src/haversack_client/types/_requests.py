@@ -293,6 +293,7 @@ class CampaignChange(TypedDict):
     """For pending decisions too."""
     retention_s: NotRequired[Number | None]
     """For every decision that is still remembered."""
+    archive_days: NotRequired[int | None]
     log_size: NotRequired[int | None]
     frequency_caps: NotRequired[Sequence[FrequencyCap] | None]
     session_timeout_s: NotRequired[Number | None]
@@ -323,7 +324,9 @@ class CampaignSettings(TypedDict):
     holdout: NotRequired[Number]
     """The share of rounds with a `baseline` in which that is played."""
     retention_s: NotRequired[Number]
-    """How long past its timeout a decision is remembered."""
+    """How long past its timeout Redis remembers a decision."""
+    archive_days: NotRequired[int]
+    """How long the archive keeps it, and it takes feedback."""
     log_size: NotRequired[int]
     """How many entries the decision log keeps."""
     frequency_caps: NotRequired[Sequence[FrequencyCap]]

@@ -18,6 +18,8 @@ local function misjudged()
 end
 if now < today.start or now >= today.stop or (seen and misjudged()) then return reply(NONE) end
 
+if is_archiving and books.unarchived >= call.most_unarchived then return {'backlog'} end
+
 books.today = today
 begin_day(today)
 local statement_day = booking_day()
@@ -163,6 +165,7 @@ local function count(draw)
   end
   if not draw.arm then
     skip(draw)
+    queue_for_archive(draw.id, false)
     skips[#skips + 1] = cmsgpack.pack(Logged{id = draw.id, record = fresh[draw.id]})
   elseif draw.later then
     play_slate(draw)
@@ -210,6 +213,7 @@ if calls > 0 then
   end
 
   in_chunks('HSET', DECISIONS, writes)
+  write_archive_queue()
   append_log(skips)
   append_bounded(SAMPLE, books.sample, call.sample or NONE, SAMPLE_ROUNDS, SAMPLE_BYTES)
   append_bounded(TRACES, books.traces, traces, TRACED_ROUNDS, TRACED_BYTES)

@@ -1,6 +1,6 @@
 -- Time out decisions whose feedback is overdue, forget those past their retention, and the counters and
 -- sessions that have lapsed. Gives `Expired`.
-local IDS_PER_STEP, MEMBERS_PER_READ = 1000, 20
+local IDS_PER_STEP, MEMBERS_PER_READ, LONGEST_POSTPONEMENT_S = 1000, 20, 300
 
 local visited, wake = 0, math.huge
 
@@ -13,7 +13,7 @@ local function visit_overdue(key, start, stop, due_at, visit)
     for _, member in ipairs(members) do
       local due = cmsgpack.unpack(member:sub(9))
       local time = due_at(struct.unpack('>d', member), due)
-      if time > now or visited >= IDS_PER_STEP or not visit(member, due.ids) then
+      if time > now or visited >= IDS_PER_STEP or not visit(member, due) then
         wake = math.min(wake, time)
         return
       end
@@ -31,8 +31,8 @@ local function visit_misdated(key, delay, visit)
 end
 
 -- A member that is too much for one step is visited again, and its closed decisions then count as no work.
-local function time_out_all(member, ids)
-  for _, id in ipairs(ids) do
+local function time_out_all(member, due)
+  for _, id in ipairs(due.ids) do
     if work > WORK_LIMIT then return false end
     local work_before, record = work, record_of(id)
     if record and is_open(record) then time_out(id, record) else work = work_before end
@@ -46,15 +46,29 @@ local function time_out_all(member, ids)
   return true
 end
 
-local function forget_all(member, ids)
-  in_chunks('HDEL', DECISIONS, ids)
+-- Those that wait for the archive are looked at again later: the longer it has been behind, the later.
+local function forget_all(member, due)
+  local forgotten, waiting = {}, {}
+  for _, id in ipairs(due.ids) do
+    table.insert(books.unarchived > 0 and redis.call('ZSCORE', UNARCHIVED, id) and waiting or forgotten, id)
+  end
+  in_chunks('HDEL', DECISIONS, forgotten)
   redis.call('ZREM', REMEMBERED, member)
+  if #forgotten > 0 then books.forgotten_event = math.max(books.forgotten_event, due.event) end
+  if not is_archiving then books.archive_since = math.max(books.archive_since, math.min(due.time, now)) end
+  if #waiting > 0 then
+    local again = now + math.max(1, math.min(now - books.unarchived_at, LONGEST_POSTPONEMENT_S))
+    local rest = Due{time = now, event = due.event, ids = waiting}
+    redis.call('ZADD', REMEMBERED, 0, struct.pack('>d', again - terms.retention) .. cmsgpack.pack(rest))
+    wake = math.min(wake, again)
+  end
   return true
 end
 
 visit_overdue(DUE, redis.call('HGET', FROZEN, 'timed_out') or '-', '+', function(deadline) return deadline end, time_out_all)
 if not is_exporting() then visit_misdated(DUE, 0, time_out_all) end
 write_settled()
+measure_archive_queue() -- which an import does not count
 
 -- Late feedback mends a timeout, but nothing mends forgetting. So that waits while the clock is in doubt.
 if is_exporting() or now > (call.latest or now) then

@@ -67,13 +67,29 @@ local function settle(id, record, report, receipt, late)
   return late and 'late' or 'applied'
 end
 
+local copies = {}
+for _, copy in ipairs(call.copies) do copies[copy.id] = copy end
+
+-- Redis's record, or the archive's copy where that is sure to be current. A stub says which version is. With no stub,
+-- another worker could have brought the decision back and changed it since the copy was fetched. But it would still be
+-- here then, unless something that recent has been forgotten.
+local function best_record(id)
+  local record, copy = record_of(id), copies[id]
+  if not copy or (record and not record.is_archived) then return record end
+  local stub, round, version = record, record and record.round, record and record.version or 0
+  record, work = cmsgpack.unpack(copy.record), work + #copy.record
+  if stub then return record.round == round and (record.version or 0) >= version and record or stub end
+  was_forgotten[id] = true
+  return copy.absent_at and books.forgotten_event <= copy.absent_at and record
+end
+
 -- Have a report that names its arm speak of the slot that played it.
 local function slot_of(record, report)
   if not (report.arm and record) or record.arm == report.arm then return record end
   for _, slate_entry in ipairs(record.slate or {}) do
     if slate_entry.arm == report.arm then
       report.id = slate_entry.id
-      return record_of(report.id)
+      return best_record(report.id)
     end
   end
   return record
@@ -83,6 +99,7 @@ local function apply(record, report, receipt)
   if not record then return 'unknown' end
   if not record.arm then return 'skipped' end
   if report.arm and report.arm ~= record.arm then return 'other_arm' end
+  if record.is_archived then return 'archived' end
   if record.reward_source == Source.CANCELLED then
     return not report.cancel and 'was_cancelled' or record.receipt == receipt and 'applied' or 'duplicate'
   end
@@ -96,10 +113,11 @@ end
 local verdicts = {}
 for n, report in ipairs(call.reports) do
   if work > WORK_LIMIT then break end
-  local record = slot_of(record_of(report.id), report)
+  local record = slot_of(best_record(report.id), report)
   local status = apply(record, report, call.receipt + n)
   local hold = report.consumption and not report.event and record and record.arm and record.hold
-  verdicts[n] = Verdict{status = status, exceeded_hold = hold and not fits(report.consumption, hold) and hold}
+  verdicts[n] = Verdict{status = status, exceeded_hold = hold and not fits(report.consumption, hold) and hold,
+    missing = (status == 'unknown' or status == 'archived') and report.id}
 end
 write_settled()
 return commit(verdicts)

@@ -9,6 +9,7 @@ do
 end
 local NOTHING, HEAD = zeros(vector_length), '<' .. string.rep('d', News.LENGTH + 1 + vector_length / 2)
 local heads, arms, plays, changed, closed_ids, is_logged, work = {}, {}, {}, {}, {}, {}, 0
+local was_forgotten = {} -- by id: decisions that are known only from the archive's copy
 
 -- False if there is none.
 local function record_of(id)
@@ -166,19 +167,23 @@ local function time_out(id, record)
 end
 
 local function write_settled()
-  local writes, packed = {}, {}
+  local writes, packed, restored = {}, {}, {}
   for id, record in pairs(changed) do
     before_changing(DECISIONS, 'd', id)
+    if not is_open(record) then record.version = queue_for_archive(id, record.version) end
+    if was_forgotten[id] then restored[#restored + 1] = id end
     packed[id] = cmsgpack.pack(record)
     writes[#writes + 1], writes[#writes + 2] = id, packed[id]
   end
   in_chunks('HSET', DECISIONS, writes)
+  write_archive_queue()
+  if #restored > 0 then remember_for(restored, 0) end
   -- A decision that changed twice in this call is logged once, as it ended.
   local entries = {}
   for _, id in ipairs(closed_ids) do
     local record = changed[id]
     if record.round > books.unlogged_round then
-      entries[#entries + 1] = cmsgpack.pack(Logged{id = id, record = packed[id], late = (record.receipt or 0) < 0})
+      entries[#entries + 1] = cmsgpack.pack(Logged{id = id, record = packed[id]})
     end
   end
   append_log(entries)

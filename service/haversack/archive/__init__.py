@@ -1,0 +1,1 @@
+"""The database of closed decisions: SQLite or PostgreSQL."""
