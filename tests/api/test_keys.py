@@ -10,7 +10,7 @@ from click.testing import CliRunner
 
 from haversack.cli import main
 from haversack_client import AccessError, Client
-from tests.support.accounts import account, open_accounts, try_open_accounts
+from tests.support.accounts import account, change_account, open_accounts, try_open_accounts
 from tests.support.campaigns import ARMS, Campaign, body_of, campaign_settings, error_of
 from tests.support.keys import ADMIN_KEY, calling, holder_of_new_key, keyed_service, new_key
 from tests.support.servers import RedisServer
@@ -142,6 +142,33 @@ def test_rights_open_their_own_calls(keyed, shop):
         body = {"campaign": "shop", "arms": ARMS} if path == "/decide" else {}
         answer = holder_of_new_key(keyed, rights).request(method, path, json=body)
         assert answer.is_success if rights in needed else "wrong_kind_of_key" in error_of(answer, 403), (rights, path)
+
+
+@pytest.mark.parametrize(
+    ("rights", "scope", "allowed"),
+    [
+        ("decide", {}, ["spend", "spend of another"]),
+        ("decide", {"accounts": ["acme"]}, ["spend"]),
+        ("manage", {"accounts": ["acme"]}, ["credit"]),
+        ("manage", {"campaigns": ["shop"]}, ["spend", "spend of another", "refund", "credit", "dry run"]),
+        ("read", {}, []),
+    ],
+)
+def test_only_some_keys_move_money(keyed, shop, rights, scope, allowed):
+    change_account(shop, "acme", daily_budget=50)
+    spend = {"accounts": ["acme"], "consumption": {"usd": 1}}
+    charges = {
+        "spend": spend,
+        "spend of another": spend | {"accounts": ["acme", "globex"]},
+        "refund": spend | {"consumption": {"usd": -1}},
+        "credit": {"accounts": ["acme"], "credit": {"usd": 1}},
+        "dry run": spend,
+    }
+    holder = holder_of_new_key(keyed, rights, **scope)
+    for name, charge in charges.items():
+        query = {"dry_run": True} if name == "dry run" else {}
+        answer = holder.post(f"{shop.path}/charges", params=query, json={"id": name} | charge)
+        assert answer.status_code == (200 if name in allowed else 403), name
 
 
 def test_a_campaigns_key_decides_and_lists_only_there(keyed, shop):

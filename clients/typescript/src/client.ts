@@ -125,8 +125,8 @@ export class Client {
   }
 
   /** Fields left out stay as they are, and so do features that are not named. null clears one. */
-  async changeArm(campaign: Id, arm: Id, change: Api.ArmChange): Promise<Api.StoredArm> {
-    return this.#call().json("PATCH", armPath(campaign, arm), encode(change));
+  async changeArm(campaign: Id, arm: Id, change: Api.ArmChange, options: ChangeOptions = {}): Promise<Api.StoredArm> {
+    return this.#call().json("PATCH", changePath(armPath(campaign, arm), options), encode(change));
   }
 
   /** Its pending decisions still settle. */
@@ -140,10 +140,11 @@ export class Client {
   }
 
   /** A campaign's stored arms, or those that match `search` or name `account`, fetched a page at a time. */
-  async *arms(campaign: Id, { search, account, sort }: ArmQuery = {}): AsyncGenerator<Api.StoredArm, void> {
+  async *arms(campaign: Id, { search, account, paused, sort }: ArmQuery = {}): AsyncGenerator<Api.StoredArm, void> {
     const query = {
       ...(search && { search }),
       ...(account != null && { account: `${account}` }),
+      ...(paused != null && { paused: `${paused}` }),
       ...(sort && { sort }),
     };
     for await (const page of this.#pages<ArmPage>(campaignPath(campaign, "/arms"), query)) yield* page.arms;
@@ -160,9 +161,9 @@ export class Client {
   }
 
   /** Book `consumption` that has no decision, or give `accounts` a `credit`. Calls with the same `id` count once. */
-  async charge(campaign: Id, charge: Partial<Api.Charge>): Promise<Api.ChargeReceipt> {
+  async charge(campaign: Id, charge: Partial<Api.Charge>, options: ChangeOptions = {}): Promise<Api.ChargeReceipt> {
     const body = encode({ ...charge, id: charge.id ?? crypto.randomUUID() });
-    return this.#call().json("POST", campaignPath(campaign, "/charges"), body);
+    return this.#call().json("POST", changePath(campaignPath(campaign, "/charges"), options), body);
   }
 
   /** Drop what was learnt, of these listed arms or else of all. The books stay. */

@@ -602,6 +602,10 @@ export interface Charge {
 }
 export interface ChargeReceipt {
   status: "applied" | "duplicate";
+  /**
+   * In a dry run: those of its accounts.
+   */
+  warnings?: StatusWarning[] | null;
 }
 /**
  * The policy less the baseline, in a round. The 95% interval stays valid however often one looks.
@@ -1331,6 +1335,10 @@ export interface StoredArm {
    */
   plays: number;
   reward: number;
+  /**
+   * In a dry run: what would keep it out.
+   */
+  warnings?: string[];
 }
 /**
  * What became of an arm, or of an account's best arm, in a sample of recent rounds.
@@ -1341,9 +1349,9 @@ export interface Delivery {
    */
   since: string | null;
   /**
-   * In the sample. null for a key that is scoped to accounts.
+   * In the sample.
    */
-  rounds: number | null;
+  rounds: number;
   /**
    * The sum of `played`, `outscored` and all of `left_out`.
    */

@@ -17,6 +17,7 @@ export interface ArmQuery {
   search?: string | undefined;
   /** Only the arms that name it. */
   account?: Id | undefined;
+  paused?: boolean | undefined;
   sort?: ArmOrder | undefined;
 }
 

@@ -56,11 +56,9 @@ async def read_account(engine: AppEngine, caller: AppCaller, campaign: CampaignI
 
 
 @router.get("/{account}/delivery")
-async def read_account_delivery(
-    engine: AppEngine, caller: AppCaller, campaign: CampaignId, account: AccountId
-) -> Response:
+async def read_account_delivery(engine: AppEngine, campaign: CampaignId, account: AccountId) -> Response:
     """Why its arms were or were not played, in a sample of recent rounds. Each counts under its nearest arm."""
-    return json_response(await delivery.of_account(engine, campaign, account, is_scoped=bool(caller.accounts)))
+    return json_response(await delivery.of_account(engine, campaign, account))
 
 
 @router.patch("/{account}")

@@ -6,7 +6,7 @@ from typing import Annotated
 from fastapi import APIRouter, Path, Query, Request, Response
 from pydantic import ValidationError
 
-from haversack.api.parameters import AppEngine, CampaignId, Limit
+from haversack.api.parameters import AppEngine, CampaignId, DryRun, Limit
 from haversack.api.parsing import Parser
 from haversack.api.responses import invalid, json_response
 from haversack.engine.admin import arms as admin
@@ -40,9 +40,10 @@ async def list_arms(
     limit: Limit = 100,
     search: Annotated[str, Query(max_length=MAX_NAME, description="A part of the id, in any case.")] = "",
     account: Annotated[str | None, Query(max_length=MAX_NAME, description="Only the arms that name it.")] = None,
+    paused: Annotated[bool | None, Query(description="Only the arms that are, or are not.")] = None,
     sort: Annotated[ArmOrder, Query(description="Largest first, but for `id`.")] = "id",
 ) -> Response:
-    return json_response(await reports.page(engine, campaign, cursor, limit, search, account, sort))
+    return json_response(await reports.page(engine, campaign, cursor, limit, search, account, paused, sort))
 
 
 @router.get("/{arm:path}/delivery")
@@ -59,8 +60,11 @@ async def read_arm(engine: AppEngine, campaign: CampaignId, arm: ArmId) -> Respo
 
 
 @router.patch("/{arm:path}")
-async def change_arm(engine: AppEngine, campaign: CampaignId, arm: ArmId, request: Request) -> Response:
-    return json_response(await admin.change(engine, campaign, arm, _change.one(await request.body())))
+async def change_arm(
+    engine: AppEngine, campaign: CampaignId, arm: ArmId, request: Request, dry_run: DryRun = False
+) -> Response:
+    wanted = _change.one(await request.body())
+    return json_response(await (admin.preview if dry_run else admin.change)(engine, campaign, arm, wanted))
 
 
 @router.delete("/{arm:path}", status_code=204)

@@ -84,7 +84,8 @@ def _enough_for(attempt: Attempt) -> tuple[Permission, ...]:
         return ("keys",)
     if attempt.method == "GET":
         return ("read", "decide") if attempt.path == "/me" else ("read",)
-    if _CHARGES.fullmatch(attempt.path) and _only_spends(attempt.fields):
+    # A dry run tells of the accounts' books, which a decide key may not read.
+    if _CHARGES.fullmatch(attempt.path) and not attempt.parameter("dry_run") and _only_spends(attempt.fields):
         return ("decide", "manage")
     return ("manage",)
 
@@ -157,7 +158,7 @@ OPENINGS: dict[str, Opening] = {
     "GET /campaigns/{id}/accounts": Opening(_no_others),
     "POST /campaigns/{id}/accounts": Opening(_new_accounts),
     "GET PATCH DELETE /campaigns/{id}/accounts/{account}": Opening(_no_others),
-    "GET /campaigns/{id}/accounts/{account}/delivery": Opening(_no_others),
+    "GET /campaigns/{id}/accounts/{account}/delivery": Opening(),  # its counts would show the campaign's traffic
     "GET PUT /campaigns/{id}/arms": Opening(),
     "GET PATCH DELETE /campaigns/{id}/arms/{arm:path}": Opening(),
 }

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 from fastapi import APIRouter, Query, Response
 
-from haversack.api.parameters import AccountFilter, AppEngine, CampaignId
+from haversack.api.parameters import AccountFilter, AppCaller, AppEngine, CampaignId, DryRun
 from haversack.engine.admin.charges import charge
 from haversack.engine.reports.statement import statement
 from haversack.schema.statements import Charge, ChargeReceipt, Statement, StatementPeriod
@@ -30,7 +30,9 @@ async def read_statement(
     return Response(table.as_json(), media_type="application/json")
 
 
-@router.post("/charges")
-async def add_charge(engine: AppEngine, campaign: CampaignId, wanted: Charge) -> ChargeReceipt:
+@router.post("/charges", response_model_exclude_none=True)
+async def add_charge(
+    engine: AppEngine, caller: AppCaller, campaign: CampaignId, wanted: Charge, dry_run: DryRun = False
+) -> ChargeReceipt:
     """Book spend or a refund that has no decision, or give accounts a credit. It teaches nothing."""
-    return await charge(engine, campaign, wanted)
+    return await charge(engine, campaign, wanted, caller.accounts, dry_run=dry_run)

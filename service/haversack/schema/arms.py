@@ -46,6 +46,7 @@ class StoredArm(Struct):
     paused: bool
     plays: Annotated[int, Meta(description="Since it was first stored.")]
     reward: float
+    warnings: Annotated[list[str], Meta(description="In a dry run: what would keep it out.")] | UnsetType = UNSET
 
 
 class ArmPage(Struct):
@@ -58,7 +59,7 @@ class Delivery(Struct):
     """What became of an arm, or of an account's best arm, in a sample of recent rounds."""
 
     since: Annotated[datetime | None, Meta(description="The time of the oldest round in the sample.")]
-    rounds: Annotated[int | None, Meta(description="In the sample. null for a key that is scoped to accounts.")]
+    rounds: Annotated[int, Meta(description="In the sample.")]
     offered: Annotated[int, Meta(description="The sum of `played`, `outscored` and all of `left_out`.")]
     played: int
     outscored: int

@@ -6,6 +6,7 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from haversack.schema import limits
 from haversack.schema.fields import AccountId, Amount, ArmId, Number, Settings, Text
+from haversack.schema.status import StatusWarning
 
 StatementPeriod = Literal["day", "month"]
 SignedAmount = Annotated[Number, Field(ge=-limits.MAX_AMOUNT, le=limits.MAX_AMOUNT)]
@@ -52,3 +53,4 @@ class Charge(Settings):
 
 class ChargeReceipt(BaseModel):
     status: Literal["applied", "duplicate"]
+    warnings: list[StatusWarning] | None = Field(default=None, description="In a dry run: those of its accounts.")

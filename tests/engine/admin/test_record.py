@@ -130,6 +130,40 @@ def test_a_dry_run_of_new_accounts_warns_or_refuses_as_creating_them_would(new_c
     assert campaign.status()["accounts"] == 1
 
 
+def test_a_dry_run_of_an_arm_says_what_would_keep_it_out(new_campaign):
+    campaign = new_campaign()
+    open_accounts(campaign, acme={"budget": 5}, idle={"paused": True})
+    arms = [{"id": "a", "features": [1, 0], "accounts": ["acme"]}, {"id": "b", "features": [0, 1], "paused": True}]
+    campaign.api.put(f"{campaign.path}/arms", json={"arms": arms}).raise_for_status()
+
+    def warnings(**change):
+        answer = body_of(campaign.api.patch(f"{campaign.path}/arms/a?dry_run=true", json=change))
+        return [warning.removeprefix("It cannot be played now: ") for warning in answer["warnings"]]
+
+    assert warnings(value=2) == warnings(paused=True, accounts=["idle"]) == []
+    assert warnings(accounts=["idle", "gone"]) == ["account 'idle' is paused.", "account 'gone' does not exist."]
+    assert warnings(max_consumption={"usd": 6}) == ["account 'acme' has 5 usd left, which is less than one play holds."]
+    [live] = body_of(campaign.api.get(f"{campaign.path}/arms?paused=false"))["arms"]
+    assert (live["id"], live["value"], live["accounts"]) == ("a", 1, ["acme"])
+    assert [change["arm"] for change in changes_of(campaign)["changes"]] == ["b", "a", None, None]
+
+
+def test_a_credit_can_be_tried_first_and_is_recorded_once(new_campaign):
+    campaign = new_campaign()
+    open_accounts(campaign, acme={"daily_budget": 5})
+
+    def send(query="", **fields):
+        return body_of(campaign.api.post(f"{campaign.path}/charges{query}", json={"accounts": ["acme"]} | fields))
+
+    send(id="bill", consumption={"usd": 8})
+    [warning] = send("?dry_run=true", id="gift", credit={"usd": 1})["warnings"]
+    assert "over budget by 2 usd" in warning["message"]
+    assert send("?dry_run=true", id="gift", consumption={"usd": -8}) == {"status": "applied", "warnings": []}
+    assert campaign.books()["spent"] == 8
+    assert [send(id="gift", credit={"usd": 4}) for _ in range(2)] == [{"status": "applied"}, {"status": "duplicate"}]
+    assert gist(campaign)[:-1] == [("credit", "acme", {}, {"id": "gift", "credit": {"usd": 4}})]
+
+
 def test_accounts_are_listed_by_state_and_by_id(new_campaign):
     campaign = new_campaign()
     open_accounts(campaign, calm={}, idle={"paused": True}, owing={"minimum": 300})

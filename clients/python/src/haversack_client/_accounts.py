@@ -14,7 +14,7 @@ def create_accounts(
 ) -> Steps[list[types.Account]]:
     """Up to 1,000, all or none. Accounts that exist with the same settings stay as they are."""
     body = encode({"accounts": list(accounts)})
-    page = yield from call.json("POST", campaign_path(campaign, "/accounts"), body, query_of(dry_run=dry_run))
+    page = yield from call.json("POST", campaign_path(campaign, "/accounts"), body, query_of(dry_run=dry_run or None))
     created: list[types.Account] = page["accounts"]
     return created
 
@@ -28,7 +28,7 @@ def change_account(
     call: Call, campaign: types.Id, account: types.Id, *, dry_run: bool = False, **change: Unpack[types.AccountChange]
 ) -> Steps[types.Account]:
     """Settings left out stay as they are. A budget is the new total, and None lifts it."""
-    return call.json("PATCH", account_path(campaign, account), encode(change), query_of(dry_run=dry_run))
+    return call.json("PATCH", account_path(campaign, account), encode(change), query_of(dry_run=dry_run or None))
 
 
 def delete_account(call: Call, campaign: types.Id, account: types.Id) -> Steps[None]:

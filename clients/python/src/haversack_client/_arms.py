@@ -6,7 +6,7 @@ from typing import Unpack
 from haversack_client import types
 from haversack_client._campaigns import Page
 from haversack_client._retries import Call, Steps
-from haversack_client._wire import arm_path, campaign_path, encode
+from haversack_client._wire import arm_path, campaign_path, encode, query_of
 
 
 def store_arms(call: Call, campaign: types.Id, arms: Iterable[types.ArmSettings]) -> Steps[list[types.StoredArm]]:
@@ -22,10 +22,10 @@ def arm(call: Call, campaign: types.Id, arm: types.Id) -> Steps[types.StoredArm]
 
 
 def change_arm(
-    call: Call, campaign: types.Id, arm: types.Id, **change: Unpack[types.ArmChange]
+    call: Call, campaign: types.Id, arm: types.Id, *, dry_run: bool = False, **change: Unpack[types.ArmChange]
 ) -> Steps[types.StoredArm]:
     """Fields left out stay as they are, and so do features that are not named. None clears one."""
-    return call.json("PATCH", arm_path(campaign, arm), encode(change))
+    return call.json("PATCH", arm_path(campaign, arm), encode(change), query_of(dry_run=dry_run or None))
 
 
 def delete_arm(call: Call, campaign: types.Id, arm: types.Id) -> Steps[None]:

@@ -32,7 +32,7 @@ def change_campaign(
     call: Call, campaign: types.Id, *, dry_run: bool = False, **change: Unpack[types.CampaignChange]
 ) -> Steps[types.Campaign]:
     """Settings left out stay as they are. A budget is the new total. A `dry_run` only gives the warnings."""
-    return call.json("PATCH", campaign_path(campaign), encode(change), query_of(dry_run=dry_run))
+    return call.json("PATCH", campaign_path(campaign), encode(change), query_of(dry_run=dry_run or None))
 
 
 def delete_campaign(call: Call, campaign: types.Id) -> Steps[None]:

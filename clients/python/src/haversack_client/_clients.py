@@ -119,10 +119,13 @@ class Client(Connection[httpx.Client]):
         *,
         search: str | None = None,
         account: types.Id | None = None,
+        paused: bool | None = None,
         sort: types.ArmOrder | None = None,
     ) -> Iterator[types.StoredArm]:
         """A campaign's stored arms, or those that match `search` or name `account`, fetched a page at a time."""
-        return self._each(partial(_arms.arm_page, campaign, query_of(search=search, account=account, sort=sort)), "")
+        return self._each(
+            partial(_arms.arm_page, campaign, query_of(search=search, account=account, paused=paused, sort=sort)), ""
+        )
 
     def changes(self, campaign: types.Id, *, account: types.Id | None = None) -> Iterator[types.RecordedChange]:
         """Who changed what, newest first, fetched a page at a time."""
@@ -253,10 +256,13 @@ class AsyncClient(Connection[httpx.AsyncClient]):
         *,
         search: str | None = None,
         account: types.Id | None = None,
+        paused: bool | None = None,
         sort: types.ArmOrder | None = None,
     ) -> AsyncIterator[types.StoredArm]:
         """See `Client.arms`."""
-        return self._each(partial(_arms.arm_page, campaign, query_of(search=search, account=account, sort=sort)), "")
+        return self._each(
+            partial(_arms.arm_page, campaign, query_of(search=search, account=account, paused=paused, sort=sort)), ""
+        )
 
     def changes(self, campaign: types.Id, *, account: types.Id | None = None) -> AsyncIterator[types.RecordedChange]:
         """See `Client.changes`."""

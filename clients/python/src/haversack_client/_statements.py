@@ -47,7 +47,8 @@ def charge(
     accounts: Sequence[types.Id] = (),
     consumption: types.Amounts | None = None,
     credit: types.Amounts | None = None,
+    dry_run: bool = False,
 ) -> Steps[types.ChargeReceipt]:
     """Book `consumption` that has no decision, or give `accounts` a `credit`. Calls with the same `id` count once."""
     body = {"id": uuid4().hex if id is None else id, "accounts": accounts, "consumption": consumption, "credit": credit}
-    return call.json("POST", campaign_path(campaign, "/charges"), encode(body))
+    return call.json("POST", campaign_path(campaign, "/charges"), encode(body), query_of(dry_run=dry_run or None))

@@ -55,8 +55,8 @@ def key_path(key: object) -> str:
 
 
 def query_of(**parameters: object) -> dict[str, str]:
-    """Without those that are None or False."""
-    return {name: str(value) for name, value in parameters.items() if value is not None and value is not False}
+    """Without those that are None."""
+    return {name: str(value) for name, value in parameters.items() if value is not None}
 
 
 def arm_path(campaign: object, arm: object) -> str:

@@ -12,7 +12,7 @@ from haversack.engine.admin.changes import relist
 from haversack.engine.admin.record import change_entry
 from haversack.engine.campaign.catalogue import pack_arm, unpack_arm
 from haversack.engine.campaign.setup import Setup
-from haversack.engine.reports.arms import described, settings_of, stored_arm
+from haversack.engine.reports.arms import described, obstacles, settings_of, stored_arm
 from haversack.engine.requests.arms import read_caps, text_of
 from haversack.engine.requests.features import read_arm_features
 from haversack.engine.requests.targeting import check_targeting
@@ -46,13 +46,17 @@ async def put(engine: Engine, campaign: str, arms: list[ArmSettings]) -> ArmPage
 
 
 async def change(engine: Engine, campaign: str, arm: str, wanted: ArmChange) -> StoredArm:
-    def edits(setup: Setup, stored: dict[str, bytes | None]) -> list[ArmEdit]:
-        try:
-            return _edits(setup, stored, [_changed(unpack_arm(stored_arm(setup, arm, stored[arm])), wanted)], "arm")
-        except InvalidError as error:
-            raise InvalidError(error.code, error.message.removeprefix("arm.")) from None
+    return (await _edit(engine, campaign, [arm], partial(_edits_of_one, arm, wanted), lists=False))[0]
 
-    return (await _edit(engine, campaign, [arm], edits, lists=False))[0]
+
+async def preview(engine: Engine, campaign: str, arm: str, wanted: ArmChange) -> StoredArm:
+    """What `change` would answer, with what would keep the arm out."""
+    async with engine.queue(campaign).current() as replica:
+        [edit] = _edits_of_one(arm, wanted, replica.setup, {arm: replica.catalogue.packed.get(arm)})
+        assert edit.after
+        warnings = obstacles(replica, unpack_arm(edit.after))
+    [foreseen] = await described(replica.ledger, {arm: edit.after})
+    return msgspec.structs.replace(foreseen, warnings=warnings)
 
 
 async def delete(engine: Engine, campaign: str, arm: str) -> None:
@@ -94,6 +98,13 @@ async def _edit(
             # A delete whose reply was lost finds the arm gone.
             if edited.status in (b"done", b"same") or (edited.status == b"unknown" and not edits[0].after):
                 return await described(ledger, {edit.id: edit.after for edit in edits if edit.after})
+
+
+def _edits_of_one(arm: str, wanted: ArmChange, setup: Setup, stored: dict[str, bytes | None]) -> list[ArmEdit]:
+    try:
+        return _edits(setup, stored, [_changed(unpack_arm(stored_arm(setup, arm, stored[arm])), wanted)], "arm")
+    except InvalidError as error:
+        raise InvalidError(error.code, error.message.removeprefix("arm.")) from None
 
 
 def _changed(arm: Arm, change: ArmChange) -> Arm:

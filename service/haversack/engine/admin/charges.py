@@ -2,18 +2,27 @@
 
 from contextlib import suppress
 
+import msgspec
+
+from haversack.budgets.accounts import Account
 from haversack.budgets.amounts import split
 from haversack.engine.admin.record import change_entry
 from haversack.engine.campaign.setup import Setup
+from haversack.engine.reports.accounts import describe_accounts
 from haversack.engine.worker import Engine
 from haversack.errors import ConflictError, InvalidError, NotFoundError
+from haversack.schema.keys import IdPatterns
 from haversack.schema.limits import MAX_AMOUNT, MAX_TOTAL
 from haversack.schema.statements import Charge, ChargeReceipt
 from haversack.store.ledger.calls import ChangeEntry, Charged
 from haversack.store.ledger.ledger import ChangedError
 
+_unpack_account = msgspec.msgpack.Decoder(Account).decode
 
-async def charge(engine: Engine, campaign: str, wanted: Charge) -> ChargeReceipt:
+
+async def charge(
+    engine: Engine, campaign: str, wanted: Charge, scope: IdPatterns | None = None, *, dry_run: bool = False
+) -> ChargeReceipt:
     while True:
         with suppress(ChangedError):
             async with engine.queue(campaign).current() as replica:
@@ -30,9 +39,16 @@ async def charge(engine: Engine, campaign: str, wanted: Charge) -> ChargeReceipt
                     amounts,
                     _entries(wanted, accounts),
                     is_credit=bool(wanted.credit),
+                    dry_run=dry_run,
                 )
-                await replica.absorb(reply)
-                return _receipt(setup, wanted, reply.result)
+                if not dry_run:
+                    await replica.absorb(reply)
+                    return _receipt(setup, wanted, reply.result)
+                receipt = _receipt(setup, wanted, reply.result)
+                foreseen = dict(zip(accounts, map(_unpack_account, reply.result.foreseen or ()), strict=False))
+                described = describe_accounts(replica, list(foreseen), scope, foreseen)
+                receipt.warnings = [warning for account in described for warning in account.warnings]
+                return receipt
 
 
 def _entries(wanted: Charge, accounts: list[str]) -> list[ChangeEntry]:

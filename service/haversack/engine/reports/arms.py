@@ -7,10 +7,14 @@ from typing import Any
 
 import msgspec
 
+from haversack.budgets.amounts import ONE
+from haversack.budgets.limits import Purse
 from haversack.engine.campaign.catalogue import unpack_arm
+from haversack.engine.campaign.replica import Replica
 from haversack.engine.campaign.setup import Setup
 from haversack.engine.worker import Engine
 from haversack.errors import InvalidError, NotFoundError
+from haversack.monitor.wording import amount
 from haversack.schema.arms import ArmOrder, ArmPage, StoredArm
 from haversack.schema.decisions import Arm
 from haversack.store.ledger.ledger import Ledger
@@ -26,14 +30,21 @@ async def read(engine: Engine, campaign: str, arm: str) -> StoredArm:
 
 
 async def page(
-    engine: Engine, campaign: str, cursor: str, limit: int, search: str, account: str | None, order: ArmOrder
+    engine: Engine,
+    campaign: str,
+    cursor: str,
+    limit: int,
+    search: str,
+    account: str | None,
+    paused: bool | None,
+    order: ArmOrder,
 ) -> ArmPage:
     """By id, a cursor is the last id seen. In the other orders, which move with the books, it is a count."""
     if order != "id" and not re.fullmatch(r"[0-9]{0,9}", cursor):
         raise InvalidError("invalid_cursor", "cursor must be the next_cursor of a page with the same sort")
     async with engine.queue(campaign).loaded(catch_up=True) as replica:
         packed, ledger = replica.catalogue.packed.copy(), replica.ledger
-    ids = await asyncio.to_thread(matching, packed, search, account)
+    ids = await asyncio.to_thread(matching, packed, search, account, paused)
     if order == "id":
         ahead = await asyncio.to_thread(heapq.nsmallest, limit + 1, (arm for arm in ids if arm > cursor))
     else:
@@ -50,10 +61,12 @@ async def page(
     return ArmPage(await described(ledger, {arm: packed[arm] for arm in chosen}), following, len(ids))
 
 
-def matching(packed: dict[str, bytes], search: str, account: str | None) -> list[str]:
-    """Those whose id has this part, in any case, and that name this account."""
+def matching(packed: dict[str, bytes], search: str, account: str | None, paused: bool | None = None) -> list[str]:
+    """Those whose id has this part, in any case, that name this account, and that are paused or not."""
     wanted = search.lower()
     ids = [arm for arm in packed if wanted in arm.lower()]
+    if paused is not None:
+        ids = [arm for arm in ids if paused == bool(b'"paused"' in packed[arm] and unpack_arm(packed[arm]).paused)]
     if account is None:
         return ids
     quoted = msgspec.json.encode(account)
@@ -64,6 +77,30 @@ def stored_arm(setup: Setup, arm: str, packed: bytes | None) -> bytes:
     if packed is None:
         raise NotFoundError("unknown_arm", f"campaign {setup.id!r} stores no arm {arm[:300]!r}")
     return packed
+
+
+def obstacles(replica: Replica, arm: Arm) -> list[str]:
+    """What would keep this arm out of a round now, of all that does not depend on the call."""
+    if arm.paused:
+        return []
+    setup, table = replica.setup, replica.table()
+    holds = setup.amounts(arm.max_consumption or {}, setup.hold, "max_consumption")
+    causes = ["the campaign is paused"] * setup.settings.paused
+    purses = {"the campaign": table.purse}
+    for name in map(str, arm.accounts or ()):
+        if (account := replica.roster.get(name)) is None:
+            causes.append(f"account {name!r} does not exist")
+        elif absence := account.terms.absence(table.moment.now):
+            causes.append(f"account {name!r} is {absence.removeprefix('account_').replace('_', ' ')}")
+        else:
+            purses[f"account {name!r}"] = Purse(account.terms.limits, account.tallies, table.moment.dates)
+    causes += (
+        f"{payer} has {amount(purse.unspent[j] / ONE, resource)} left, which is less than one play holds"
+        for payer, purse in purses.items()
+        for resource, j in setup.resources.items()
+        if purse.unspent[j] < holds[j] and j not in setup.expected
+    )
+    return [f"It cannot be played now: {cause}." for cause in causes]
 
 
 def settings_of(arm: Arm) -> dict[str, Any]:

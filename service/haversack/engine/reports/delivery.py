@@ -40,7 +40,7 @@ async def of_arm(engine: Engine, campaign: str, arm: str) -> Delivery:
     return await asyncio.to_thread(_added_up, traces, fates())
 
 
-async def of_account(engine: Engine, campaign: str, account: str, *, is_scoped: bool) -> Delivery:
+async def of_account(engine: Engine, campaign: str, account: str) -> Delivery:
     async with engine.queue(campaign).loaded(catch_up=True) as replica:
         stored_account(replica, account)
         packed = replica.catalogue.packed.copy()
@@ -55,10 +55,7 @@ async def of_account(engine: Engine, campaign: str, account: str, *, is_scoped: 
             elif traced.has_all and own:
                 yield Fate(absent, [])
 
-    delivery = await asyncio.to_thread(_added_up, traces, fates())
-    if is_scoped:
-        delivery.rounds = None
-    return delivery
+    return await asyncio.to_thread(_added_up, traces, fates())
 
 
 def _decoded(traces: list[Trace]) -> Iterator[TracedArms]:

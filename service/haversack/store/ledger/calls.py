@@ -167,6 +167,7 @@ class ChargeCall(View):
     accounts: list[str]
     amounts: Split
     is_credit: bool
+    dry_run: bool
     digest: bytes
     receipt: int
     remember_s: float
@@ -176,6 +177,7 @@ class ChargeCall(View):
 class Charged(NamedTuple):
     status: Literal[b"applied", b"duplicate", b"conflict", b"unknown", b"no_budget", b"out_of_range"]
     account: Maybe[bytes]  # the one that is unknown
+    foreseen: Maybe[list[bytes]]  # in a dry run: the accounts as they would be
 
 
 class ClaimCall(View):

@@ -141,13 +141,16 @@ class Ledger:
         entries: list[calls.ChangeEntry],
         *,
         is_credit: bool,
+        dry_run: bool = False,
     ) -> Reply[calls.Charged]:
+        """After a dry run the reply's books are those that would have been, so do not absorb it."""
         call = calls.ChargeCall(
             **view,
             id=charge_id,
             accounts=accounts,
             amounts=amounts,
             is_credit=is_credit,
+            dry_run=dry_run,
             digest=sha256(pack_for_lua((accounts, amounts, is_credit))).digest()[:12],
             receipt=_receipt(),
             remember_s=CHARGE_MEMORY_S,

@@ -37,10 +37,6 @@ class ArmStretch(TypedDict):
     """Of all arms."""
 
 
-class ChargeReceipt(TypedDict):
-    status: Literal["applied", "duplicate"]
-
-
 class Difference(TypedDict):
     """The policy less the baseline, in a round. The 95% interval stays valid however often one looks."""
 
@@ -306,6 +302,8 @@ class StoredArm(TypedDict):
     plays: int
     """Since it was first stored."""
     reward: float
+    warnings: NotRequired[list[str]]
+    """In a dry run: what would keep it out."""
 
 
 class Delivery(TypedDict):
@@ -313,8 +311,8 @@ class Delivery(TypedDict):
 
     since: str | None
     """The time of the oldest round in the sample."""
-    rounds: int | None
-    """In the sample. null for a key that is scoped to accounts."""
+    rounds: int
+    """In the sample."""
     offered: int
     """The sum of `played`, `outscored` and all of `left_out`."""
     played: int
@@ -450,6 +448,12 @@ class Campaign(TypedDict):
     seed: int | None
     created_at: str
     warnings: list[str]
+
+
+class ChargeReceipt(TypedDict):
+    status: Literal["applied", "duplicate"]
+    warnings: NotRequired[list[StatusWarning] | None]
+    """In a dry run: those of its accounts."""
 
 
 class Frontier(TypedDict):

@@ -2,7 +2,7 @@
 -- No UTF-8 text starts with byte 254, so the id cannot meet a decision's.
 local id = '\254' .. call.id
 local known = redis.call('HGET', DECISIONS, id)
-if known then return commit(Charged{status = repeat_status(known, call.receipt, call.digest)}) end
+if known then return (call.dry_run and reply or commit)(Charged{status = repeat_status(known, call.receipt, call.digest)}) end
 
 begin_day(today)
 local all_tallies = {books.tallies}
@@ -57,6 +57,11 @@ end
 
 local status = call.is_credit and credit() or charge()
 if status ~= 'applied' then return reply(Charged{status = status}) end
+if call.dry_run then
+  local foreseen = {}
+  for n, account_id in ipairs(call.accounts) do foreseen[n] = cmsgpack.pack(accounts[account_id]) end
+  return reply(Charged{status = status, foreseen = foreseen})
+end
 
 write_accounts()
 if #call.accounts > 0 and call.is_credit then books.accounts_changed = books.event end
