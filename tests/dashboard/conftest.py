@@ -1,6 +1,7 @@
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+from tests.dashboard.parts import Reader
 from tests.monitoring.programs import find_program
 
 expect.set_options(timeout=20_000)
@@ -21,9 +22,14 @@ def browser():
 
 
 @pytest.fixture
-def page(browser):
+def locale():
+    return "en-US"
+
+
+@pytest.fixture
+def page(browser, locale):
     """No script may fail, break the content security policy, or draw what the browser cannot read."""
-    page = browser.new_page(viewport={"width": 1280, "height": 800}, timezone_id="UTC")
+    page = browser.new_page(viewport={"width": 1280, "height": 800}, timezone_id="UTC", locale=locale)
     faults = []
 
     def note(message):
@@ -38,6 +44,14 @@ def page(browser):
     assert faults == []
 
 
+@pytest.fixture(params=["desktop by keyboard", "phone"])
+def reader(request, page):
+    if request.param == "phone":
+        page.set_viewport_size({"width": 320, "height": 640})
+    yield (reader := Reader(page, by_keyboard=request.param != "phone"))
+    reader.check_layout()
+
+
 @pytest.fixture
 def requests(page):
     """The address of everything that the page asks for."""
@@ -48,8 +62,8 @@ def requests(page):
 
 @pytest.fixture
 def visit(page, service):
-    def go(campaign, tab=""):
-        page.goto(f"{service.url}/dashboard#/{campaign.id}{tab}")
-        expect(page.get_by_role("heading", level=1)).to_have_text(campaign.id)
+    def go(campaign, place="", title=None):
+        page.goto(f"{service.url}/dashboard#/{campaign.id}{place}")
+        expect(page.get_by_role("heading", level=1)).to_have_text(title or campaign.id)
 
     return go

@@ -8,6 +8,8 @@ from tests.dashboard.parts import card, figure
 from tests.monitoring.scenes import HOSTILE_NAMES, must_serve, overdrawn, play, with_hostile_names
 from tests.support.servers import wait_until
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def running(api):
@@ -22,15 +24,15 @@ def test_the_page_shows_the_books_the_charts_and_the_breakdowns(page, visit, run
     running.change(paused=True)
     running.decide()
     visit(running)
-    figures = {"Progress": "10%", "Reward": "150", "Pace": "75%", "Projected end": "150", "Timeouts": "0"}
+    figures = {"Progress": "10%", "Reward in all": "150", "Pace": "75%", "Heading for": "150", "Timeouts": "0"}
     for label, value in figures.items():
         expect(figure(page, label)).to_have_text(value)
     expect(figure(page, "Mean lag")).to_have_text(re.compile(r"[\d.]+ m?s"))
-    expect(card(page, "usd")).to_contain_text("15 of 200 spent")
-    expect(card(page, "usd").locator(".key")).to_contain_text(["Spent 15", "Held 0", "Plan 20", "Price"])
-    expect(card(page, "Reward").get_by_text("Exploration ends")).to_be_visible()
-    expect(card(page, "Arms").locator("tbody :is(th, td)")).to_have_text(
-        ["video", "75%", "75", "2", "0.1", "banner", "25%", "25", "0", "0.3"]
+    expect(card(page, "usd")).to_contain_text("15 of 200 usd spent")
+    expect(card(page, "usd").locator(".key")).to_contain_text(["Spent 15", "Held 0", "Plan 20", "Reward from one more"])
+    expect(card(page, "Reward").get_by_text("First trials end")).to_be_visible()
+    expect(card(page, "Most played arms").locator("tbody :is(th, td)")).to_have_text(
+        ["video", "75%", "75", "2", "0.10", "banner", "25%", "25", "0", "0.30"]
     )
     expect(card(page, "Reasons for skips").get_by_role("row")).to_have_text(["Paused100%1"])
     assert card(page, "Reward").locator("polyline").get_attribute("points").startswith("0.00,100.00 ")
@@ -59,16 +61,24 @@ def test_a_flight_shows_its_daily_budget_and_amounts_of_any_size(page, visit, ap
     campaign = must_serve(api, resources=resources, ends_at=(datetime.now(UTC) + timedelta(days=7)).isoformat())
     play(campaign, 1, reward=-3, consumption={"usd": 0.0000373, "micros": 2.5e9})
     visit(campaign)
-    expect(card(page, "usd")).to_contain_text("0.0000373 of 0.002 spent")
-    expect(card(page, "usd")).to_contain_text("of 0.0005 spent today")
-    expect(card(page, "micros")).to_contain_text("2.5B of 5T spent")
-    expect(figure(page, "Reward")).to_have_text("-3")
+    expect(card(page, "usd")).to_contain_text("0.0000373 of 0.002 usd spent")
+    expect(card(page, "usd")).to_contain_text("of 0.0005 usd spent today")
+    expect(card(page, "micros")).to_contain_text("2.5B of 5T micros spent")
+    expect(figure(page, "Reward in all")).to_have_text("-3")
+    expect(page.locator(".heading")).to_contain_text(re.compile(r"until \d+ \w+ 2\d{3}, \d\d:\d\d UTC"))
 
 
-def test_a_warning_is_in_plain_words(page, visit, api):
+def test_the_first_line_says_how_it_is_going(reader, page, visit, api, running):
+    line = page.locator(".verdict")
+    visit(running)
+    expect(line).to_contain_text("It has spent 15 of 200 usd, 10% of the way through. Arm video is played most (75%)")
+    assert not re.search("primal|dual|price", page.locator("main").inner_text(), re.IGNORECASE)
     visit(overdrawn(api))
+    expect(line).to_contain_text("Finished: its budget of usd is spent.")
     expect(page.locator(".callout")).to_contain_text("It is overdrawnSpend is over budget by 2.5 usd.")
-    expect(figure(page, "Overdraft")).to_have_text("2.5")
+    expect(figure(page, "Overdraft")).to_have_text("2.50")
+    visit(must_serve(api, budget=1500.5, hold=2000))
+    expect(line).to_have_text("Finished: the 1,500.50 usd left is less than one play may cost.")
 
 
 def test_names_stay_text_and_fit_a_phone(page, visit, api):
@@ -88,7 +98,7 @@ def test_a_new_campaign_and_a_deleted_one_say_what_to_do(page, visit, api):
     assert not re.search("NaN|Infinity|undefined|null", page.locator("main").inner_html())
     api.delete(campaign.path)
     expect(page.get_by_role("heading", level=1)).to_have_text("No such campaign")
-    expect(page.get_by_role("link", name="See all campaigns")).to_be_visible()
+    expect(page.get_by_role("link", name="Go to the start")).to_be_visible()
 
 
 def test_a_campaign_with_no_end_shows_its_month_and_one_with_no_resources_opens(page, visit, api):
@@ -99,7 +109,7 @@ def test_a_campaign_with_no_end_shows_its_month_and_one_with_no_resources_opens(
         visit(campaign)
         expect(figure(page, "Rounds")).to_have_text("4")
         assert not re.search("NaN|Infinity|undefined|null", page.locator("main").inner_html())
-    expect(card(page, "usd")).to_contain_text("of 500 spent this month")
+    expect(card(page, "usd")).to_contain_text("of 500 usd spent this month")
 
 
 def test_the_colours_follow_the_system(page, visit, api):
@@ -122,7 +132,7 @@ def test_the_dashboard_asks_only_the_service_also_under_a_proxys_prefix(page, re
 
     page.route(f"{prefix}/**", forward)
     page.goto(f"{prefix}/dashboard#/{running.id}")
-    expect(figure(page, "Reward")).to_have_text("150")
+    expect(figure(page, "Reward in all")).to_have_text("150")
     page.get_by_role("link", name="All campaigns").click()
     expect(page.get_by_role("searchbox")).to_be_visible()
     page.unroute_all(behavior="wait")

@@ -4,9 +4,13 @@ import pytest
 from playwright.sync_api import expect
 
 from haversack.store.ledger.keys import CAMPAIGNS_KEY
-from tests.monitoring.scenes import overdrawn
+from tests.dashboard.parts import give_key
+from tests.monitoring.scenes import must_serve, overdrawn
+from tests.support.accounts import open_accounts
 from tests.support.campaigns import Campaign
-from tests.support.servers import RedisServer, Service
+from tests.support.servers import RedisServer, Service, wait_until
+
+pytestmark = pytest.mark.slow
 
 READ_KEY = "lesen-ü-鍵"
 KEYS = {"HAVERSACK_ADMIN_KEYS": "admin", "HAVERSACK_READ_KEYS": READ_KEY, "HAVERSACK_DECIDE_KEYS": "only-decide"}
@@ -21,28 +25,31 @@ def redis():
 
 @pytest.fixture(scope="module")
 def crowded(browser, redis):
-    """210 campaigns, which the dashboard reads as three pages. The last by id is overdrawn."""
+    """300 campaigns, which the dashboard reads as three pages. 60 have a mild warning, and two later ones worse."""
     with Service("--redis-url", redis.url, environment=KEYS) as service:
         service.api.headers["Authorization"] = "Bearer admin"
-        for number in range(209):
-            Campaign.create(service.api, id=f"shop-{number:03}")
+        for number in range(298):
+            alike = {"features": {"context": {"age": "number"}}} if number < 60 else {}
+            Campaign.create(service.api, id=f"shop-{number:03}", paused=number == 100, **alike)
+        large = must_serve(service.api, id="troubled")
+        open_accounts(large, acme={"minimum": 500})
+        for first in range(0, 10_000, 1000):
+            names = [f"payer-{number}" for number in range(first, first + 1000)]
+            open_accounts(large, **{name: {} for name in names})
+            arms = [{"id": f"ad-of-{name}", "features": [1, 0], "accounts": [name]} for name in names]
+            service.api.put(f"{large.path}/arms", json={"arms": arms}).raise_for_status()
+        wait_until(lambda: large.status()["accounts_counted"], "the accounts to be checked")
         overdrawn(service.api, "w" * 256, id=DEBTOR)
         yield service
 
 
-def give_key(page, key):
-    expect(page.get_by_label("Key")).to_be_focused()
-    page.get_by_label("Key").fill(key)
-    page.keyboard.press("Enter")
-
-
-def open_list(page, service, place=""):
+def open_list(page, service, place="", key=READ_KEY):
     page.goto(f"{service.url}/dashboard{place}")
-    give_key(page, READ_KEY)
+    give_key(page, key)
 
 
 def expect_whole_list(page):
-    expect(page.get_by_role("status")).to_have_text("1–50 of 210 campaigns")
+    expect(page.get_by_role("status")).to_have_text("1–50 of 300 campaigns")
 
 
 def ids(page):
@@ -65,22 +72,25 @@ def test_it_asks_for_a_key_and_keeps_it_only_in_the_tab(page, requests, crowded)
     expect(page.get_by_label("Key")).to_be_visible()
 
 
-def test_warnings_come_first_and_every_campaign_can_be_reached(page, crowded):
-    page.set_viewport_size({"width": 320, "height": 640})
+def test_the_worst_come_first_and_a_filter_outlasts_a_reload(reader, page, crowded):
     open_list(page, crowded)
     expect_whole_list(page)
-    expect(ids(page)).to_have_text([DEBTOR, *(f"shop-{number:03}" for number in range(49))])
+    expect(ids(page)).to_have_text([DEBTOR, "troubled", *(f"shop-{number:03}" for number in range(48))])
     expect(page.locator("tbody tr").first.locator("td")).to_contain_text(
-        ["Finished", "0.1%", "12.5 of 10", "Overdrawn"]
+        ["Finished", "0.1%", "12.50 of 10", "Overdrawn"]
     )
-    assert page.evaluate("document.documentElement.scrollWidth") == 320
+    expect(page.get_by_role("link", name="1 account at risk")).to_be_visible()
+    reader.check_layout()
     for _ in range(5):
         page.get_by_role("button", name="Next").press("Enter")
-    expect(ids(page).last).to_have_text("shop-208")
-    page.get_by_role("button", name="Warnings").click()
+    expect(ids(page).last).to_have_text("shop-297")
+    reader.choose("Show", "Overdrawn (1)")
     expect(ids(page)).to_have_text([DEBTOR])
-    page.get_by_role("searchbox").fill("shop")
-    expect(page.get_by_text("No campaign matches")).to_be_visible()
+    reader.choose("Show", "Paused (1)")
+    reader.fill("Search by id", "shop-1")
+    page.reload()
+    expect(ids(page)).to_have_text(["shop-100"])
+    expect(page.get_by_role("searchbox")).to_have_value("shop-1")
 
 
 def test_searching_by_keyboard_and_coming_back_read_nothing_until_the_list_is_due(page, requests, crowded):
@@ -94,22 +104,48 @@ def test_searching_by_keyboard_and_coming_back_read_nothing_until_the_list_is_du
     requests.clear()
     page.get_by_role("searchbox").press_sequentially("OP-207")
     expect(ids(page)).to_have_text(["shop-207"])
-    for key in ["Tab"] * 5 + ["Enter"]:
+    for key in ["Tab"] * 2 + ["Enter"]:
         page.keyboard.press(key)
     expect(page.get_by_role("heading", level=1)).to_have_text("shop-207")
     page.go_back()
     expect(page.get_by_role("searchbox")).to_have_value("OP-207")
-    page.clock.run_for(4100)
+    page.clock.run_for(5900)
     assert pages_read() == 0
     with page.expect_response(lambda response: "cursor=shop-199" in response.url):
-        page.clock.run_for(2000)
+        page.clock.run_for(2200)
     assert pages_read() == 3
+
+
+def test_every_page_loads_a_bounded_amount(page, crowded):
+    """Among 300 campaigns, 10,000 accounts and 10,000 arms. The clock stands still, so each page is read once."""
+    answers, sizes = [], {}
+    page.clock.install(time=0)
+    page.clock.pause_at(3600)
+    page.on("response", lambda answer: answer.request.resource_type == "fetch" and answers.append(answer))
+    open_list(page, crowded)
+    for place, content in {
+        "": "1–50 of 300 campaigns",
+        "troubled": "Reasons for skips",
+        "troubled/accounts": "1–25 of 10,001 accounts",
+        "troubled/accounts/payer-9999": "Created",
+        "troubled/arms": "1–25 of 10,000 arms",
+        "troubled/arms/ad-of-payer-9999": "Why was this not shown?",
+        "troubled/statement": "Download CSV",
+        "troubled/changes": "1–25",
+    }.items():
+        page.evaluate("place => location.hash = `/${place}`", place)
+        expect(page.locator("main")).to_contain_text(content)
+        sizes[place] = sum(int(answer.headers["content-length"]) for answer in answers)
+        answers.clear()
+        assert page.locator("main *").count() < 1500, place
+    assert sizes.pop("") < 300 * 1500
+    assert max(sizes.values()) < 30_000, sizes
 
 
 def test_an_empty_service_says_how_to_begin(page, crowded, redis):
     redis.client.rename(CAMPAIGNS_KEY, "aside")
     try:
-        open_list(page, crowded)
+        open_list(page, crowded, key="admin")
         expect(page.get_by_role("heading", level=1)).to_have_text("No campaigns yet")
         command = page.locator("pre").inner_text()
         assert command.startswith(f"curl {crowded.url}/campaigns ")
@@ -132,8 +168,11 @@ def test_outages_keep_the_last_figures_say_what_is_wrong_and_pass(page, crowded,
         page.context.set_offline(True)
         page.get_by_role("button", name="Try now").click()
         expect(alert).to_contain_text("Check that haversack serve is running")
-        expect(alert).to_contain_text("The figures below are from")
+        expect(alert).to_contain_text("The figures shown are from")
         expect(heading).to_have_text("shop-001")
+        page.evaluate("scrollTo(0, 1000)")
+        expect(heading).not_to_be_in_viewport()
+        expect(alert).to_be_in_viewport()
     finally:
         redis.start()
     page.context.set_offline(False)

@@ -2,12 +2,15 @@
 
 import re
 
+import pytest
 from playwright.sync_api import expect
 
 from tests.dashboard.parts import card
 from tests.monitoring.scenes import must_serve, varied
 from tests.support.campaigns import ARMS, Campaign, body_of
 from tests.support.servers import wait_until
+
+pytestmark = pytest.mark.slow
 
 
 def serve(campaign, batches, rewards, arms=ARMS):
@@ -31,6 +34,7 @@ def test_a_shadow_run_claims_no_lift_and_a_test_shows_one_with_its_band(page, vi
     page.clock.fast_forward(10_000)
     lift = card(page, "Lift")
     expect(lift.locator(".badge")).to_have_text("Ahead")
+    expect(page.locator(".verdict")).to_contain_text("more than your own rule")
     expect(lift.locator("tbody th")).to_have_text(["Reward", "usd"])
     expect(lift.locator("g.band polygon")).to_be_visible()
     truth = body_of(api.get(f"{campaign.path}/lift"))["reward"]
@@ -46,7 +50,9 @@ def test_the_frontier_is_a_curve_that_can_be_read(page, visit, api):
     expect(card(page, "What more budget would buy")).to_contain_text(re.compile(r"-(49|50)% with half of what is left"))
     curve = page.get_by_role("slider", name="Reward against budget of usd")
     curve.press("End")
-    expect(curve).to_have_attribute("aria-valuetext", re.compile(rf"^With {points[-1]['budget']:,.0f} left \(×4\)"))
+    expect(curve).to_have_attribute(
+        "aria-valuetext", re.compile(rf"^With {int(points[-1]['budget']):,}(\.\d+)? left \(×4\)")
+    )
 
 
 def test_an_arm_that_changed_is_marked_and_can_be_seen_alone(page, visit, api):
@@ -55,7 +61,7 @@ def test_an_arm_that_changed_is_marked_and_can_be_seen_alone(page, visit, api):
     for reward in 1, 0.1:
         serve(campaign, 8, {"a": reward, "b": 0.5}, [{"id": "a"}, {"id": "b"}])
     visit(campaign)
-    arms, rewards = card(page, "Arms"), page.get_by_role("slider", name="Reward of each arm")
+    arms, rewards = card(page, "Most played arms"), page.get_by_role("slider", name="Reward of each arm")
     expect(arms.get_by_role("rowheader").filter(has_text="Changed")).to_have_text("aChanged")
     expect(rewards.locator(".mark.change")).to_have_count(1)
     arms.get_by_role("button", name="b", exact=True).click()

@@ -24,7 +24,15 @@ export const campaignPath = (id) => `campaigns/${encodeURIComponent(id)}`;
 export const statusPath = (id) => `status?campaign=${encodeURIComponent(id)}`;
 
 export const read = (path, signal) => call(path, { signal });
-export const patch = (path, change, key) => call(path, { method: "PATCH", body: JSON.stringify(change), key });
+export const send = ({ method, path, body }) => call(path, { method, body: JSON.stringify(body) });
+
+/** A plain link could not carry the key, so the file is fetched first. */
+export async function download(path, fileName) {
+  const link = Object.assign(document.createElement("a"), { download: fileName });
+  link.href = URL.createObjectURL(await call(path, { isFile: true }));
+  link.click();
+  setTimeout(() => URL.revokeObjectURL(link.href), PATIENCE_MS);
+}
 
 /** The last answer from one route, which is read again only when it is due or the question changes. */
 export class Feed {
@@ -32,11 +40,13 @@ export class Feed {
   path = null;
   #dueAt = 0;
 
+  /** Gives whether it was read. */
   async refresh(path, restMs, signal) {
-    if (path === this.path && performance.now() < this.#dueAt) return;
+    if (path === this.path && performance.now() < this.#dueAt) return false;
     this.value = await read(path, signal);
     this.path = path;
     this.#dueAt = performance.now() + restMs;
+    return true;
   }
 
   expire() {
@@ -45,13 +55,13 @@ export class Feed {
 }
 
 /** `path` is relative, so that a proxy may serve the service under a prefix. */
-async function call(path, { signal, key = sessionStorage.getItem(KEY), ...request }) {
+async function call(path, { signal, isFile = false, ...request }) {
   let response, body;
   try {
     const either = AbortSignal.any([signal, AbortSignal.timeout(PATIENCE_MS)].filter(Boolean));
-    const headers = { ...authorization(key), ...(request.body && { "Content-Type": "application/json" }) };
+    const headers = { ...authorization(), ...(request.body && { "Content-Type": "application/json" }) };
     response = await fetch(path, { ...request, headers, cache: "no-store", signal: either });
-    body = await response.json();
+    body = await (isFile && response.ok ? response.blob() : response.json());
   } catch {
     body = null;
   }
@@ -61,7 +71,8 @@ async function call(path, { signal, key = sessionStorage.getItem(KEY), ...reques
   throw new ApiError("unreachable", "the service did not answer");
 }
 
-function authorization(key) {
+function authorization() {
+  const key = sessionStorage.getItem(KEY);
   if (key === null) return {};
   // fetch sends one byte for each character, and the service compares keys as UTF-8.
   return { Authorization: `Bearer ${String.fromCharCode(...new TextEncoder().encode(key))}` };

@@ -1,31 +1,57 @@
 // Shows the page that the address names, and keeps it fresh.
 // A page has `title`, `readAt`, `draw()`, and `refresh(signal)`, which reads only if its figures are due.
 
+import { LandingPage } from "./accounts/landing.js";
+import { AccountListPage } from "./accounts/list.js";
+import { AccountPage } from "./accounts/page.js";
+import { readAddress } from "./address.js";
 import { forgetKey, hasKey, keepKey } from "./api.js";
-import { AccountsPage } from "./campaign/accounts.js";
+import { ArmListPage } from "./arms/list.js";
+import { ArmPage } from "./arms/page.js";
 import { OverviewPage } from "./campaign/overview.js";
-import { dismiss } from "./confirm.js";
 import { html, update } from "./dom.js";
 import { clock } from "./format.js";
+import { dismiss } from "./forms/dialog.js";
 import { ListPage } from "./list/list.js";
-import { keyPrompt, loading, noSuchCampaign, trouble } from "./notices.js";
+import { keyPrompt, loading, notHere, trouble } from "./notices.js";
+import { ChangesPage, StatementPage } from "./records/pages.js";
+import { doubtKey, learnKey, me, seesOnlyAccounts } from "./session.js";
+import { name } from "./widgets.js";
 
 const TICK_MS = 2000;
 const LONGEST_RETRY_MS = 15_000;
+// By a campaign's tab: its page, and the page of one of its items.
+const PAGES = new Map([
+  ["accounts", [AccountListPage, AccountPage]],
+  ["arms", [ArmListPage, ArmPage]],
+  ["statement", [StatementPage]],
+  ["changes", [ChangesPage]],
+]);
 
 const main = document.querySelector("main");
-const list = new ListPage(draw); // outlives visits to campaigns, so that coming back reads nothing again
 let page, problem, watching;
 
 function open() {
-  const [id, tab] = location.hash.replace(/^#\/?/, "").split("/");
-  const Page = tab === "accounts" ? AccountsPage : OverviewPage;
-  page = id ? new Page(id, { redraw: draw, reread: watch }) : list;
-  problem = null;
-  document.title = `${page.title} · Haversack`;
+  page = problem = null;
+  if (me) choosePage();
   main.replaceChildren();
   draw();
   watch();
+}
+
+function choosePage() {
+  const address = readAddress();
+  const [OfTab, OfItem] = PAGES.get(address.tab) ?? [OverviewPage];
+  let Page = address.campaign ? (address.item && OfItem) || OfTab : ListPage;
+  if (seesOnlyAccounts() && address.tab !== "accounts") Page = LandingPage;
+  page = new Page(address, { redraw: draw, reread: watch });
+  document.title = `${page.title} · Haversack`;
+}
+
+async function refresh(signal) {
+  await learnKey(signal);
+  if (!page) choosePage();
+  await page.refresh(signal);
 }
 
 async function watch() {
@@ -34,31 +60,37 @@ async function watch() {
   const { signal } = watching;
   let rest = TICK_MS;
   while (!signal.aborted && !document.hidden) {
-    const failure = await page.refresh(signal).then(() => null, (error) => error);
+    const failure = await refresh(signal).then(() => null, (error) => error);
     if (signal.aborted) return;
     problem = failure;
+    if (problem?.needsKey) return askForKey();
     draw();
-    if (problem?.needsKey) return document.querySelector("#key").select();
     rest = problem ? Math.min(1.5 * rest, LONGEST_RETRY_MS) : TICK_MS;
     await new Promise((wake) => setTimeout(wake, rest));
   }
 }
 
 function draw() {
-  const standIn = standInFor(problem);
+  const standIn = problem?.needsKey ? keyPrompt(problem, signIn) : problem && notHere(problem, readAddress());
   const troubled = problem && !standIn;
-  update(main, standIn ?? (page.readAt ? page.draw() : !troubled && loading()));
-  update(document.querySelector("#trouble"), troubled && trouble(problem, page.readAt, watch));
+  const readAt = page?.readAt;
+  update(main, standIn ?? (readAt ? page.draw() : !troubled && loading()));
+  update(document.querySelector("#trouble"), troubled && trouble(problem, readAt, watch));
   update(
     document.querySelector("#session"),
-    html("span", { class: "note" }, !problem && page.readAt && `Updated ${clock(page.readAt)}`),
+    html("span", { class: "note" }, !problem && readAt && `Updated ${clock(readAt)}`),
+    html("span", { class: "holder" }, me?.name && name(me.name)),
     hasKey() && html("button", { onclick: signOut }, "Forget key"),
   );
 }
 
-function standInFor(error) {
-  if (error?.needsKey) return keyPrompt(error, signIn);
-  return error?.code === "unknown_campaign" ? noSuchCampaign(page.title) : null;
+/** The next key may see less, so nothing that was read with this one is kept. */
+function askForKey() {
+  dismiss();
+  doubtKey();
+  page = null;
+  draw();
+  document.querySelector("#key").select();
 }
 
 function signIn(key) {

@@ -9,17 +9,28 @@ export function svg(tag, attributes, ...children) {
   return fill(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
 }
 
-/** Make `parent` hold `children`, keeping the nodes it has, and with them focus, selection and what was typed. */
+/**
+ * Make `parent` hold `children`, keeping the nodes it has, and with them focus, selection and what was typed.
+ * An element with a `data-key` is only ever reused for the same key, so the focus follows its row to a new place.
+ */
 export function update(parent, ...children) {
-  const wanted = nodes(children);
-  while (parent.childNodes.length > wanted.length) parent.lastChild.remove();
-  wanted.forEach((node, place) => {
-    const old = parent.childNodes[place];
-    if (!old) parent.append(node);
-    else if (old.nodeName !== node.nodeName) old.replaceWith(node);
-    else if (old instanceof Element) imitate(old, node);
+  const keyOf = (node) => node.dataset?.key;
+  const present = [...parent.childNodes];
+  const keyed = new Map(present.filter(keyOf).map((node) => [keyOf(node), node]));
+  const unkeyed = present.filter((node) => !keyOf(node));
+  const wanted = nodes(children).map((node) => {
+    const old = keyOf(node) ? keyed.get(keyOf(node)) : unkeyed.shift();
+    if (old?.nodeName !== node.nodeName) return node;
+    if (old instanceof Element) imitate(old, node);
     else if (old.data !== node.data) old.data = node.data;
+    return old;
   });
+  const [staying, focused] = [new Set(wanted), document.activeElement];
+  for (const old of present) if (!staying.has(old)) old.remove();
+  wanted.forEach(
+    (node, place) => node === parent.childNodes[place] || parent.insertBefore(node, parent.childNodes[place] ?? null),
+  );
+  if (focused !== document.activeElement) focused?.focus({ preventScroll: true }); // moving a node takes its focus
 }
 
 const handlers = new WeakMap();

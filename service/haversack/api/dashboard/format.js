@@ -1,17 +1,20 @@
 // Numbers, times and the API's codes, as people read them. Amounts come in any units, from 1e-12 to 1e15.
 
 const NOTHING = "–";
+const DATE = { day: "numeric", month: "short", year: "numeric" };
+const TIME = { hour: "2-digit", minute: "2-digit" };
 
 const numbers = (options) => new Intl.NumberFormat("en", options).format;
 const times = (options) => new Intl.DateTimeFormat("en-GB", options).format;
 
 const whole = numbers({ maximumFractionDigits: 0 });
 const fourDigits = numbers({ maximumSignificantDigits: 4 });
+const cents = numbers({ minimumFractionDigits: 2, maximumFractionDigits: 2 });
+const allDigits = numbers({ maximumSignificantDigits: 15 });
 const compact = numbers({ notation: "compact", maximumSignificantDigits: 4 });
 const scientific = numbers({ notation: "scientific", maximumSignificantDigits: 3 });
 
 export const count = whole;
-export const exact = numbers({ maximumSignificantDigits: 15 });
 export const clock = times({ timeStyle: "medium" });
 export const hour = times({ timeStyle: "short" });
 export const day = times({ day: "numeric", month: "short" });
@@ -22,8 +25,25 @@ export function amount(value) {
   if (value == null) return NOTHING;
   const size = Math.abs(value);
   if (size >= 1e15 || (size > 0 && size < 1e-5)) return scientific(value).toLowerCase();
-  if (size >= 1e7) return compact(value);
-  return size >= 1000 ? whole(value) : fourDigits(value || 0);
+  if (size >= 1e9) return compact(value);
+  if (Number.isInteger(value)) return whole(value || 0);
+  return size >= 10 || Number(value.toFixed(2)) === Number(value.toPrecision(4)) ? cents(value) : fourDigits(value);
+}
+
+/** Unrounded, and with the two decimals of money where it has one. */
+export const exact = (value) => allDigits(value || 0).replace(/\.\d$/, "$&0");
+
+/** With its year, in the reader's zone unless another is given. */
+export const dated = (time, timeZone) => times({ ...DATE, ...TIME, timeZone, timeZoneName: "short" })(new Date(time));
+/** A time as it is written, whatever its zone. */
+export const wallTime = (time) => times({ ...DATE, ...TIME, timeZone: "UTC" })(new Date(`${time.slice(0, 16)}Z`));
+export const calendarDay = (date, isShort) =>
+  times({ ...DATE, year: isShort ? undefined : "numeric", timeZone: "UTC" })(new Date(date));
+export const calendarMonth = (month) => times({ ...DATE, day: undefined, timeZone: "UTC" })(new Date(month));
+
+export function flight({ starts_at, ends_at, timezone }) {
+  const ends = [starts_at && `from ${dated(starts_at, timezone)}`, ends_at && `until ${dated(ends_at, timezone)}`];
+  return ends.filter(Boolean).join(" ");
 }
 
 export const signed = (value, format = amount) =>
@@ -40,7 +60,7 @@ export function roughly(value, uncertainty) {
 export function tick(value) {
   const size = Math.abs(value);
   if (size >= 1e15 || (size > 0 && size < 1e-3)) return scientific(value).toLowerCase();
-  return size >= 1000 ? compact(value) : amount(value);
+  return size >= 1000 ? compact(value) : fourDigits(value || 0);
 }
 
 /** Rounding never hides a little, nor shows nearly all as all. */

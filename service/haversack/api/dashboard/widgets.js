@@ -1,14 +1,16 @@
 // Small parts that several pages use.
 
 import { html, svg } from "./dom.js";
-import { count, words } from "./format.js";
+import { amount, count, percent, words } from "./format.js";
 
 /** A user's name for something. Right-to-left text in it cannot reorder what stands around it. */
 export const name = (text) => html("bdi", {}, text);
 
+const PHASES = { exploration: "Learning", primal_dual: "Running" };
+
 export function phaseBadge(status) {
   const phase = phaseOf(status);
-  return html("span", { class: `badge ${phase}` }, phase === "primal_dual" ? "Primal-dual" : words(phase));
+  return html("span", { class: `badge ${phase}` }, PHASES[phase] ?? words(phase));
 }
 
 function phaseOf({ phase, paused, starts_at, round }) {
@@ -17,11 +19,14 @@ function phaseOf({ phase, paused, starts_at, round }) {
   return !round && Date.parse(starts_at) > Date.now() ? "not_started" : phase;
 }
 
-const SEVERITIES = { overdrawn: "danger", minimum_missed: "danger", arm_changed: "news" };
-export const severity = (warning) => SEVERITIES[warning.code] ?? "caution";
-
-export const warningBadge = (warning) =>
-  html("span", { class: `badge ${severity(warning)}`, title: warning.message }, words(warning.code));
+/** The line that opens a page. Each of `sentences` follows the headline, unless it is null. */
+export const verdict = (tone, headline, ...sentences) =>
+  html(
+    "p",
+    { class: `verdict ${tone}` },
+    html("strong", {}, headline),
+    sentences.filter(Boolean).map((one) => [" ", one]),
+  );
 
 export const callout = (kind, headline, ...detail) =>
   html("div", { class: `callout ${kind}` }, html("p", {}, html("strong", {}, headline), detail));
@@ -49,20 +54,63 @@ export function figures(entries, kind = "") {
   return html("dl", { class: `figures ${kind}` }, entries.filter(Boolean).map(figure));
 }
 
-/** `columns` are the headings. A row is its own heading and then its cells; the last of a short row spans the rest. */
-export function listing(kind, columns, rows) {
+/** Each row is [label, count], and gets a bar for its share of `total`. */
+export function shares(rows, total) {
+  const row = ([label, number]) =>
+    html(
+      "tr",
+      {},
+      html("th", { scope: "row" }, label),
+      html("td", {}, bar({ done: number / total })),
+      html("td", {}, percent(number / total)),
+      html("td", { class: "note" }, count(number)),
+    );
+  return html("table", { class: "shares" }, html("tbody", {}, rows.map(row)));
+}
+
+/** Of an account or an arm. */
+export function resultsCard({ plays, reward }) {
+  const perPlay = amount(plays ? reward / plays : null);
+  return card(
+    "Results",
+    figures([
+      ["Plays", count(plays)],
+      ["Reward in all", amount(reward)],
+      ["Reward per play", perPlay],
+    ]),
+  );
+}
+
+/** Each entry is [label, value]. */
+export const facts = (entries) =>
+  html(
+    "dl",
+    { class: "facts" },
+    entries.map(([label, value]) => [html("dt", {}, name(label)), html("dd", {}, value)]),
+  );
+
+/**
+ * `columns` are the headings. `rowOf(item)` gives a row's own heading and then its cells; the last of a short row spans
+ * the rest. A row stays with its item's `id`.
+ */
+export function listing(kind, columns, items, rowOf) {
   const classOf = (place) => columns[place].toLowerCase();
   const head = (column, place) => html("th", { scope: "col", class: classOf(place) }, column);
   const cell = (content, place, { length }) => {
     if (!place) return html("th", { scope: "row" }, content);
-    if (place === length - 1 && length < columns.length) return html("td", { colspan: columns.length - place }, content);
+    if (place === length - 1 && length < columns.length)
+      return html("td", { colspan: columns.length - place }, content);
     return html("td", { class: classOf(place), "data-column": columns[place] }, content);
   };
   return html(
     "table",
     { class: `card listing ${kind}` },
     html("thead", {}, html("tr", {}, columns.map(head))),
-    html("tbody", {}, rows.map((row) => html("tr", {}, row.map(cell)))),
+    html(
+      "tbody",
+      {},
+      items.map((item) => html("tr", { "data-key": item.id }, rowOf(item).map(cell))),
+    ),
   );
 }
 
@@ -73,30 +121,36 @@ export function searchBox(query, onQuery) {
   return html("input", { type: "search", ...attributes, oninput });
 }
 
-/** Buttons of which one is pressed. Each option is [value, label]. */
-export function choices(title, options, chosen, choose) {
-  const button = ([value, label]) =>
-    html("button", { "aria-pressed": value === chosen, onclick: () => choose(value) }, label);
-  return html("div", { role: "group", "aria-label": title }, options.map(button));
+/** Each option is [value, label]. */
+export function menu(title, options, chosen, choose) {
+  const option = ([value, label]) =>
+    html("option", { "data-key": `=${value}`, selected: value === chosen ? "" : null }, label);
+  const onchange = (event) => choose(options[event.target.selectedIndex][0]);
+  return html("select", { "aria-label": title, onchange }, options.map(option));
 }
 
 /** Nothing, unless there is a choice to make. */
-export function picker(title, names, chosen, choose) {
-  const options = names.map((one) => html("option", { selected: one === chosen ? "" : null }, one));
-  const onchange = (event) => choose(names[event.target.selectedIndex]);
-  return names.length > 1 && html("select", { "aria-label": title, onchange }, options);
-}
+export const picker = (title, names, chosen, choose) =>
+  names.length > 1 &&
+  menu(
+    title,
+    names.map((one) => [one, one]),
+    chosen,
+    choose,
+  );
 
-/** `whole` says what all the pages hold. `previous` and `next` turn the page, or are false at an end. */
-export function pager({ first, shown, whole, previous, next }) {
+/** `whole` says what all the pages hold, if that is known. `previous` and `next` turn the page, or are false at an end. */
+export function pager({ first, shown, whole, previous, next, extra }) {
   const hasPages = Boolean(previous || next);
-  const range = hasPages ? `${count(first + 1)}–${count(first + shown)} of ` : "";
+  const range = hasPages && `${count(first + 1)}–${count(first + shown)}`;
   // A disabled button would drop the keyboard's focus on the last page.
-  const step = (label, turn) => html("button", { "aria-disabled": !turn, onclick: turn || null }, label);
+  const step = (label, turn) =>
+    html("button", { "data-key": label, "aria-disabled": !turn, onclick: turn || null }, label);
   return html(
     "nav",
     { class: "pager", "aria-label": "Pages" },
-    html("span", { class: "note", role: "status" }, range + whole),
+    html("span", { class: "note", role: "status" }, [range, whole].filter(Boolean).join(" of ")),
+    extra,
     hasPages && [step("Previous", previous), step("Next", next)],
   );
 }

@@ -14,6 +14,10 @@ const ARMS_FOLLOWED = 12; // by the service
 
 const sum = (numbers) => numbers.reduce((total, number) => total + number, 0);
 
+/** The arms that the history follows, the most played first. */
+export const armResults = ({ arms, plays_by_arm }) =>
+  arms.map(({ id, points }) => ({ id, plays: plays_by_arm[id], reward: overall(points, (point) => point.reward) }));
+
 /** `single` points at the id of the arm that the charts show alone, if any. */
 export function armsCard(status, history, resource, picker, { cursor, single }) {
   if (!history.arms.length) return null;
@@ -23,14 +27,21 @@ export function armsCard(status, history, resource, picker, { cursor, single }) 
   const arms = history.arms.map((arm) => ({ ...arm, kind: `arm-${ids.indexOf(arm.id)}` }));
   const alone = arms.find(({ id }) => id === single.at);
   const shown = alone ? [alone] : arms;
-  const marks = shown.flatMap(({ changes, kind }) => changes.map((at) => ({ position: Date.parse(at), kind: `change ${kind}` })));
+  const marks = shown.flatMap(({ changes, kind }) =>
+    changes.map((at) => ({ position: Date.parse(at), kind: `change ${kind}` })),
+  );
   const line = axis(stretches, byTime(stretches), cursor, { marks });
   const outcomes = [["Reward", (point) => point.reward]];
   if (resource !== undefined) outcomes.push(["Cost", (point) => point.consumption[resource]]);
 
   const meanChart = ([label, of]) => {
     const heading = [`${label} per play`, label === "Cost" && [", in ", name(resource)]];
-    return chart(`${label} of each arm`, line, shown.map((arm) => meanSeries(arm, of, shown.length > 1)), { heading });
+    return chart(
+      `${label} of each arm`,
+      line,
+      shown.map((arm) => meanSeries(arm, of, shown.length > 1)),
+      { heading },
+    );
   };
   const stretch = line.showsCursor ? stretches[line.chosen] : null;
   const plays = (arm) => (stretch ? arm.points[stretch.n].plays : history.plays_by_arm[arm.id]);
@@ -45,9 +56,12 @@ export function armsCard(status, history, resource, picker, { cursor, single }) 
     html(
       "div",
       {},
-      cardHead("Arms", picker),
+      cardHead("Most played arms", picker),
       table(stretch ? `From ${line.caption}` : "So far", outcomes, rows, (stretch ?? status).plays),
-      note("Choose an arm to see it alone.", marks.length > 0 && " A dashed upright marks a sharp change in its results."),
+      note(
+        "Choose an arm to see it alone.",
+        marks.length > 0 && " A dashed upright marks a sharp change in its results.",
+      ),
     ),
     html(
       "div",
@@ -101,13 +115,26 @@ function table(span, outcomes, rows, total) {
   const rest = { head: html("i", {}, "All others"), plays: others, means: outcomes.map(() => null) };
   const row = ({ head, plays, means }) => {
     const cells = [percent(plays / (total || 1)), count(plays), ...means.map(amount)];
-    return html("tr", {}, html("th", { scope: "row" }, head), cells.map((cell) => html("td", {}, cell)));
+    return html(
+      "tr",
+      {},
+      html("th", { scope: "row" }, head),
+      cells.map((cell) => html("td", {}, cell)),
+    );
   };
-  const heads = [span, "Share", "Plays", ...outcomes.map(([label]) => label)];
+  const heads = [span, "Share", "Plays", ...outcomes.map(([label]) => `${label} per play`)];
   return html(
     "table",
     { class: "numbers" },
-    html("thead", {}, html("tr", {}, heads.map((head) => html("th", { scope: "col" }, head)))),
+    html(
+      "thead",
+      {},
+      html(
+        "tr",
+        {},
+        heads.map((head) => html("th", { scope: "col" }, head)),
+      ),
+    ),
     html("tbody", {}, rows.map(row), rows.length === ARMS_FOLLOWED && others > 0 && row(rest)),
   );
 }

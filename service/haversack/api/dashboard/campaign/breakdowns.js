@@ -1,16 +1,23 @@
 // A campaign's counts: skips by reason, feedback, and what calls left out or misnamed.
 
-import { html } from "../dom.js";
 import { count, duration, percent, words } from "../format.js";
-import { bar, card, figures, name, note } from "../widgets.js";
+import { card, figures, name, note, shares } from "../widgets.js";
 
 const ROWS = 8;
+const SKIPS = {
+  not_worth_the_price: "No arm was worth its cost",
+  budget_held: "The budget was held",
+  budget_exhausted: "The budget was spent",
+  no_eligible_arm: "Every arm was ruled out",
+  baseline_skipped: "Your own rule chose none",
+  horizon_reached: "After its end",
+};
 
 const sum = (entries) => entries.reduce((total, [, number]) => total + number, 0);
 const largestFirst = (counts) => Object.entries(counts).filter(([, number]) => number).sort((a, b) => b[1] - a[1]);
 
 export function skipsCard({ skips }) {
-  const rows = largestFirst(skips).map(([reason, number]) => [words(reason), number]);
+  const rows = largestFirst(skips).map(([reason, number]) => [SKIPS[reason] ?? words(reason), number]);
   return card("Reasons for skips", rows.length ? shares(rows, sum(rows)) : note("No round has been skipped."));
 }
 
@@ -35,17 +42,4 @@ export function gapsCard({ missing_features, unseen_categories, unknown_accounts
   if (unknown_accounts) rows.push(["Unknown account", unknown_accounts]);
   rows.sort((a, b) => b[1] - a[1]);
   return rows.length > 0 && card("Gaps in calls", shares(rows.slice(0, ROWS), round));
-}
-
-function shares(rows, total) {
-  const row = ([label, number]) =>
-    html(
-      "tr",
-      {},
-      html("th", { scope: "row" }, label),
-      html("td", {}, bar({ done: number / total })),
-      html("td", {}, percent(number / total)),
-      html("td", { class: "note" }, count(number)),
-    );
-  return html("table", { class: "shares" }, html("tbody", {}, rows.map(row)));
 }

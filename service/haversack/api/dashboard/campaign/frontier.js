@@ -23,7 +23,7 @@ function excuseFor({ resource, books, points, refusal }) {
   if (refusal) return `${capital(refusal)}.`;
   if (limitsOf(books)[0].budget === null) return [name(resource), " has no budget, so it holds nothing back."];
   if (!points) return "Working it out…";
-  if (!points.length) return "The curve appears when exploration has ended.";
+  if (!points.length) return "The curve appears once it has learnt enough.";
   return points.at(-1).budget ? null : "Nothing is left of this budget.";
 }
 
@@ -46,7 +46,7 @@ function curve({ resource, points }, cursor) {
   const series = [
     { label: "Reward", kind: "reward", value: (point) => point.reward, base: () => 0 },
     { label: "Spend", value: (point) => point.spend, unplotted: true },
-    { label: "Price", value: (point) => point.price, unplotted: true },
+    { label: "From one more unit", value: (point) => Math.max(point.price, 0), unplotted: true },
   ];
   const budgets = { ...axis(points, measure, cursor, { marks, rest }), showsCursor: true };
   return chart(`Reward against budget of ${resource}`, budgets, series, { namesMarks: true });

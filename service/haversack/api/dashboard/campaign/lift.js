@@ -34,7 +34,7 @@ export function liftCard(lift, holdout, cursor) {
       {},
       verdict(lift),
       comparison(lift),
-      note(`The policy agrees with the baseline in ${percent(lift.agreement)} of rounds.${waiting}`),
+      note(`Haversack chooses as your rule does in ${percent(lift.agreement)} of rounds.${waiting}`),
     ),
     lift.points.length ? liftChart(lift.points, cursor) : note("The chart begins when both sides have results."),
   );
@@ -43,7 +43,12 @@ export function liftCard(lift, holdout, cursor) {
 function agreementCard(title, { agreement, holdout, policy, waiting }, reason) {
   const rounds = plural(holdout.rounds + policy.rounds + waiting, "round");
   const text = html("span", { class: "note" }, ` agreement with the baseline, over ${rounds}`);
-  const share = html("div", { class: "usage" }, html("p", {}, html("b", {}, percent(agreement)), text), bar({ done: agreement }));
+  const share = html(
+    "div",
+    { class: "usage" },
+    html("p", {}, html("b", {}, percent(agreement)), text),
+    bar({ done: agreement }),
+  );
   const advice = note(reason, code("holdout"), " to test the policy on a share of traffic.");
   return html("section", { class: "card wide" }, html("div", {}, cardHead(title), share, advice));
 }
@@ -51,7 +56,7 @@ function agreementCard(title, { agreement, holdout, policy, waiting }, reason) {
 function verdict({ reward: { difference, low, high }, holdout }) {
   const [kind, label] = low > 0 ? ["done", "Ahead"] : high < 0 ? ["danger", "Behind"] : ["", "No clear difference yet"];
   const size = holdout.reward > 0 ? signed(difference / holdout.reward, percent) : signed(difference);
-  const claim = html("p", {}, html("b", {}, size), html("span", { class: "note" }, " reward against the baseline"));
+  const claim = html("p", {}, html("b", {}, size), html("span", { class: "note" }, " reward against your own rule"));
   const badge = html("span", { class: `badge ${kind}` }, label);
   return [cardHead("Lift", badge), kind !== "" && html("div", { class: "usage" }, claim)];
 }
@@ -59,10 +64,17 @@ function verdict({ reward: { difference, low, high }, holdout }) {
 /** Spend stands beside reward, since both sides draw on the same budgets. */
 function comparison({ policy, holdout, reward, consumption }) {
   const row = (label, ...cells) =>
-    html("tr", {}, html("th", { scope: "row" }, label), cells.map((cell) => html("td", {}, cell)));
+    html(
+      "tr",
+      {},
+      html("th", { scope: "row" }, label),
+      cells.map((cell) => html("td", {}, cell)),
+    );
   const spend = ([resource, difference]) =>
     row(name(resource), amount(policy.consumption[resource]), amount(holdout.consumption[resource]), range(difference));
-  const heads = ["Per round", "Policy", "Baseline", "Difference, 95%"].map((head) => html("th", { scope: "col" }, head));
+  const heads = ["Per round", "Haversack", "Your rule", "Difference, 95%"].map((head) =>
+    html("th", { scope: "col" }, head),
+  );
   return html(
     "table",
     { class: "numbers" },
@@ -86,5 +98,14 @@ function liftChart(points, cursor) {
   ];
   const later = points.filter(({ rounds }) => rounds >= EARLY * points.at(-1).rounds);
   const scale = valueScale([difference, low, high].flatMap((edge) => later.map(edge)));
-  return chart("Lift over time", axis(points, byRound(points, (point) => point.rounds), cursor), series, { scale });
+  return chart(
+    "Lift over time",
+    axis(
+      points,
+      byRound(points, (point) => point.rounds),
+      cursor,
+    ),
+    series,
+    { scale },
+  );
 }

@@ -1,44 +1,64 @@
 // One campaign: its warnings, figures and history.
 
+import { addressOf } from "../address.js";
 import { Feed, read } from "../api.js";
 import { timeline } from "../charts/axis.js";
 import { chart } from "../charts/chart.js";
 import { html } from "../dom.js";
-import { amount, capital, count, percent, plural, words } from "../format.js";
-import { callout, card, code, figures, severity } from "../widgets.js";
-import { armsCard } from "./arms.js";
+import { amount, count, percent, plural } from "../format.js";
+import { accountTroubles, titleOf, toneOf, warningCallout, worstFirst } from "../warnings.js";
+import { callout, card, code, figures, picker } from "../widgets.js";
+import { armResults, armsCard } from "./arms.js";
 import { feedbackCard, gapsCard, skipsCard } from "./breakdowns.js";
 import { budgetButton } from "./controls.js";
 import { frontierCard } from "./frontier.js";
 import { liftCard } from "./lift.js";
 import { CampaignPage } from "./page.js";
 import { resourceCard } from "./resource.js";
+import { campaignVerdict } from "./verdict.js";
 
 const SETTINGS_REST_MS = 10_000;
 const FRONTIER_REST_MS = 30_000; // each reading solves seven linear programs
-const ACCOUNTS_NAMED = 3;
 
 export class OverviewPage extends CampaignPage {
   #settings = new Feed();
   #frontier = new Feed();
-  feeds = [this.accounts, this.#settings, this.#frontier];
+  feeds = [this.#settings, this.#frontier];
   #history;
   #lift;
+  #phase;
+  #resource = null;
   #frontierRefusal = null;
   #pointers = new Map(); // by name: the point that some charts read out, or the arm that they single out
 
-  async refresh(signal) {
-    const status = await this.readStatus(signal);
+  async read(signal) {
     [this.#history, this.#lift] = await Promise.all([
       read(`${this.path}/history`, signal),
       read(`${this.path}/lift`, signal),
       this.#settings.refresh(this.path, SETTINGS_REST_MS, signal),
     ]);
-    if (status.phase !== this.status?.phase) this.#frontier.expire();
-    this.show(status);
-    this.app.redraw(); // the rest takes longer
-    if (status.accounts) await this.readAccounts(status, { sort: "risk", limit: ACCOUNTS_NAMED }, signal);
+  }
+
+  async refresh(signal) {
+    await super.refresh(signal);
+    this.app.redraw(); // the frontier takes longer
+    if (this.status.phase !== this.#phase) this.#frontier.expire();
+    this.#phase = this.status.phase;
     if (this.#hasFrontier) await this.#readFrontier(signal);
+  }
+
+  /** For the parts that show one resource at a time. It is undefined if the campaign has none. */
+  get resource() {
+    const names = Object.keys(this.status.resources);
+    return names.includes(this.#resource) ? this.#resource : names[0];
+  }
+
+  #resourcePicker(title) {
+    return picker(title, Object.keys(this.status.resources), this.resource, (resource) => {
+      this.#resource = resource;
+      this.app.redraw();
+      this.app.reread();
+    });
   }
 
   draw() {
@@ -48,18 +68,19 @@ export class OverviewPage extends CampaignPage {
     const reward = { label: "So far", kind: "reward", value: (point) => point.reward, base: () => 0 };
     const resources = Object.entries(status.resources).map(([name, own]) => {
       const books = { ...own, minimum: settings.resources[name]?.minimum };
-      const change = budgetButton(this.payer, name, books, status.expected_rounds !== null);
+      const change = budgetButton(this.subject, name, settings.resources[name], status.expected_rounds !== null);
       return resourceCard(name, books, status, line, change);
     });
-    const arms = armsCard(status, this.#history, resource, this.resourcePicker("Resource of the arms' cost"), {
+    const arms = armsCard(status, this.#history, resource, this.#resourcePicker("Resource of the arms' cost"), {
       cursor: this.#pointer("arms"),
       single: this.#pointer("arm"),
     });
-    const own = status.warnings.filter(({ code }) => code !== "accounts_at_risk"); // those are named instead
-    const notices = [own.map(warningCallout), this.#accountsAtRisk(), !status.round && awaitingTraffic()];
+    const own = status.warnings.filter(({ code }) => code !== "accounts_at_risk");
+    const notices = [worstFirst(own).map(warningCallout), accountsAtRisk(status), !status.round && awaitingTraffic()];
     // Each part keeps its place while it is empty, so that one which appears takes no other's focus.
     return [
       this.head("Overview"),
+      campaignVerdict(status, this.#lift, armResults(this.#history)),
       html("div", { class: "stack" }, notices),
       summary(status),
       html("div", { class: "stack" }, liftCard(this.#lift, settings.holdout, this.#pointer("lift"))),
@@ -107,26 +128,19 @@ export class OverviewPage extends CampaignPage {
     const { resources, accounts } = this.status;
     const refusal = this.#frontierRefusal;
     const answer = { resource, books: resources[resource], points, refusal, hasAccounts: accounts > 0 };
-    return frontierCard(answer, this.resourcePicker("Resource of the what-if"), this.#pointer("frontier"));
-  }
-
-  #accountsAtRisk() {
-    const troubled = this.accounts.value?.accounts.filter(({ warnings }) => warnings.length) ?? [];
-    if (!troubled.length || !this.status.accounts) return null;
-    const named = troubled.map(({ id, warnings }) => `${id} (${words(warnings[0].code).toLowerCase()})`);
-    const more = this.status.accounts_at_risk - ACCOUNTS_NAMED;
-    const text = named.slice(0, ACCOUNTS_NAMED).join(", ") + (more > 0 ? ` and ${count(more)} more. ` : ". ");
-    return callout("caution", "Accounts at risk", text, html("a", { href: `#/${this.title}/accounts` }, "See them"));
+    return frontierCard(answer, this.#resourcePicker("Resource of the what-if"), this.#pointer("frontier"));
   }
 }
 
-/** A message that opens with a short clause has that as its headline. */
-function warningCallout(warning) {
-  const opening = warning.message.match(/^([\w ]{1,40}): (.+)/s);
-  if (!opening) return callout(severity(warning), words(warning.code), warning.message);
-  // The detail of `running_out` opens with a resource's name, whose case is the user's.
-  const detail = warning.code === "running_out" ? opening[2] : capital(opening[2]);
-  return callout(severity(warning), opening[1], detail);
+/** Each kind of trouble leads to the accounts that have it. */
+function accountsAtRisk(status) {
+  const troubles = accountTroubles(status);
+  const link = (trouble, place) => {
+    const href = `${addressOf(status.id, "accounts")}?only=${trouble.code}`;
+    return [place > 0 && " · ", html("a", { href }, `${titleOf(trouble.code)}: ${count(trouble.count)}`)];
+  };
+  const title = `${count(status.accounts_at_risk)} of ${plural(status.accounts, "account")} at risk`;
+  return troubles.length > 0 && callout(toneOf(troubles[0].code), title, troubles.map(link));
 }
 
 const awaitingTraffic = () =>
@@ -144,7 +158,7 @@ function summary(status) {
   return figures(
     [
       progress(status),
-      ["Reward", amount(reward), plays ? `${amount(reward / plays)} per play` : null],
+      ["Reward in all", amount(reward), plays ? `${amount(reward / plays)} per play` : null],
       ["Plays", count(plays), round ? `${amount(plays / round)} per round` : null],
       ["Pending", count(status.pending), "awaiting feedback"],
     ],

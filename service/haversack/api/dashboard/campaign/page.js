@@ -1,39 +1,32 @@
-// What the pages of one campaign share: its status, its heading and tabs, and the operator's choices on them.
+// What the pages of one campaign share: its status, its heading and its tabs.
+// Each adds `read(signal)` and `draw()`, and lists in `feeds` what must be read again after a change.
 
-import { campaignPath, Feed, read, statusPath } from "../api.js";
+import { addressOf } from "../address.js";
+import { campaignPath, read, statusPath } from "../api.js";
 import { html } from "../dom.js";
-import { count, moment } from "../format.js";
-import { note, phaseBadge, picker } from "../widgets.js";
-import { pauseButton } from "./controls.js";
+import { count, flight } from "../format.js";
+import { pauseButton } from "../forms/controls.js";
+import { me, seesOnlyAccounts } from "../session.js";
+import { name, phaseBadge } from "../widgets.js";
 
-// Sorting costs a worker time for each account, so 100,000 of them are read twice a minute.
-const REST_MS_PER_ACCOUNT = 0.3;
+const TABS = ["Overview", "Accounts", "Arms", "Statement", "Changes"];
 
 export class CampaignPage {
   readAt = null;
   status = null;
-  accounts = new Feed();
-  feeds = [this.accounts];
-  #resource = null;
+  readsStatus = !seesOnlyAccounts();
+  feeds = [];
 
   /** `app` has `redraw()`, and `reread()`, which calls off any reading and refreshes at once. */
-  constructor(id, app) {
-    this.title = id;
-    this.path = campaignPath(id);
+  constructor({ campaign }, app) {
+    this.title = this.campaign = campaign;
+    this.path = campaignPath(campaign);
     this.app = app;
   }
 
-  readStatus(signal) {
-    return read(statusPath(this.title), signal);
-  }
-
-  readAccounts(status, query, signal) {
-    const path = `${this.path}/accounts?${new URLSearchParams(query)}`;
-    return this.accounts.refresh(path, REST_MS_PER_ACCOUNT * status.accounts, signal);
-  }
-
-  show(status) {
-    this.status = status;
+  async refresh(signal) {
+    if (this.readsStatus) this.status = await read(statusPath(this.campaign), signal);
+    await this.read(signal);
     this.readAt = new Date();
   }
 
@@ -42,43 +35,46 @@ export class CampaignPage {
     this.app.reread();
   };
 
-  get payer() {
-    const { id, paused } = this.status;
-    return { kind: "campaign", id, path: this.path, paused, onDone: this.afterChange };
-  }
-
-  /** For the parts that show one resource at a time. It is undefined if the campaign has none. */
-  get resource() {
-    const names = Object.keys(this.status.resources);
-    return names.includes(this.#resource) ? this.#resource : names[0];
-  }
-
-  resourcePicker(title) {
-    return picker(title, Object.keys(this.status.resources), this.resource, (resource) => {
-      this.#resource = resource;
-      this.app.redraw();
-      this.app.reread();
-    });
+  get subject() {
+    return { kind: "campaign", id: this.campaign, path: this.path, onDone: this.afterChange };
   }
 
   head(current) {
     const { status } = this;
-    const tab = (label, place, extra) =>
-      html("a", { href: `#/${status.id}${place}`, "aria-current": label === current ? "page" : null }, label, extra);
+    if (!status) return this.#ownAccountsHead();
     const total = html("span", { class: "note" }, ` ${count(status.accounts)}`);
-    const tabs = [tab("Overview", ""), tab("Accounts", "/accounts", total)];
-    const heading = [html("h1", {}, status.id), phaseBadge(status), note(flight(status)), pauseButton(this.payer)];
-    return html(
-      "div",
-      { class: "head" },
-      html("a", { class: "back", href: "#/" }, "← All campaigns"),
-      html("div", { class: "heading" }, heading),
-      (status.accounts > 0 || current === "Accounts") && html("nav", { class: "tabs", "aria-label": "Campaign" }, tabs),
+    const address = (label) => addressOf(this.campaign, ...(label === "Overview" ? [] : [label.toLowerCase()]));
+    const tabs = TABS.map((label) => tab(address(label), label === current, label, label === "Accounts" && total));
+    const top = heading(this.campaign, [phaseBadge(status), flight(status)], pauseButton(this.subject, status.paused));
+    return frame(["#/", "All campaigns"], top, html("nav", { class: "tabs", "aria-label": "Campaign" }, tabs));
+  }
+
+  /** For the page of an account or an arm. `place` and `label` are those of its list. */
+  itemHead(place, label, remarks, controls) {
+    return frame(
+      [addressOf(this.campaign, place), `${label} in ${this.campaign}`],
+      heading(this.title, remarks, controls),
     );
+  }
+
+  #ownAccountsHead() {
+    const tabs = me.account_campaigns.map((id) => tab(addressOf(id, "accounts"), id === this.campaign, id));
+    return frame(null, heading("Your accounts", []), html("nav", { class: "tabs", "aria-label": "Campaigns" }, tabs));
   }
 }
 
-export function flight({ starts_at, ends_at }) {
-  const times = [starts_at && `from ${moment(new Date(starts_at))}`, ends_at && `until ${moment(new Date(ends_at))}`];
-  return times.filter(Boolean).join(" ");
+const tab = (href, isCurrent, ...label) => html("a", { href, "aria-current": isCurrent ? "page" : null }, label);
+
+const frame = (back, ...content) =>
+  html("div", { class: "head" }, back && html("a", { class: "back", href: back[0] }, `← ${back[1]}`), content);
+
+function heading(title, [badge, remark], controls) {
+  const about = html("div", { class: "about" }, badge, remark && html("span", { class: "note" }, remark));
+  return html(
+    "div",
+    { class: "heading" },
+    html("h1", {}, name(title)),
+    about,
+    html("div", { class: "controls" }, controls),
+  );
 }

@@ -1,26 +1,26 @@
-// One resource of a campaign: its books, its spend against the plan, and its price.
+// One resource of a campaign: its books, its spend against the plan, and what more of it would be worth.
 
 import { chart } from "../charts/chart.js";
 import { valueScale } from "../charts/scales.js";
 import { html } from "../dom.js";
-import { amount, pace } from "../format.js";
-import { limitsOf, usage } from "../limits.js";
-import { cardHead, figures, name, note } from "../widgets.js";
+import { amount } from "../format.js";
+import { booksSummary } from "../limits.js";
+import { cardHead, name, note } from "../widgets.js";
 
 // The first prices are wild guesses that would flatten the rest, so this share of the rounds sets no scale.
 const EARLY = 0.05;
 
 export function resourceCard(resource, books, status, timeline, control) {
   const at = (field) => (point) => point.resources[resource][field];
-  const [spent, held, planned] = ["spent", "held", "planned"].map(at);
+  const [spent, held, planned, price] = ["spent", "held", "planned", "price"].map(at);
   const spend = [
     { label: "Spent", kind: "spent", value: spent, base: () => 0 },
     { label: "Held", kind: "held", value: (p) => spent(p) + held(p), base: spent, reading: (p) => amount(held(p)) },
     timeline.points.some((point) => planned(point) !== null) && { label: "Plan", kind: "plan", value: planned },
   ];
-  const price = { label: "Price, in reward per unit", kind: "price", value: at("price") };
+  // A price below 0 is a push towards the minimum, and its size tells a reader nothing.
+  const worth = { label: "Reward from one more unit", kind: "price", value: (point) => Math.max(price(point), 0) };
   const later = timeline.points.filter(({ round }) => round >= EARLY * timeline.points.at(-1).round);
-  const [longest, ...shorter] = limitsOf(books);
   return html(
     "section",
     { class: "card wide resource" },
@@ -28,23 +28,10 @@ export function resourceCard(resource, books, status, timeline, control) {
       "div",
       {},
       cardHead(name(resource), control),
-      usage(longest, books.pace && longest.spent / books.pace),
-      outlook(books, longest, status),
-      shorter.map((limit) => usage(limit)),
-      books.price < 0 && note("The price is below 0: plays are being subsidised to reach the minimum."),
+      booksSummary(resource, books, status.phase !== "finished"),
+      books.price < 0 && note("To reach the minimum, it is favouring dearer arms, even where they earn less."),
     ),
     chart(`Spend of ${resource} against plan`, timeline, spend.filter(Boolean)),
-    chart(`Price of ${resource}`, timeline, [price], { scale: valueScale(later.map(price.value)) }),
+    chart(`Worth of more ${resource}`, timeline, [worth], { scale: valueScale(later.map(worth.value)) }),
   );
-}
-
-/** Pace and projection are of the longest budget. */
-function outlook(books, { budget, remaining, when }, { phase }) {
-  const { overdraft, projected, minimum } = books;
-  return figures([
-    budget !== null && ["Pace", pace(books.pace)],
-    budget !== null && (overdraft ? ["Overdraft", amount(overdraft)] : ["Remaining", amount(remaining)]),
-    phase !== "finished" && projected !== null && [`Projected${when || " end"}`, amount(projected)],
-    minimum > 0 && ["Minimum", amount(minimum)],
-  ]);
 }

@@ -30,7 +30,11 @@ export function timeline(status, points, cursor) {
 }
 
 export function byRound(points, position = (point) => point.round) {
-  return { scale: roundScale(position(points.at(-1))), position, describe: (point) => `Round ${count(position(point))}` };
+  return {
+    scale: roundScale(position(points.at(-1))),
+    position,
+    describe: (point) => `Round ${count(position(point))}`,
+  };
 }
 
 export function byTime(points, { starts_at, ends_at } = {}) {
@@ -47,5 +51,5 @@ function explorationEnd(explorationRounds, points, position) {
   if (after < 1) return [];
   const [from, to] = [points[after - 1], points[after]];
   const share = Math.min(Math.max((explorationRounds - from.round) / (to.round - from.round || 1), 0), 1);
-  return [{ position: position(from) + share * (position(to) - position(from)), label: "Exploration ends" }];
+  return [{ position: position(from) + share * (position(to) - position(from)), label: "First trials end" }];
 }

@@ -6,8 +6,8 @@ import { valueScale } from "./scales.js";
 
 /**
  * A series has `label`, `kind` (its class) and `value(point)`, which is null at a gap. With `base(point)` it is filled
- * down to that. It may have its own `reading(point)`, and be `unplotted`. A `heading` stands in for the legend.
- * What lies beyond a given `scale` is cut off.
+ * down to that. It may have its own `reading(point)`, be `unplotted`, or be drawn as bars of `barWidth` percent.
+ * A `heading` stands in for the legend. What lies beyond a given `scale` is cut off.
  */
 export function chart(title, axis, series, { scale, heading, namesMarks = false } = {}) {
   const { points, places, chosen } = axis;
@@ -35,9 +35,13 @@ export function chart(title, axis, series, { scale, heading, namesMarks = false 
     svg(
       "svg",
       { class: scale ? "cut" : null, viewBox: "0 0 100 100", preserveAspectRatio: "none" },
-      plotted.map((one) => shapes(one, axis, height)),
+      plotted.map((one) => (one.barWidth ? bars : shapes)(one, axis, height)),
     ),
-    svg("g", {}, axis.marks.map((one) => mark(one, namesMarks))),
+    svg(
+      "g",
+      {},
+      axis.marks.map((one) => mark(one, namesMarks)),
+    ),
     axis.showsCursor && [upright("cursor", places[chosen]), plotted.map(dot)],
   );
   const caption = heading ? html("figcaption", {}, html("h3", {}, heading)) : legend(readings, axis.caption);
@@ -64,6 +68,19 @@ function axes(across, up) {
       svg("text", { x: `${place}%`, y: "100%", dy: "1.6em", "text-anchor": place > 95 ? "end" : "middle" }, label),
     ),
   );
+}
+
+function bars({ kind, value, barWidth }, { points, places }, height) {
+  const bar = (point, n) => {
+    const [top, zero] = [height(value(point)), height(0)];
+    return svg("rect", {
+      x: places[n] - barWidth / 2,
+      width: barWidth,
+      y: Math.min(top, zero),
+      height: Math.abs(top - zero),
+    });
+  };
+  return svg("g", { class: kind }, points.map(bar));
 }
 
 function shapes({ kind, value, base }, { points, places }, height) {

@@ -1,13 +1,22 @@
 // Every campaign's status, read a page at a time, and the more seldom the more campaigns there are.
 
 import { read } from "../api.js";
+import { me } from "../session.js";
 
 // A worker answers no decision while it builds a page, so pages are far below the API's limit.
 const PAGE = 100;
 // On average an open tab reads at most 50 statuses a second.
 const REST_MS_PER_CAMPAIGN = 20;
 
-export class Roster {
+const rosters = new WeakMap();
+
+/** It outlives visits to campaigns, so that coming back reads nothing again; but not a change of key. */
+export function currentRoster() {
+  if (!rosters.has(me)) rosters.set(me, new Roster());
+  return rosters.get(me);
+}
+
+class Roster {
   /** Each is a status, or {id, unreadable: why}. */
   campaigns = [];
   readAt = null;
