@@ -57,14 +57,14 @@ def test_an_era_and_the_latest_plays_are_weighted_sums_whenever_their_rows_came(
 
 
 def test_losses_are_squared_errors_over_twice_the_noise_and_an_era_is_not_judged_on_plays_before_it():
-    generator, says, starts = np.random.default_rng(0), np.array([0.75, 0, 0.25, 0, 0]), np.array([0, 25, 40])
-    events, weights = observations(generator, np.arange(1.0, 41)), generator.normal(size=(5, 2, 4, 1))
-    contest = drift.Contest(weights, says, starts, np.array([0.3]), np.full((2, 1), 0.5), np.ones((2, 1)), None)
+    generator, mixture, starts = np.random.default_rng(0), np.array([0.75, 0.25, 0, 0]), np.array([0, 25, 40])
+    events, weights = observations(generator, np.arange(1.0, 41)), generator.normal(size=(4, 2, 4, 1))
+    contest = drift.Contest(weights, mixture, starts, np.array([0.3]), np.full((2, 1), 0.5), np.ones((2, 1)), None)
     rows = list(zip(columns_of(events), events.blocks, events.outcomes[:, 0], strict=True))
     errors = np.array([[(y - 0.3 - z @ fit[block, :, 0]) ** 2 for z, block, y in rows] for fit in weights])
-    in_charge = says @ errors
+    in_charge = mixture @ errors
     slow = np.array(
-        [own[start:].sum() + in_charge[:start].sum() for own, start in zip(errors, [0, 0, *starts], strict=True)]
+        [own[start:].sum() + in_charge[:start].sum() for own, start in zip(errors, [0, *starts], strict=True)]
     )
     losses, _ = contest.losses(events, columns_of(events), REWARD)
     assert losses - losses[0] == pytest.approx(slow - slow[0])

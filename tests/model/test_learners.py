@@ -114,7 +114,6 @@ def test_trees_learn_the_corrected_outcome_and_not_the_timeouts():
     plays, serials = Plays.of(features[:, 0], np.zeros((2_000, 0)), np.arange(2_000) % 2), np.arange(1, 2_001)
     zeros, truth = np.zeros((2_000, 1)), rates[np.arange(2_000), plays.blocks, None]
     policy.expect(plays)
-    zeros[0] = 0.1  # or the first real rewards would be taken for a tracker that starts late
     policy.learn(reports_of(plays, zeros, serials, assumed=True))
     both = Plays(*(np.concatenate([part, part]) for part in plays))
     late = reports_of(both, np.r_[zeros, truth], np.r_[serials, serials], assumed=True)

@@ -23,7 +23,7 @@ def settled(true_spreads):
     terms, generator = Terms(layout, layout.width, BLOCKS), np.random.default_rng(0)
     estimates = [generator.normal(0, PRECISION**-0.5, (rows, terms.size)) for rows in (BLOCKS, 1)]
     estimates[0][:, terms.numbers] += np.sqrt(true_spreads) * generator.choice([-1, 1], (BLOCKS, len(true_spreads)))
-    usual = spreads = np.full((2, len(terms.telling)), USUAL)
+    usual = spreads = np.full((2, len(terms.tells_arms)), USUAL)
     for _ in range(12):
         lessons = [lesson_of(some, row[terms.groups]) for some, row in zip(estimates, spreads, strict=True)]
         spreads = priors.updated(spreads, usual, terms, lessons)

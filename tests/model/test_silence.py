@@ -11,7 +11,7 @@ PLAYS, STEP, TIMEOUT = 6_000, 10, 4_000
 def follow(outcomes, reward_delays, consumption_delays, **settings):
     """The estimates after every 200 plays of one context. A part with an infinite delay is left to its timeout."""
     policy, due, trail = new_policy(1, **settings), defaultdict(list), []
-    defaults = np.array([policy.rules.default_reward, policy.rules.charge_on_timeout])
+    defaults = np.array([policy.rules.default_reward, *policy.rules.timeout_shares])
     for part, delays in enumerate((reward_delays, consumption_delays)):
         for play, delay in enumerate(np.broadcast_to(delays, PLAYS)):
             due[int(play + min(delay, TIMEOUT)) // STEP, part, bool(delay > TIMEOUT)].append(play)

@@ -5,33 +5,32 @@ import math
 import numpy as np
 
 from haversack.arrays import GOLDEN_RATIO, Floats
-from haversack.compiled import Floats1, Floats3, Out2, compiled
+from haversack.compiled import Floats1, Floats2, Floats3, Out2, compiled
 from haversack.explore.protocol import Scored
 from haversack.model.protocol import Prediction, Statistics
 
-# Rounds take turns at being bolder, and at giving an arm a second chance. These steps make sequences that are even,
-# and in step with neither each other nor the traffic.
+# Rounds take turns at giving an arm an extra try. These steps make sequences that are even, and in step with neither
+# each other nor the traffic.
 _CHANCE_STEP, _ARM_STEP = math.sqrt(2) - 1, math.pi - 3 + GOLDEN_RATIO
 
-# Standard errors of bonus in the most cautious round, for each unit of log(1 + plays to come / plays so far).
-OPTIMISM = 0.85
+# Standard errors of bonus for each unit of log(1 + plays to come / plays so far).
+OPTIMISM = 1.0
 # Past about this many of those units the bonus grows as their root, like a Gittins index.
 KNEE = 0.8
-# Some rounds are bolder, with a Pareto tail of this exponent. A steady bonus would try an arm only on extreme contexts.
-BOLDNESS_TAIL = 0.13
 # No price could hold back an arm that is hoped to be free, so hope takes at most this share off its consumption.
 MOST_DISCOUNT = 0.9
+# First tries of listed arms may cost, in all, this many standard deviations of the total reward to come.
+FIRST_TRIES = 1.0
 # The share of the reward that goes on second chances is this over the root of the plays so far.
 RETRY = 0.4
-# One try proves little unless the reward's square is this many times the noise. In more noise there are fewer tries,
-# but never less than this share of the reward's worth.
+# One try proves little unless the reward's square is this many times the noise. In more noise there are fewer tries.
 CLEAR_SIGNAL = 25.0
+# However long a campaign runs, second chances get this share of the reward.
 LEAST_RETRY = 0.001
-# A dear arm gets up to this much more, over the same root: it is never played by luck, and one bill shows a new price.
+# A dear arm gets up to this much more than RETRY: it is never played by luck, and one bill shows a new price.
 DEAR_RETRY = 0.8
 # A second chance is worth at most this many usual rewards.
 MOST_CHANCE = 8.0
-TRIES = 1.3
 
 
 def optimistic_scores(
@@ -40,30 +39,21 @@ def optimistic_scores(
     """The bonus is some standard errors of the priced reward: more, the more plays are left to profit from it."""
     # Plays to come in each direction of the model, over the plays that an estimate of variance 1 rests on.
     prospects = plays_left / stats.directions / stats.reward_noise
-    net, bonus = np.empty(caps.shape[:2]), np.empty(caps.shape[:2])
-    estimates = prediction.outcomes, prediction.variances, caps, prices, stats.independence
-    _optimism(*estimates, prospects, first_round, OPTIMISM, KNEE, BOLDNESS_TAIL, MOST_DISCOUNT, net, bonus)
-    if first_round:
-        plays = max(stats.observations, 0) + 1
-        # Only plays earn, and a discovery needs rounds left to pay.
-        worth = stats.reward_size * min(plays / first_round, 1) * min(4 * plays_left / plays, 1)
-        clarity, root = min(stats.reward_size**2 / (CLEAR_SIGNAL * stats.reward_noise), 1), math.sqrt(plays + 100)
-        sizes = (
-            worth * max(clarity * RETRY / root, LEAST_RETRY),
-            worth * DEAR_RETRY / root,
-            MOST_CHANCE * stats.reward_size,
-        )
-        _second_chances(prediction.outcomes, prices, stats.usual_consumption, first_round, *sizes, net, bonus)
-        if prediction.tries is not None:
-            arms = caps.shape[1]
-            rounds, turns = (
-                np.arange(len(net)),
-                ((first_round + np.arange(len(net))) * _ARM_STEP % 1 * arms).astype(int),
-            )
-            extra = TRIES * math.sqrt(stats.reward_noise * plays_left) / arms / (prediction.tries[rounds, turns] + 1)
-            extra = np.maximum(extra - bonus[rounds, turns], 0)
-            net[rounds, turns] += extra
-            bonus[rounds, turns] += extra
+    (outcomes, variances, tries), net, bonus = prediction, np.empty(caps.shape[:2]), np.empty(caps.shape[:2])
+    _optimism(
+        outcomes, variances, caps, prices, stats.independence, prospects, OPTIMISM, KNEE, MOST_DISCOUNT, net, bonus
+    )
+    if not first_round:
+        return Scored(net, bonus)
+    if tries is not None:
+        allowance = FIRST_TRIES * math.sqrt(stats.reward_noise * plays_left) / caps.shape[1]
+        _first_tries(tries, first_round, allowance, net, bonus)
+    plays = max(stats.observations, 0) + 1
+    # Only plays earn, and a discovery needs rounds left to pay.
+    worth = stats.reward_size * min(plays / first_round, 1) * min(4 * plays_left / plays, 1)
+    clarity, root = min(stats.reward_size**2 / (CLEAR_SIGNAL * stats.reward_noise), 1), math.sqrt(plays + 100)
+    sizes = worth * max(clarity * RETRY / root, LEAST_RETRY), worth * DEAR_RETRY / root, MOST_CHANCE * stats.reward_size
+    _second_chances(outcomes, prices, stats.usual_consumption, first_round, *sizes, net, bonus)
     return Scored(net, bonus)
 
 
@@ -75,20 +65,17 @@ def _optimism(
     prices: Floats1,
     independence: Floats1,
     prospects: float,
-    first_round: int,
     optimism: float,
     knee: float,
-    tail: float,
     most_discount: float,
     net: Out2,
     bonus: Out2,
 ) -> None:
     rounds, arms, resources = caps.shape
     for t in range(rounds):
-        boldness = optimism * (((first_round + t) % 987 + 1) * GOLDEN_RATIO % 1) ** -tail
         for arm in range(arms):
             worth = math.log1p(variances[t, arm, 0] * prospects)
-            squared_errors = (boldness * worth) ** 2 / (worth + knee)
+            squared_errors = (optimism * worth) ** 2 / (worth + knee)
             square, priced = variances[t, arm, 0] * squared_errors, 0.0
             for j in range(resources):
                 doubt = variances[t, arm, 1 + j] * squared_errors * (caps[t, arm, j] * independence[j]) ** 2
@@ -96,6 +83,18 @@ def _optimism(
                 priced += outcomes[t, arm, 1 + j] * prices[j]
             bonus[t, arm] = math.sqrt(square)
             net[t, arm] = outcomes[t, arm, 0] + bonus[t, arm] - priced
+
+
+@compiled
+def _first_tries(tries: Floats2, first_round: int, allowance: float, net: Out2, bonus: Out2) -> None:
+    """In each round one arm's bonus is at least its allowance over its tries, however ordinary the priors think it.
+
+    So an arm that seems worse by some gap is tried until its tries times that gap have used up the allowance.
+    """
+    for t in range(len(net)):
+        arm = int((first_round + t) * _ARM_STEP % 1 * net.shape[1])
+        extra = max(allowance / (tries[t, arm] + 1) - bonus[t, arm], 0)
+        net[t, arm], bonus[t, arm] = net[t, arm] + extra, bonus[t, arm] + extra
 
 
 @compiled

@@ -44,7 +44,7 @@ class Backlog:
 
     def resize(self, plays: float, observations: float, cells: int) -> None:
         """For a model that has learnt so much, and has Gram matrices of so many cells."""
-        observations, slow = max(observations, 0), min(cells / CELLS_PER_ROW, SLOW_SHARE * plays)
+        observations, slow = max(observations, 0), min(cells / CELLS_PER_ROW, ROWS_SHARE * plays / 4)
         self._most_rows = max(min(ROWS_SHARE * plays, MOST_ROWS), 2 * slow)
         self._most_reports = max(min(REPORTS_SHARE * observations, REPORTS_ROOT * observations**0.5), slow) - 1
 
@@ -54,6 +54,3 @@ class Backlog:
     def restore(self, state: State) -> None:
         self.put(Updates(**state["updates"]))
         self._reports = state["reports"]
-
-
-SLOW_SHARE = 0.1

@@ -28,7 +28,8 @@ from haversack.model.watch import Watch
 TARGETS = ("reward", "cost")
 # Past observations are learnt in steps, so that each can be predicted first. The first step has this many.
 FIRST_OBSERVATIONS = 64
-TAILX = 2.0
+# A listed arm that may live on rare rewards needs this many times the usual tries to show them.
+UNPROVEN_TRIES = 3.0
 
 
 class StackedModel(Model):
@@ -65,7 +66,7 @@ class StackedModel(Model):
                 shuffle=self._slots.shuffle,
             )
             advisors = [each.advisors for each in advice]
-            tries = np.maximum(self.regression.plays, 0) / (1 + TAILX * fitted.parts[0].unknown)
+            tries = np.maximum(self.regression.plays, 0) / np.where(self.regression.unproven, UNPROVEN_TRIES, 1)
             self._predictor = StackedPredictor(fitted.predictor, self.regression.columns, stats, tries, *advisors)
         return self._predictor
 

@@ -47,6 +47,9 @@ class Watch:
         rewards = updates.outcomes[updates.weights[:, REWARD] > 0, 0]
         if len(rewards):
             self._see_rewards(rewards)
+            # A late reward for an early play shows that the tracker was alive then.
+            earned = updates.serials[(updates.weights[:, REWARD] > 0) & (updates.outcomes[:, 0] != 0)]
+            self.leading_zeros = int(earned.min(initial=self.leading_zeros))
         now, bound = evidence.memory.now, WILD_REWARD * evidence.extremes.bounds[0]
         self.wild = [notice for notice in self.wild if now - notice.serial < WILD_FOR]
         held = evidence.extremes.held
@@ -55,7 +58,7 @@ class Watch:
                 self._note_wild(None, value, int(serial))
         if evidence.columns.terms.measures.any():
             # A young campaign's first rows are judged again, by the ranges that came after them.
-            rows = evidence.youth or updates
+            rows = evidence.first_updates or updates
             self._see_features(rows.only(rows.weights[:, PLAYED] > 0), evidence)
 
     def see_fit(self, rewards: Part, now: int) -> None:

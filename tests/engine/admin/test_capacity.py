@@ -13,7 +13,7 @@ MANY_ARMS = [str(arm) for arm in range(10_000)]
 def test_a_model_that_would_not_fit_is_refused_with_what_to_shrink(api):
     settings = campaign_settings(features=FEATURES, arms=MANY_ARMS, resources=RESOURCES)
     message = error_of(api.post("/campaigns", json=settings), 422)
-    assert "10000 listed arms, 19 columns and 64 resources" in message
+    assert "10000 listed arms, 20 columns and 64 resources" in message
     assert "fewer resources or columns" in message
     assert api.get(f"/campaigns/{settings['id']}").status_code == 404
 
@@ -32,7 +32,7 @@ def test_a_stored_campaign_past_the_limit_fails_alone(api, redis_server):
     redis_server.client.hset(key, "definition", json.dumps(definition))
     large.change(paused=False)
 
-    message = error_of(large.try_decide(["1"], context={"x": [0] * 18}), 409)
+    message = error_of(large.try_decide([{"id": "1"}], context={"x": [0] * 18}), 409)
     assert "campaign_too_large" in message
     assert "--cache-mib" in message
     assert small.decide()["arm"]

@@ -12,7 +12,8 @@ from haversack.model.learned.shifts import Shifts
 from haversack.model.learned.sparse import Sparse
 from haversack.model.learned.trees import Trees
 
-TREE_DIR = 8.0
+# Trees settle a context's doubt from its neighbours, so they explore as a model of at most this many weights would.
+TREE_DIRECTIONS = 8.0
 
 
 class Advisor(Protocol):
@@ -63,7 +64,7 @@ class Learners:
             directions += sparse.weight * (self.sparse.directions - directions)
         if trees := self.trees.advisor(scale, plays):
             advisors.append(trees)
-            directions = min(directions, TREE_DIR)
+            directions = min(directions, TREE_DIRECTIONS)
         if shifts := self._shifts.advisor(scale, noises):
             advisors.append(shifts)
         return Advice(advisors, directions)

@@ -19,17 +19,16 @@ from haversack.model.learned.examples import Examples, Scale, recency
 
 # The table doubles while it is over half full, up to this many slots of 16 bytes.
 MOST_SLOTS = 2**21
-# Prior variances of the logarithm of a rate, for one value and for a pair. Each feature then learns its own.
-SINGLE_PRIOR, PAIR_PRIOR = 0.15, 0.04
+# Prior variances of the logarithm of a rate: for an id, a category and a pair. Each feature then learns its own.
+PRIORS = (0.15, 0.4, 0.04)
 # Past about this many examples, each counts by the root of its place among them, so that values no longer seen fade.
 FADING_EXAMPLES = 100_000
-PRIOR_FIRMNESS = 1.0
-SPARSE_DOUBT = 0.4
-DIR = 1.0
+# An id's weight rests on at most this many times the root of all the successes so far, so that it can follow change.
+ID_MEMORY = 4.0
+# Weights are taken to be independent, so each takes too large a step. Counting evidence this many times shortens them.
 DAMPING = 3.0
-MEMORY = 4.0
-FAIL = 2.0
-CATEGORY_PRIOR = 0.4
+# Doubt counts for this share: most ids are rare, so what is learnt of one is seldom used.
+DOUBT = 0.4
 
 
 class SparseAdvisor(NamedTuple):
@@ -42,7 +41,7 @@ class SparseAdvisor(NamedTuple):
     def improve(self, features: Floats, blocks: Indices, guesses: Floats, variances: Floats) -> tuple[Floats, Floats]:
         """(n, K) estimates and their variances, from those of the linear model."""
         estimates, own = self.model.predict(features, blocks, guesses, self.scale)
-        return guesses + self.weight * (estimates - guesses), variances + self.weight * (SPARSE_DOUBT * own - variances)
+        return guesses + self.weight * (estimates - guesses), variances + self.weight * (DOUBT * own - variances)
 
 
 class Sparse:
@@ -79,8 +78,8 @@ class Sparse:
             (self._is_id.T if side else self._is_id)[feature] = 1
 
         groups, (_, rows, columns) = np.zeros((3, *features)), self._groups.shape
-        groups[0], groups[1] = PAIR_PRIOR, PRIOR_FIRMNESS
-        singles = np.where(self._is_id, SINGLE_PRIOR, CATEGORY_PRIOR)
+        groups[0], groups[1] = PRIORS[2], 1
+        singles = np.where(self._is_id, *PRIORS[:2])
         groups[0, table.CONSTANT], groups[0, :, table.CONSTANT] = singles[table.CONSTANT], singles[:, table.CONSTANT]
         groups[:, :rows, :columns] = self._groups
         self._groups, self._vector_sums = groups, padded(self._vector_sums, layout.width, 1)
@@ -95,7 +94,7 @@ class Sparse:
     def directions(self) -> float:
         """How many weights matter: each counts by its prior variance, beside the largest."""
         priors, _, counts = self._groups
-        return max(DIR * float((priors * counts).sum() / priors.max(where=counts > 0, initial=1e-9)), 1.0)
+        return max(float((priors * counts).sum() / priors.max(where=counts > 0, initial=1e-9)), 1.0)
 
     def predict(self, features: Floats, blocks: Indices, guesses: Floats, scale: Scale) -> tuple[Floats, Floats]:
         logarithms, variances = self._logarithms(self._scaled(features), blocks, self._relative(guesses, scale))
@@ -118,7 +117,7 @@ class Sparse:
         # Old sums fade slowly as examples come, and quickly while their advice fails: then the world has changed.
         failure = max(self._blend.start[0] - (advisor.weight if advisor else 0.0), 0.0)
         self._unit *= ((FADING_EXAMPLES + seen) / (FADING_EXAMPLES + aging * seen)) ** 0.5
-        self._unit /= recency(max(aging, 0.5)) ** (FAIL * failure)
+        self._unit /= recency(max(aging, 0.5)) ** (2 * failure)
         if self._unit > 1e9:  # long before float32 would overflow
             self._table[1][:], self._unit = self._table[1] / self._unit, 1.0
         for vector in self._vectors:
@@ -132,7 +131,7 @@ class Sparse:
         counts = worth * scale.size * examples.counts
         totals = worth * (examples.totals + (scale.size - scale.mean) * examples.counts)
         waiting = [self._scaled(rows), self._arm_tokens[blocks], self._relative(guesses, scale), counts, totals]
-        most = np.where(self._is_id, MEMORY * np.sqrt(seen * worth * scale.size) + 100, np.inf)
+        most = np.where(self._is_id, ID_MEMORY * np.sqrt(seen * worth * scale.size) + 100, np.inf)
         while True:
             size = len(self._table[0])
             room = size // 2 - int(self._groups[2].sum()) if size < MOST_SLOTS else 2**62

@@ -39,7 +39,7 @@ class TreeAdvisor(NamedTuple):
         """(n, K) estimates and their variances, from those of the stages before."""
         advice, spread = _advice(self.forest, features, blocks, guesses)
         own = TREE_DOUBT * spread + self.mean_variances[blocks]
-        variances = np.where(np.isnan(spread), variances, own + (1 - _share(self.weights)) ** POWER * (variances - own))
+        variances = np.where(np.isnan(spread), variances, own + (1 - _share(self.weights)) ** 2 * (variances - own))
         return guesses + advice @ self.weights, variances
 
 
@@ -124,9 +124,8 @@ class Trees:
         self.sample.restore(state["sample"])
 
 
-MEAN_DOUBT = 1.0
 OTHERS = 1.0
-POWER = 2.0
+MEAN_DOUBT = 1.0
 
 
 def _share(weights: Floats) -> float:

@@ -50,20 +50,22 @@ class Terms:
         bends = groups.max() + 1 + 2 * np.arange(len(self.numbers)).repeat(self.waves) + (order > 0)
         groups, of_arm = np.append(groups, bends), np.append(of_arm, order < 0)
         self.shape: Floats = self.cross(np.append(np.ones(self.first + width), 1 / np.maximum(order, 1) ** 2))
-        telling, bent = (
+        tells_arms, bent = (
             groups == self.first,
             self.cross((np.arange(len(groups)) < self.first + width).astype(float)) == 0,
         )
         if self.crossed:
             groups = (groups[self.context, None] * (groups.max() + 1) + groups[self.arm]).ravel()
-            telling = np.append(of_arm[self.arm], np.zeros(len(groups) - len(self.arm), bool))
+            tells_arms = np.append(of_arm[self.arm], np.zeros(len(groups) - len(self.arm), bool))
         self.groups: Indices = np.unique(groups, return_inverse=True)[1]
-        self.telling: Mask = np.bincount(self.groups, telling) > 0  # the groups that tell arms apart in any context
+        self.tells_arms: Mask = (
+            np.bincount(self.groups, tells_arms) > 0
+        )  # the groups that tell arms apart in any context
         self.bent: Mask = np.bincount(self.groups, bent) > 0  # those with waves
         self.size = len(groups)
 
         most = max(min(ERA_BLOCK_CELLS, ERA_CELLS // blocks) // self.size, 1)
-        urgency = np.where(telling, 0, np.bincount(self.groups)[self.groups])
+        urgency = np.where(tells_arms, 0, np.bincount(self.groups)[self.groups])
         self.moving: Indices = np.append(0, 1 + np.sort(urgency[1:].argsort(kind="stable")[: most - 1]))
 
     def cross(self, terms: Floats) -> Floats:

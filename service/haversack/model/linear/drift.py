@@ -2,7 +2,7 @@
 
 Every report is predicted by all contestants before it is learnt, and odds.py keeps the score. While nothing changes,
 the lasting fit predicts best. A rival knows little of an arm that its era has not played, so when it takes charge, such
-arms are tried again. If they prove to have moved alike, the lasting fit times a common factor, the tide, takes over.
+arms are tried again.
 """
 
 from typing import NamedTuple
@@ -15,7 +15,6 @@ from haversack.model.linear import tuning
 from haversack.model.linear.columns import Terms
 from haversack.model.linear.lasting import Fit
 from haversack.model.linear.memory import Moments, era_rows
-from haversack.model.linear.odds import STEADY
 from haversack.model.linear.posterior import Posterior
 from haversack.model.updates import PLAYED, REWARD, Updates
 
@@ -30,7 +29,7 @@ class Contest(NamedTuple):
     """What the contestants predict for c columns of the outcome, in the caller's units."""
 
     weights: Floats  # (contestants, blocks, p, c)
-    says: Floats  # (contestants,)
+    mixture: Floats  # (contestants,) each one's share of the model
     judged_after: Floats  # (eras,) serials
     level: Floats  # (c,)
     noise: Floats  # (blocks, c) variance, at an anchor of `units`
@@ -57,8 +56,8 @@ class Contest(NamedTuple):
         noise = self.noise[updates.blocks] * np.square(np.maximum(anchors, self.units[updates.blocks]))
         losses: Floats = (guesses * (plays * guesses / 2 - sums) / (noise + 1e-300)).sum(axis=2)
         # An era has no view of its own on the plays before it.
-        np.copyto(losses[STEADY:], self.says @ losses, where=updates.serials <= self.judged_after[:, None])
-        return losses.sum(axis=1), np.tensordot(self.says, guesses, 1)
+        np.copyto(losses[1:], self.mixture @ losses, where=updates.serials <= self.judged_after[:, None])
+        return losses.sum(axis=1), np.tensordot(self.mixture, guesses, 1)
 
 
 def rivals(known: Moments, terms: Terms, fit: Fit, kept: float) -> list[Rival]:
@@ -73,17 +72,6 @@ def rivals(known: Moments, terms: Terms, fit: Fit, kept: float) -> list[Rival]:
         weights[:, moving] += posterior.weights(targets[:, rows])[0]
         found.append(Rival(rows, weights, posterior))
     return found
-
-
-def tide(known: Moments, fit: Fit) -> Floats:
-    """The lasting weights of the reward, moved by the factor that fits the latest plays."""
-    gram = known.gram[:, -1]
-    expected = float(fit.level[0] * known.anchors[:, -1].sum() + np.vdot(gram, fit.weights))
-    surplus, doubt = known.outcomes[:, -1].sum() - expected, max(gram[:, 0].sum(), 1) * fit.noise[0]
-    rise = surplus * expected / (expected**2 + doubt / tuning.TIDE**2)
-    weights: Floats = fit.weights * (1 + rise)
-    weights[:, 0] += rise * fit.level
-    return weights
 
 
 def shifts(known: Moments, terms: Terms, fit: Fit, trusted: Mask) -> Floats:

@@ -30,7 +30,7 @@ class Evidence:
         self.delays = {REWARD: Delays(), CONSUMPTION: Delays()}
         self.sample = np.zeros((0, width))
         self.seen, self.next_review = 0, 1  # in plays that were offered to the sample
-        self.youth: Updates | None = Updates.none(width, outcomes)
+        self.first_updates: Updates | None = Updates.none(width, outcomes)
 
     @property
     def blocks(self) -> int:
@@ -51,19 +51,21 @@ class Evidence:
             delays.add(updates.serials[rows], updates.ages[rows], updates.outcomes[rows, 0] if kind == REWARD else None)
         self.memory.fade(now)
         self._keep(updates.features[updates.weights[:, PLAYED] > 0])
-        youth = Updates.joined([self.youth, updates]) if self.youth else None
-        if self.seen >= self.next_review and self._review() and youth:
+        kept = Updates.joined([self.first_updates, updates]) if self.first_updates else None
+        if self.seen >= self.next_review and self._review() and kept:
             starts, self.memory = self.memory.starts, Memory(self.columns.terms, self.blocks, updates.outcomes.shape[1])
             self.memory.now, self.memory.starts, self.joint = now, starts, np.zeros_like(self.joint)
-            self.extremes, updates = Extremes(self.columns.terms.width, updates.outcomes.shape[1]), youth
-        self.youth = youth if youth and youth.rows < YOUNG_ROWS else None
+            self.extremes, updates = Extremes(self.columns.terms.width, updates.outcomes.shape[1]), kept
+        self.first_updates = kept if kept and kept.rows < YOUNG_ROWS else None
         self._sum(updates)
 
     def forget(self, blocks: Indices) -> None:
         self.memory.forget(blocks)
         held = self.extremes.held
         self.extremes.held = held.only(~np.isin(held.blocks, blocks))
-        self.youth = self.youth.only(~np.isin(self.youth.blocks, blocks)) if self.youth else None
+        self.first_updates = (
+            self.first_updates.only(~np.isin(self.first_updates.blocks, blocks)) if self.first_updates else None
+        )
         if len(blocks) == self.blocks:
             self.extremes, self.joint = Extremes(held.features.shape[1], held.outcomes.shape[1]), 0 * self.joint
 
@@ -72,7 +74,11 @@ class Evidence:
         terms, old = Terms(layout, layout.width, self.blocks), self.columns.ranges
         unknown = Ranges.unknown(terms.measures)
         ranges = Ranges(*(np.concatenate([kept, new[len(kept) :]]) for kept, new in zip(old, unknown, strict=True)))
-        self.youth = self.youth._replace(features=layout.widened(self.youth.features)) if self.youth else None
+        self.first_updates = (
+            self.first_updates._replace(features=layout.widened(self.first_updates.features))
+            if self.first_updates
+            else None
+        )
         self.extremes.held = self.extremes.held._replace(features=layout.widened(self.extremes.held.features))
         self._translate(Columns(terms, ranges))
         self.sample, self.seen, self.next_review = np.zeros((0, layout.width)), 0, FEWEST_VALUES
@@ -87,7 +93,7 @@ class Evidence:
             "delays": [dict(vars(delays)) for delays in self.delays.values()],
             "sample": self.sample,
             "reviews": [self.seen, self.next_review],
-            "youth": self.youth.state() if self.youth else None,
+            "first_updates": self.first_updates.state() if self.first_updates else None,
         }
 
     def restore(self, state: State) -> None:
@@ -97,7 +103,7 @@ class Evidence:
         self.extremes.restore(state["extremes"])
         self.joint, self.sample, (self.seen, self.next_review) = state["joint"], state["sample"], state["reviews"]
         self.delays = {kind: Delays(**fields) for kind, fields in zip(self.delays, state["delays"], strict=True)}
-        self.youth = Updates(**state["youth"]) if state["youth"] else None
+        self.first_updates = Updates(**state["first_updates"]) if state["first_updates"] else None
 
     def _weighed(self, updates: Updates) -> Updates:
         """A row with a wild value says little about the usual ones, so it counts for little."""
@@ -128,14 +134,14 @@ class Evidence:
         self.next_review = min(max(REVIEW_GROWTH * self.seen, FEWEST_VALUES), self.seen + REVIEW_PLAYS)
         terms, ranges = self.columns.terms, None
         if len(self.sample):
-            named, afresh = terms.layout is not None, self.youth is not None
+            named, afresh = terms.layout is not None, self.first_updates is not None
             ranges = self.columns.ranges.revised(self.sample, terms.measures, terms.numbers, named=named, afresh=afresh)
         if terms.blocks != self.blocks:
             terms = Terms(terms.layout, terms.width, self.blocks)
         elif ranges is None:
             return False
         columns = Columns(terms, ranges or self.columns.ranges)
-        if self.youth:
+        if self.first_updates:
             self.columns = columns
         else:
             self._translate(columns)

@@ -4,14 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from haversack.arrays import Floats, Mask
+from haversack.arrays import Floats, Indices, Mask
 from haversack.bandit import Rules
-from haversack.model.inputs.extremes import Extremes
 from haversack.model.linear import drift, lasting, odds, tuning
 from haversack.model.linear.drift import Contest
 from haversack.model.linear.evidence import Evidence
 from haversack.model.linear.memory import Moments, latest, outcome_sums
-from haversack.model.linear.odds import STEADY
 from haversack.model.linear.posterior import Posterior, narrowed
 from haversack.model.linear.predictor import LinearPredictor
 from haversack.model.protocol import Statistics
@@ -25,7 +23,6 @@ NOTABLE = 0.2
 NOTABLE_SILENCE = 0.02
 # The mean share of a hold that was charged counts as this many pending plays.
 USUAL_PLAYS = 10
-DP = 1.0
 
 
 class Part(NamedTuple):
@@ -39,7 +36,6 @@ class Part(NamedTuple):
     pending: float
     silent: float  # the share of the pending plays that is overdue
     lag: float  # the plays that pass before an era can be judged
-    unknown: Floats
 
 
 class Fitted(NamedTuple):
@@ -65,7 +61,7 @@ def fit(evidence: Evidence, rules: Rules, spreads: Floats, chances: Floats, size
     projection[:, ~seen] = 0
     rewards, costs = parts[0], parts[-1]
     played = memory.moments(PLAYED, slice(1, None))
-    plays, telling = max(float(played.counts.sum()), 0), spreads[:, 0, terms.telling].sum(axis=1)
+    plays, tells_arms = max(float(played.counts.sum()), 0), spreads[:, 0, terms.tells_arms].sum(axis=1)
     caps = np.sqrt(np.maximum(played.totals[:, 0].sum(axis=0), 0) / max(plays, 1))
     stats = Statistics(
         directions=min(len(projection), tuning.FEW_ARMS) * _directions(evidence, spreads[0, 0]),
@@ -84,7 +80,7 @@ def fit(evidence: Evidence, rules: Rules, spreads: Floats, chances: Floats, size
         reward_axes=rewards.root.shape[2],
         noise=noise,
         unseen=np.flatnonzero(~seen),
-        unseen_variance=noise * telling[np.minimum(np.arange(len(noise)), 1)],
+        unseen_variance=noise * tells_arms[np.minimum(np.arange(len(noise)), 1)],
         level=level,
         level_variance=noise / (plays + 1),
         stats=stats,
@@ -102,7 +98,7 @@ def _part(
     chances: Floats,
 ) -> Part:
     memory, terms, delays = evidence.memory, evidence.columns.terms, evidence.delays[kind]
-    part, size, moving = slice(0, 1) if kind == REWARD else slice(1, None), terms.size, terms.moving
+    part = slice(0, 1) if kind == REWARD else slice(1, None)
     known, played = memory.moments(kind, part), memory.moments(PLAYED, part)
     if held:
         known = known._replace(outcomes=known.outcomes + held[0][..., part], totals=known.totals + held[1][..., part])
@@ -121,57 +117,44 @@ def _part(
     disorder = delays.disorder(silent)
     trusted = np.append(memory.now - memory.starts[:-1], latest(memory.now)) > disorder
     # Plain vectors may put dear and cheap arms in one set of weights, and a dear one that is forgotten is binged on.
-    afresh = kind == REWARD or terms.layout is not None
-    rivals, says = drift.rivals(known, terms, fit, tuning.KEPT if afresh else 1), odds.says(chances)
-    tide = drift.tide(known, fit) if kind == REWARD and trusted[-1] else fit.weights
-    weights = np.array([fit.weights, tide, *[rival.weights for rival in rivals]]) * units
+    forgets = kind == REWARD or terms.layout is not None
+    rivals, mixture = drift.rivals(known, terms, fit, tuning.KEPT if forgets else 1), odds.mixture_weights(chances)
+    weights = np.array([fit.weights, *[rival.weights for rival in rivals]]) * units
 
-    root = _doubts(fit.posterior, known.gram[:, :size], certain[:, :size])
-    if afresh and says[STEADY:].any():
-        roots = [root.copy()]
-        roots[0][:, moving] *= np.sqrt(says[:STEADY].sum())
-        for rival, say in zip(rivals, says[STEADY:], strict=True):
-            if say:
-                grams = (gram[:, rival.rows][..., moving] for gram in (known.gram, certain))
-                axes = _doubts(rival.posterior, *grams)
-                roots.append(np.zeros((*root.shape[:2], axes.shape[2])))
-                roots[-1][:, moving] = axes * np.sqrt(say * tuning.ERA_DOUBT)
-        root = np.concatenate(roots, axis=2)
-    noises = (fit.block_noise / fit.noise).sum(axis=1) / len(fit.noise)
-    unknown = _tail_unknown(known, fit, evidence.extremes)
-    if kind == REWARD and len(noises) > 1:
-        noises *= 1 + tuning.UNKNOWN_TAIL * unknown
-    root = narrowed(root) * np.sqrt(noises)[:, None, None]
+    root = _doubts(fit.posterior, known.gram[:, : terms.size], certain[:, : terms.size])
+    if forgets and mixture[1:].any():
+        root = _with_rivals_doubts(root, rivals, mixture, terms.moving, known.gram, certain)
+    root = narrowed(root) * np.sqrt((fit.block_noise / fit.noise).mean(axis=1))[:, None, None]
     shifts = drift.shifts(known, terms, fit, trusted) if kind == REWARD else np.zeros(0)
     assumed = default if silent > 0.5 else None
-    contest = Contest(weights, says, memory.starts[:-1] + disorder, fit.level, fit.block_noise, units[:, 0], assumed)
-    blend = (says @ weights.reshape(len(says), -1)).reshape(weights.shape[1:])
-    return Part(fit, blend, root, shifts, contest, pending, silent, delays.mean_age + disorder, unknown)
+    contest = Contest(weights, mixture, memory.starts[:-1] + disorder, fit.level, fit.block_noise, units[:, 0], assumed)
+    blend = (mixture @ weights.reshape(len(mixture), -1)).reshape(weights.shape[1:])
+    return Part(fit, blend, root, shifts, contest, pending, silent, delays.mean_age + disorder)
+
+
+def _with_rivals_doubts(
+    root: Floats, rivals: list[drift.Rival], mixture: Floats, moving: Indices, known: Floats, certain: Floats
+) -> Floats:
+    """The root of the mixture's covariance, from the lasting fit's. `known` and `certain` are as in `_doubts`."""
+    roots = [root.copy()]
+    roots[0][:, moving] *= np.sqrt(mixture[0])
+    for rival, share in zip(rivals, mixture[1:], strict=True):
+        if share:
+            axes = _doubts(rival.posterior, *(gram[:, rival.rows][..., moving] for gram in (known, certain)))
+            roots.append(np.zeros((*root.shape[:2], axes.shape[2])))
+            roots[-1][:, moving] = axes * np.sqrt(share * tuning.ERA_DOUBT)
+    return np.concatenate(roots, axis=2)
 
 
 def _directions(evidence: Evidence, spreads: Floats) -> float:
     """How many of a block's weights matter: a group's do as far as it has spread, beside the group with the most."""
     terms = evidence.columns.terms
     # A group that was always 0, such as the count of missing values, keeps its first spread and tells nothing.
-    occurs = terms.telling | (np.bincount(terms.groups, evidence.memory.magnitudes.sum(axis=0)) > 0)
+    occurs = terms.tells_arms | (np.bincount(terms.groups, evidence.memory.magnitudes.sum(axis=0)) > 0)
     spreads = spreads * occurs
     if not spreads.any():  # no feature tells the arms apart
         return 1.0
-    return float((spreads / spreads.max())[terms.groups] @ terms.shape) ** (DP if terms.blocks > 1 else 1)
-
-
-def _tail_unknown(known: Moments, fit: lasting.Fit, extremes: Extremes) -> Floats:
-    """(blocks,) from 0 to 1. An arm may live on rare rewards if it has had only zeros, or one not yet believed."""
-    first, last = tuning.SUSPECT_REWARDS
-    ordinary = known.counts * fit.size[0] ** 2 / (fit.size[0] ** 2 + fit.noise[0])
-    # Zeros would seem ordinary once another arm with rare rewards has most of the plays.
-    sizes, squares = known.totals[:, 2:, 0].T
-    often = (np.square(sizes) / np.maximum(squares, 1e-200) / (known.counts + tuning.NOISE_OBSERVATIONS)).max()
-    unknown = (squares <= 0) * (np.maximum(ordinary, often * known.counts) / first - 1).clip(0, 1)
-    beyond = extremes.held.outcomes[:, 0] / extremes.bounds[0]
-    unknown[extremes.held.blocks[(beyond > 1) & (beyond < tuning.PLAUSIBLE)]] = 1
-    shares: Floats = unknown * (1 - ordinary / last).clip(0, 1)
-    return shares
+    return float((spreads / spreads.max())[terms.groups] @ terms.shape)
 
 
 def _doubts(posterior: Posterior, known: Floats, certain: Floats) -> Floats:

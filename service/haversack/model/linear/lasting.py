@@ -67,7 +67,7 @@ def fit(known: Moments, terms: Terms, scales: Floats, spreads: Floats, first_lev
     # Across a change, differences average out, and would seem too small to a memory that holds only one side of it.
     widened = np.maximum(spreads[0], tuning.ERA_SPREAD * usual)[terms.groups] * scales
     open_prior = Prior(widened[terms.moving], tuning.ERA_SHARED * shared[terms.moving] if len(gram) > 1 else None)
-    own_usual = usual * np.where(terms.telling, 1, min(tuning.FEW_ARMS / len(gram), 1))
+    own_usual = usual * np.where(terms.tells_arms, 1, min(tuning.FEW_ARMS / len(gram), 1))
     spreads = priors.updated(spreads, np.array([own_usual, usual]), terms, _lessons(posterior, weights, common, noise))
     return Fit(weights, common, level, noise, block_noise, mean, mean_size, posterior, open_prior, spreads)
 

@@ -1,6 +1,6 @@
 """The odds on when the world last changed: Bayesian change-point detection (Adams and MacKay), over a few eras.
 
-The contestants are the lasting fit, the tide and each era's rival. Arrays have a row for each part of the outcome.
+The contestants are the lasting fit, and then each era's rival. Arrays have a row for each part of the outcome.
 """
 
 import numpy as np
@@ -8,14 +8,12 @@ import numpy as np
 from haversack.arrays import Floats
 from haversack.model.linear import tuning
 
-# The lasting fit and the tide come first, and then the eras.
-STEADY = 2
-# A smaller say changes no decision, and is not worth the work.
-LEAST_SAY = 0.03
+# A smaller mixture weight changes no decision, and is not worth the work.
+LEAST_WEIGHT = 0.03
 
 
 def at_first(parts: int) -> Floats:
-    return np.tile(np.eye(STEADY + tuning.ERAS)[0], (parts, 1))
+    return np.tile(np.eye(1 + tuning.ERAS)[0], (parts, 1))
 
 
 def judged(odds: Floats, losses: Floats) -> Floats:
@@ -27,16 +25,16 @@ def judged(odds: Floats, losses: Floats) -> Floats:
 
 def with_new_era(odds: Floats, starts: Floats, now: int) -> tuple[Floats, int]:
     """Also gives its place: that of the era with the least chance for its age, unless that one is in charge."""
-    chances = odds[:, STEADY:].max(axis=0)
+    chances = odds[:, 1:].max(axis=0)
     era = int(np.where(chances > 0.5, np.inf, chances / (now - starts + 1)).argmin())
     growth = (now - starts.max()) / (now + tuning.CALM_START)
     odds = odds.copy()
-    odds[:, :STEADY] += growth * np.array([tuning.RETURNS, tuning.TIDES])
-    odds[:, STEADY + era] = growth * tuning.CHANGES
+    odds[:, 0] += growth * tuning.RETURNS
+    odds[:, 1 + era] = growth * tuning.CHANGES
     return odds / odds.sum(axis=1, keepdims=True), era
 
 
-def says(odds: Floats) -> Floats:
+def mixture_weights(odds: Floats) -> Floats:
     """Each contestant's share of the model, from one row."""
-    shares = np.where(odds < LEAST_SAY, 0, odds)
+    shares = np.where(odds < LEAST_WEIGHT, 0, odds)
     return np.asarray(shares / shares.sum())

@@ -38,7 +38,7 @@ class Posterior:
 
     @cached_property
     def _axes(self) -> tuple[Floats, Floats]:
-        """Of the shared weights' doubt, and as each block follows them. A rival with no say is never asked."""
+        """Of the shared weights' doubt, and as each block follows them."""
         shared = narrowed(self._shared_root[None])[0]
         return shared, self._following @ shared
 

@@ -34,9 +34,9 @@ class Lesson(NamedTuple):
 def usual_shares(terms: Terms) -> Floats:
     """(groups,) how the spread of outcomes is divided before the data say otherwise."""
     if not terms.layout:
-        return np.where(terms.telling, 1, 0.01)
-    others = np.where(terms.bent, tuning.WAVES_SHARE, 1) / max(np.count_nonzero(~terms.telling & ~terms.bent), 1)
-    return np.where(terms.telling, tuning.ARMS_SHARE / max(terms.telling.sum(), 1), tuning.OTHERS_SHARE * others)
+        return np.where(terms.tells_arms, 1, 0.01)
+    others = np.where(terms.bent, tuning.WAVES_SHARE, 1) / max(np.count_nonzero(~terms.tells_arms & ~terms.bent), 1)
+    return np.where(terms.tells_arms, tuning.ARMS_SHARE / max(terms.tells_arms.sum(), 1), tuning.OTHERS_SHARE * others)
 
 
 def first_spreads(terms: Terms) -> Floats:
@@ -51,7 +51,7 @@ def updated(spreads: Floats, usual: Floats, terms: Terms, lessons: list[Lesson])
     for row, lesson in enumerate(lessons):
         # A group that was always 0, such as the count of missing values, is no evidence that features are idle.
         is_seen = expected[row] > 1e-12
-        kins = [kin for kin in (terms.bent & is_seen, ~terms.bent & ~terms.telling & is_seen) if kin.sum() > 1]
+        kins = [kin for kin in (terms.bent & is_seen, ~terms.bent & ~terms.tells_arms & is_seen) if kin.sum() > 1]
         if kins:
             likelihoods, plenty = _likelihoods(*lesson, terms.groups, usual[row] / spreads[row], _SIZES)
             for kin in kins:
@@ -68,7 +68,7 @@ def _towards_mode(spreads: Floats, usual: Floats, terms: Terms, found: Floats, e
     wish = np.log((found + 1e-9) / (expected + 1e-9))
     firmness = (found + 1e-9) * np.where(np.abs(wish) > 1e-6, -np.expm1(-wish) / (wish + 1e-300), 1)
     target = distance + wish.clip(-LONGEST_STEP, LONGEST_STEP)
-    firm = terms.telling & np.array([[True], [False]])
+    firm = terms.tells_arms & np.array([[True], [False]])
     hold = np.where(firm, np.take(tuning.HOLD_ARMS, target > 0), np.take(tuning.HOLD_OTHERS, target > 0))
     result: Floats = usual * np.exp((target * firmness / (firmness + hold)).clip(-FURTHEST, FURTHEST))
     return result
@@ -86,9 +86,9 @@ def _among_many(likelihoods: Floats, plenty: Floats) -> Floats:
     evidence = np.log(totals).sum(axis=1, keepdims=True)
     guesses = np.exp(evidence - evidence.max()) / totals
     # Each size counts by how far it would shrink a weight, so that the result shrinks it as all do on average.
-    says = (sizes.T @ guesses) * if_active / (1 + _SIZES[:, None] * plenty)
+    weights = (sizes.T @ guesses) * if_active / (1 + _SIZES[:, None] * plenty)
     idle = ((1 - chance) * guesses).sum(axis=0) * if_idle
-    result: Floats = np.maximum(_SIZES @ says / (says.sum(axis=0) + idle + 1e-300), math.exp(-FURTHEST))
+    result: Floats = np.maximum(_SIZES @ weights / (weights.sum(axis=0) + idle + 1e-300), math.exp(-FURTHEST))
     return result
 
 

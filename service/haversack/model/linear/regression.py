@@ -5,7 +5,7 @@ The fit is a function of the evidence and of the priors that the fit before it l
 
 import numpy as np
 
-from haversack.arrays import Floats, Indices, State
+from haversack.arrays import Floats, Indices, Mask, State
 from haversack.bandit import Rules
 from haversack.features.layout import Layout
 from haversack.model.linear import fitting, odds, priors, tuning
@@ -58,6 +58,14 @@ class Regression:
     def plays(self) -> Floats:
         """Each block's, pending ones included."""
         return self.evidence.memory.sums[PLAYED, :, 0, 0]
+
+    @property
+    def unproven(self) -> Mask:
+        """The blocks that may live on rare rewards: those with only zeros so far, or a reward not yet believed."""
+        extremes, blocks = self.evidence.extremes, self.evidence.memory.totals[REWARD, :, 3, 0] <= 0
+        held = extremes.held.outcomes[:, 0]
+        blocks[extremes.held.blocks[held > 0]] = held[held > 0] > extremes.bounds[0]
+        return blocks
 
     @property
     def observations(self) -> float:
@@ -118,7 +126,7 @@ class Regression:
         memory = self.evidence.memory
         starts, lag = memory.starts[:-1], max(part.lag for part in fitted.parts)
         # A new era begins once the youngest has had its chance.
-        if memory.now - starts.max() >= max(tuning.ERA_EVERY * latest(memory.now), lag):
+        if memory.now - starts.max() >= max(latest(memory.now), lag):
             self._odds, era = odds.with_new_era(self._odds, starts, memory.now)
             memory.begin_era(era)
         self._inherit(fitted)
@@ -131,7 +139,7 @@ class Regression:
 
     def refit(self, *, afresh: bool) -> None:
         self._sizes = self._next_sizes
-        if afresh or self._spreads.shape[2] != len(self.evidence.columns.terms.telling):
+        if afresh or self._spreads.shape[2] != len(self.evidence.columns.terms.tells_arms):
             self._spreads = self._first_spreads()
             for _ in range(CATCH_UP_FITS):
                 self._inherit(self._fit())

@@ -1,4 +1,4 @@
-"""Every tuned constant of learning and optimism, each with its reason. docs/algorithm.md explains the mechanisms."""
+"""The linear model's tuned constants, each with its reason. docs/algorithm.md explains the mechanisms."""
 
 # Priors
 
@@ -15,11 +15,11 @@ FEW_ARMS = 8
 # Too little spread between arms ends exploration, so that needs proof. Any feature may be idle.
 HOLD_ARMS = (1.5, 2.5)
 HOLD_OTHERS = (0.2, 0.7)
-# Among several features, those that matter share this part of the others' variance,
+# Among several features, those that matter share this part of the variance that goes to features.
 ACTIVE_SHARE = 0.75
-# give or take these powers of e, below and above;
+# One such feature's variance may be this many powers of e below and above its share.
 ACTIVE_RANGE = (1.5, 1.0)
-# and even where all seem to matter, this many may be idle.
+# Even where all features seem to matter, this many may be idle.
 IDLE_DOUBT = 0.15
 # Each fit moves their variances this share of the way.
 PRIOR_STEP = 0.5
@@ -31,30 +31,25 @@ TOGETHER = 0.5
 
 # Change
 
-# So many guesses at the last change are followed at once. Twelve gained nothing.
+# This many guesses at the time of the last change are followed at once.
 ERAS = 3
-# After t plays, about this many times √t are the latest. They show the tide,
-LATEST = 1.5
-# and a new era begins after this many times as many.
-ERA_EVERY = 0.9
+# After t plays, about this many times √t count as the latest. A new era begins after that many.
+LATEST = 1.4
 # Within an era a play's weight is its place among the plays to this power, which follows slow change.
 ERA_FADING = 5.0
-# While the plays grow by a factor of e, these are the chances of a change, of a return to what was, and of a tide.
-# A tide needs far more proof, since it looks like a fall of the best arms until a search has found none better.
+# The chance of a change while the plays grow by a factor of e.
 CHANGES = 0.2
+# The chance, over the same time, of a return to what was before.
 RETURNS = 0.02
-TIDES = 1e-10
-# Those chances are as in a campaign this many plays older, since a young one is as unsure without any change.
+# The chances of change are those of a campaign this many plays older, since a young one is unsure anyway.
 CALM_START = 500
-# A tide moves all rewards by about this share of themselves.
-TIDE = 0.25
 # Bills have long tails, in which luck passes for a lead, so losses on consumption count for this share.
 COST_LOSSES = 0.25
 # Where rewards come with their costs, as in auctions, a change in both largely cancels, and counts for this share.
 CANCELLED_LOSSES = 0.15
-# An era expects this share of the differences between arms to outlast the change before it,
+# An era expects this share of the differences between arms to outlast the change before it.
 KEPT = 0.25
-# and lets them differ anew by at least this share of the usual spread.
+# An era lets arms differ anew by at least this share of the usual spread.
 ERA_SPREAD = 0.2
 # What all arms share has this share of its variance there. More lets the winners' luck pass for a rise in every arm.
 ERA_SHARED = 0.1
@@ -73,9 +68,3 @@ REACH = 1.0
 PLAIN_REACH = 10.0
 # Each of the largest outcomes counts for at most this many times the next, so a tail is believed as it repeats.
 TAIL_RATIO = 3.0
-# A listed arm whose tail is unknown has this many times more variance, which keeps it in play for a few hundred tries.
-UNKNOWN_TAIL = 0.0
-# That holds once the arm that pays most often would have had so many rewards, and until an ordinary one has so many,
-SUSPECT_REWARDS = (2.0, 100.0)
-# and not for a reward that is this many times its bound, which is more likely an error.
-PLAUSIBLE = 50.0

@@ -23,7 +23,7 @@ def learner_state(state: State, rules: Rules) -> State:
     evidence = Evidence(rules.layout, rules.dimension, outcomes, blocks)
     terms = evidence.columns.terms
     evidence.columns = Columns(terms, Ranges.unknown(np.zeros(rules.dimension, bool)))
-    evidence.youth, evidence.joint, evidence.next_review = None, np.array(state["joint"]), FEWEST_VALUES
+    evidence.first_updates, evidence.joint, evidence.next_review = None, np.array(state["joint"]), FEWEST_VALUES
     evidence.delays = {REWARD: Delays(**state["reward_delays"]), CONSUMPTION: Delays(**state["consumption_delays"])}
 
     memory = evidence.memory = Memory(terms, blocks, outcomes)
@@ -55,7 +55,8 @@ def learner_state(state: State, rules: Rules) -> State:
     regression.refit(afresh=True)
     backlog = {"counts": [old.plays, 0, 0], "plays": None, "reports": None, "looked_at": nothing, "others": nothing}
     return {f"_{name}": part for name, part in regression.state().items()} | {
-        "evidence": evidence.state(),
+        "evidence": evidence.state() | {"youth": None},
+        "_odds": np.tile(np.eye(5)[0], (min(outcomes, 2), 1)),
         "backlog": backlog,
         "summary": {"sums": np.concatenate([old.rewards.gram, anchors], axis=2)},
         "watch": Watch(restarted=True).state(),

@@ -53,7 +53,7 @@ def _model(old: State, rules: Rules) -> State:
     model, evidence, backlog = StackedModel(rules), old["evidence"], old["backlog"]
     model.grow(old["_forgotten"].shape[1])
     evidence["extremes"]["held"] = _updates(evidence["extremes"]["held"])
-    evidence["youth"] = evidence["youth"] and _updates(evidence["youth"])
+    evidence["first_updates"] = evidence["youth"] and _updates(evidence["youth"])
     state = model.state() | {
         "plays": backlog["counts"][0],
         "warm_plays": old["warm_plays"],
@@ -64,6 +64,8 @@ def _model(old: State, rules: Rules) -> State:
     }
     state["regression"] = {name: old[f"_{name}"] for name in ("spreads", "odds", "sizes", "next_sizes")}
     state["regression"]["evidence"] = evidence
+    # The second contestant was the lasting fit times a common factor.
+    state["regression"]["odds"] = np.add.reduceat(old["_odds"], [0, 2, 3, 4], axis=1)
     if len(model.regression.columns) < rules.dimension:
         _hand_over_vectors(state, model.regression, rules)
     return state
@@ -94,7 +96,7 @@ def _hand_over_vectors(state: State, regression: Regression, rules: Rules) -> No
     whole.memory, whole.sample = whole.memory.translated(terms, matrix), whole.sample[:, kept]
     whole.columns = Columns(terms, Ranges(*(part[kept] for part in whole.columns.ranges)))
     whole.extremes.held = regression.narrowed(whole.extremes.held)
-    whole.youth = whole.youth and regression.narrowed(whole.youth)
+    whole.first_updates = whole.first_updates and regression.narrowed(whole.first_updates)
     regression.evidence = whole
     regression.refit(afresh=True)
     state["regression"] = regression.state()
