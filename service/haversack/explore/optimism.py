@@ -14,13 +14,13 @@ from haversack.model.protocol import Prediction, Statistics
 _CHANCE_STEP, _ARM_STEP = math.sqrt(2) - 1, math.pi - 3 + GOLDEN_RATIO
 
 # Standard errors of bonus for each unit of log(1 + plays to come / plays so far).
-OPTIMISM = 1.0
+OPTIMISM = 0.9
 # Past about this many of those units the bonus grows as their root, like a Gittins index.
 KNEE = 0.8
 # No price could hold back an arm that is hoped to be free, so hope takes at most this share off its consumption.
 MOST_DISCOUNT = 0.9
 # First tries of listed arms may cost, in all, this many standard deviations of the total reward to come.
-FIRST_TRIES = 1.0
+FIRST_TRIES = 1.2
 # The share of the reward that goes on second chances is this over the root of the plays so far.
 RETRY = 0.4
 # One try proves little unless the reward's square is this many times the noise. In more noise there are fewer tries.

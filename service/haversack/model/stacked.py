@@ -52,7 +52,7 @@ class StackedModel(Model):
             fitted, (plays, squares) = self.regression.fitted, self._value_sums.tolist()
             stats, value = fitted.predictor.stats, (squares / plays) ** 0.5 if plays > 0 < squares else 1.0
             advice = [
-                learners.advice(self._scale(n), self.regression.plays, part.fit.block_noise.mean(1), stats.directions)
+                learners.advice(self._scale(n), part.fit.block_noise.mean(1), stats.directions)
                 for n, (learners, part) in enumerate(zip(self._learners, fitted.parts, strict=True))
             ]
             stats = replace(

@@ -10,10 +10,9 @@ import numpy as np
 from haversack.arrays import Floats
 from haversack.model.learned.examples import Examples, recency
 
-# Weights move only once that cuts the squared error by this many variances of the noise, beyond one for each column.
-PROOF = 4.0
 # Before the data say otherwise, a weight is off by about this much.
 WEIGHT_SPREAD = 0.7
+PROOF = 0
 
 
 class Blend(NamedTuple):
@@ -35,5 +34,6 @@ class Blend(NamedTuple):
         columns, slope = len(self.start), self.moments - self.gram @ self.start
         ridge = noise / WEIGHT_SPREAD**2 + 1e-9 * self.gram.trace() + 1e-300
         change = np.linalg.solve(self.gram + ridge * np.eye(columns), slope)
-        gain, needed = float(change @ slope), (PROOF + columns) * noise
+        # Luck alone cuts the squared error by one variance of the noise for each column.
+        gain, needed = float(change @ slope), (columns + PROOF) * noise
         return self.start + change * (1 - needed / gain) if gain > needed else self.start

@@ -35,7 +35,6 @@ class Forest(NamedTuple):
     roots: Indices  # (blocks, trees) -1 for an arm that has none
     splits: NDArray[np.int32]  # (nodes, 2) the column, or -1 in a leaf; and the right child
     numbers: NDArray[np.float32]  # (nodes, 2) the threshold; in a leaf, its mean and its smooth value
-    means: Floats  # (blocks,) of each arm's rows
 
     def votes(self, features: Floats, blocks: Indices) -> Floats:
         """(n, K, 3) the mean, the smooth mean and the variance among the trees; NaN for an arm that has none."""
@@ -66,7 +65,9 @@ def grow_forest(rows: Examples, columns: Indices, seed: int) -> Forest:
     roots, grown, count = np.full((len(sizes), TREES), -1), [np.zeros((0, 5))], 0
     with config_context(skip_parameter_validation=True):
         for block, places in groups(rows.blocks):
-            own = np.asfortranarray(ranks[places]), outcomes[places] / unit, rows.counts[places]
+            # Checking weights takes scikit-learn longer than growing a small tree.
+            weights = None if (rows.counts[places] == 1).all() else rows.counts[places]
+            own = np.asfortranarray(ranks[places]), outcomes[places] / unit, weights
             for number in range(TREES if sizes[block] >= fewest else 0):
                 nodes = tree.fit(*own, check_input=False).tree_
                 parts = nodes.feature, nodes.children_right + count, nodes.threshold, nodes.value[:, 0, 0] * unit
@@ -79,8 +80,7 @@ def grow_forest(rows: Examples, columns: Indices, seed: int) -> Forest:
     _smooth(place, right, table[:, 4], SMOOTHING, values)
     values[is_split, 0] = bounds[levels.searchsorted((2 * place + table[:, 2])[is_split], "right") - 1]
     splits = np.column_stack([np.where(is_split, columns[np.maximum(place, 0)], -1), right]).astype(np.int32)
-    means = np.bincount(rows.blocks, rows.totals) / np.maximum(np.bincount(rows.blocks, rows.counts), 1e-9)
-    return Forest(roots, splits, values.astype(np.float32), means)
+    return Forest(roots, splits, values.astype(np.float32))
 
 
 def _ranked(column: Floats) -> tuple[Floats, Floats, Floats]:

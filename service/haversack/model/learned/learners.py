@@ -56,13 +56,13 @@ class Learners:
         self._shifts = self._shifts.after(examples, aging)
         return examples.guesses
 
-    def advice(self, scale: Scale, plays: Floats, noises: Floats, directions: float) -> Advice:
-        """`plays` has each arm's, pending ones included, and `noises` its variance. `directions` are the linear's."""
+    def advice(self, scale: Scale, noises: Floats, directions: float) -> Advice:
+        """`noises` has each arm's variance, and `directions` are the linear model's."""
         advisors: list[Advisor] = []
         if sparse := self.sparse.advisor(scale):
             advisors.append(sparse)
             directions += sparse.weight * (self.sparse.directions - directions)
-        if trees := self.trees.advisor(scale, plays):
+        if trees := self.trees.advisor(scale):
             advisors.append(trees)
             directions = min(directions, TREE_DIRECTIONS)
         if shifts := self._shifts.advisor(scale, noises):

@@ -17,28 +17,27 @@ from haversack.model.learned.sample import Sample
 
 # Trees are first tried on this many examples. They are fitted again when the examples have grown by the first factor
 # if they help, and tried again at the second if they do not.
-FIRST_EXAMPLES = 100
+FIRST_EXAMPLES = 50
 GROWTH = (1.2, 1.5)
 # A trial fits the older rows of the sample, and is judged on this share, the newest.
 HELD_OUT = 0.3
 # Trees that would make less than this share of an estimate are not worth keeping.
 LEAST_SHARE = 0.1
-# The variance of a forest's estimate is this share of the variance among its trees, plus that of the arm's mean.
+# The variance of a forest's estimate is this share of the variance among its trees.
 TREE_DOUBT = 0.1
 
-# The columns of advice: a leaf's mean, its smooth value, and what other arms' trees say.
-ADVICE = 3
+# The columns of advice: a leaf's mean, and its smooth value.
+ADVICE = 2
 
 
 class TreeAdvisor(NamedTuple):
     forest: Forest
     weights: Floats  # (ADVICE,)
-    mean_variances: Floats  # (blocks,)
 
     def improve(self, features: Floats, blocks: Indices, guesses: Floats, variances: Floats) -> tuple[Floats, Floats]:
         """(n, K) estimates and their variances, from those of the stages before."""
         advice, spread = _advice(self.forest, features, blocks, guesses)
-        own = TREE_DOUBT * spread + self.mean_variances[blocks]
+        own = TREE_DOUBT * spread
         variances = np.where(np.isnan(spread), variances, own + (1 - _share(self.weights)) ** 2 * (variances - own))
         return guesses + advice @ self.weights, variances
 
@@ -60,11 +59,10 @@ class Trees:
         self._blend = self._blend.judged(advice, examples, aging)
         return examples.guesses + advice @ weights
 
-    def advisor(self, scale: Scale, plays: Floats) -> TreeAdvisor | None:
-        """`plays` are each arm's, pending ones included."""
+    def advisor(self, scale: Scale) -> TreeAdvisor | None:
         if not self._forest or not (weights := self._blend.weights(scale.least_noise)).any():
             return None
-        return TreeAdvisor(self._forest, weights, MEAN_DOUBT * scale.noise / (np.maximum(plays, 0) + 1))
+        return TreeAdvisor(self._forest, weights)
 
     def is_due(self, seen: int) -> bool:
         return seen >= max(FIRST_EXAMPLES, GROWTH[self._forest is None] * self._fitted_at)
@@ -124,33 +122,15 @@ class Trees:
         self.sample.restore(state["sample"])
 
 
-OTHERS = 1.0
-MEAN_DOUBT = 1.0
-
-
 def _share(weights: Floats) -> float:
     """How much of an estimate is the trees'."""
-    return min(max(float(weights[:2].sum()), 0.0), 1.0)
+    return min(max(float(weights.sum()), 0.0), 1.0)
 
 
 def _advice(forest: Forest, features: Floats, blocks: Indices, guesses: Floats) -> tuple[Floats, Floats]:
-    """(n, K, ADVICE) suggested changes to the guesses, and (n, K) the variance among the trees, or NaN.
-
-    The last column is what the other arms' trees make of the context. Arms often rise together, or exclude each other.
-    """
-    advice, planted = np.zeros((*blocks.shape, ADVICE)), np.flatnonzero(forest.roots[:, 0] >= 0)
-    if len(planted) > 1 and features.shape[1] == 1:
-        every = forest.votes(features, np.broadcast_to(planted, (len(blocks), len(planted))))
-        places = np.minimum(planted.searchsorted(blocks), len(planted) - 1)
-        rounds = np.arange(len(blocks))[:, None]
-        votes = np.where((planted[places] == blocks)[..., None], every[rounds, places], np.nan)
-        lifts = every[..., 0] - forest.means[planted]
-        advice[..., 2] = OTHERS * (lifts.sum(axis=1, keepdims=True) - lifts[rounds, places]) / np.sqrt(len(planted) - 1)
-    else:
-        votes = forest.votes(features, blocks)
-    advice[..., :2] = votes[..., :2] - guesses[..., None]
-    advice[np.isnan(votes[..., 0])] = 0
-    return advice, votes[..., 2]
+    """(n, K, ADVICE) suggested changes to the guesses, and (n, K) the variance among the trees, or NaN."""
+    votes = forest.votes(features, blocks)
+    return np.nan_to_num(votes[..., :ADVICE] - guesses[..., None]), votes[..., ADVICE]
 
 
 def _advice_for(forest: Forest, examples: Examples) -> Floats:
