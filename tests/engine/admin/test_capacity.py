@@ -20,7 +20,7 @@ def test_a_model_that_would_not_fit_is_refused_with_what_to_shrink(api):
 
 def test_a_campaign_cannot_grow_past_the_limit(api):
     campaign = Campaign.create(api, features=FEATURES, arms=["a"], resources=RESOURCES)
-    assert "the limit is 112" in error_of(api.patch(campaign.path, json={"arms": MANY_ARMS[1:]}), 422)
+    assert "the limit is 150" in error_of(api.patch(campaign.path, json={"arms": MANY_ARMS[1:]}), 422)
     assert body_of(api.get(campaign.path))["arms"] == ["a"]
 
 

@@ -5,7 +5,7 @@ from haversack.errors import ConflictError, InvalidError
 from haversack.policy.create import model_bytes
 
 # While it is fitted, changed or stored, a model takes several times its size. A worker is to stay under 1 GiB.
-MAX_MODEL_BYTES = 112 << 20
+MAX_MODEL_BYTES = 150 << 20
 
 
 def check_size(setup: Setup) -> None:

@@ -12,7 +12,7 @@ from haversack.model.learned.examples import Examples, recency
 
 # Before the data say otherwise, a weight is off by about this much.
 WEIGHT_SPREAD = 0.7
-PROOF = 0
+PROOF = 2
 
 
 class Blend(NamedTuple):

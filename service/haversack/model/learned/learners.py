@@ -64,7 +64,7 @@ class Learners:
             directions += sparse.weight * (self.sparse.directions - directions)
         if trees := self.trees.advisor(scale):
             advisors.append(trees)
-            directions = min(directions, TREE_DIRECTIONS)
+            directions *= min(TREE_DIRECTIONS / directions, 1) ** trees.share
         if shifts := self._shifts.advisor(scale, noises):
             advisors.append(shifts)
         return Advice(advisors, directions)

@@ -48,11 +48,11 @@ class Regression:
 
     @staticmethod
     def bytes_for(rules: Rules, blocks: int) -> int:
-        """About what one takes. Beside its sums it has 7 matrices a block and 400 rows, as measured."""
+        """About what one takes: its sums, a copy for a checkpoint, and as measured 7 matrices a block and 400 rows."""
         layout, columns = linear_columns(rules)
         terms, outcomes = Terms(layout, len(columns), blocks), 1 + len(rules.max_consumption)
-        sums = 3 * (terms.size + tuning.ERAS * len(terms.moving))
-        return 8 * (blocks * (terms.size + 2 * outcomes) * (sums + 7 * terms.size) + 400 * (terms.width + outcomes))
+        rows = 2 * 3 * (terms.size + tuning.ERAS * len(terms.moving) + 3) + 7 * terms.size
+        return 8 * (blocks * rows * (terms.size + 2 * outcomes) + 400 * (terms.width + outcomes))
 
     @property
     def plays(self) -> Floats:

@@ -37,7 +37,8 @@ def unpack_states(packed: list[bytes]) -> list[State]:
 def _pack_array(value: Any) -> Any:
     if isinstance(value, np.generic):
         return value.item()
-    return msgspec.msgpack.Ext(_ARRAY, msgspec.msgpack.encode((value.dtype.str, value.shape, value.tobytes())))
+    content = value.reshape(-1).view(np.uint8).data if value.flags.c_contiguous else value.tobytes()  # spares a copy
+    return msgspec.msgpack.Ext(_ARRAY, msgspec.msgpack.encode((value.dtype.str, value.shape, content)))
 
 
 def _unpack_array(_code: int, data: memoryview) -> Any:
