@@ -4,6 +4,7 @@ import signal
 import socket
 from concurrent.futures import ThreadPoolExecutor
 
+import numpy as np
 import pytest
 
 from haversack.store.ledger import scripts
@@ -28,6 +29,29 @@ def test_holds_of_a_killed_worker_are_settled_once_by_on_timeout_with_no_traffic
             status = campaign.status()
             assert (status["observations"], status["feedback"]["timeouts"]) == (100, 100)
             assert (campaign.books()["held"], campaign.books()["spent"]) == (0, spent)
+
+
+def test_a_worker_killed_while_it_fits_trees_loses_nothing(own_redis):
+    points = np.random.default_rng(0).normal(size=(1_000, 2)).tolist()
+    with Service("--redis-url", own_redis.url) as service:
+        settings = {"resources": {}, "policy": {"epsilon": 1}, "horizon": None, "allow_skip": False}
+        campaign = Campaign.create(
+            service.api, features={"context": {"x": "number", "y": "number"}}, arms=["a", "b"], **settings
+        )
+        decisions = campaign.decide_many([{"context": {"x": x, "y": y}} for x, y in points])
+        clicks = [float((x * y > 0) == (each["arm"] == "a")) for (x, y), each in zip(points, decisions, strict=True)]
+        campaign.feedback_many(
+            [{"decision_id": d["decision_id"], "reward": r} for d, r in zip(decisions, clicks, strict=True)]
+        )
+        service.stop(signal.SIGKILL)  # the first trees take a second, since their library is imported then
+        service.start()
+
+        def knows_the_interaction():
+            a, b = (arm["reward"] for arm in campaign.decide(None, context={"x": -1, "y": -1}, explain=True)["explain"])
+            return a > b + 0.5
+
+        wait_until(knows_the_interaction, "the trees", 60)
+        assert campaign.status()["observations"] == 1_000
 
 
 @pytest.mark.parametrize("policy", ["adaptive", "paper"])

@@ -19,9 +19,8 @@ OPTIMISM = 0.9
 KNEE = 0.8
 # No price could hold back an arm that is hoped to be free, so hope takes at most this share off its consumption.
 MOST_DISCOUNT = 0.9
-# First tries of listed arms may cost, in all, this many standard deviations of the total reward to come.
-FIRST_TRIES = 1.2
-ALIKE = 8.0
+# First tries of listed arms may cost, in all, this many deviations of a reward times the root of the plays to come.
+FIRST_TRIES = 1.8
 # The share of the reward that goes on second chances is this over the root of the plays so far.
 RETRY = 0.4
 # One try proves little unless the reward's square is this many times the noise. In more noise there are fewer tries.
@@ -47,8 +46,8 @@ def optimistic_scores(
     if not first_round:
         return Scored(net, bonus)
     if tries is not None:
-        # Where arms hardly differ, there is little to find.
-        variance = min(stats.reward_noise, ALIKE * max(stats.reward_scale**2 - stats.reward_size**2, 0))
+        # There is little to find where arms hardly differ, and few tries are needed where there is little noise.
+        variance = min(stats.reward_noise, max(stats.reward_scale**2 - stats.reward_size**2, 0))
         allowance = FIRST_TRIES * math.sqrt(variance * plays_left) / caps.shape[1]
         _first_tries(tries, first_round, allowance, net, bonus)
     plays = max(stats.observations, 0) + 1

@@ -12,7 +12,8 @@ from haversack.model.learned.examples import Examples, recency
 
 # Before the data say otherwise, a weight is off by about this much.
 WEIGHT_SPREAD = 0.7
-PROOF = 2
+# Weights move only once that cuts the squared error by this many variances of the noise more than luck would.
+PROOF = 4.0
 
 
 class Blend(NamedTuple):
@@ -34,6 +35,5 @@ class Blend(NamedTuple):
         columns, slope = len(self.start), self.moments - self.gram @ self.start
         ridge = noise / WEIGHT_SPREAD**2 + 1e-9 * self.gram.trace() + 1e-300
         change = np.linalg.solve(self.gram + ridge * np.eye(columns), slope)
-        # Luck alone cuts the squared error by one variance of the noise for each column.
         gain, needed = float(change @ slope), (columns + PROOF) * noise
         return self.start + change * (1 - needed / gain) if gain > needed else self.start

@@ -35,7 +35,6 @@ class Forest(NamedTuple):
     roots: Indices  # (blocks, trees) -1 for an arm that has none
     splits: NDArray[np.int32]  # (nodes, 2) the column, or -1 in a leaf; and the right child
     numbers: NDArray[np.float32]  # (nodes, 2) the threshold; in a leaf, its mean and its smooth value
-    means: Floats  # (blocks,) of each arm's rows
 
     def votes(self, features: Floats, blocks: Indices) -> Floats:
         """(n, K, 3) the mean, the smooth mean and the variance among the trees; NaN for an arm that has none."""
@@ -81,8 +80,7 @@ def grow_forest(rows: Examples, columns: Indices, seed: int) -> Forest:
     _smooth(place, right, table[:, 4], SMOOTHING, values)
     values[is_split, 0] = bounds[levels.searchsorted((2 * place + table[:, 2])[is_split], "right") - 1]
     splits = np.column_stack([np.where(is_split, columns[np.maximum(place, 0)], -1), right]).astype(np.int32)
-    means = np.bincount(rows.blocks, rows.totals) / np.maximum(np.bincount(rows.blocks, rows.counts), 1e-9)
-    return Forest(roots, splits, values.astype(np.float32), means)
+    return Forest(roots, splits, values.astype(np.float32))
 
 
 def _ranked(column: Floats) -> tuple[Floats, Floats, Floats]:

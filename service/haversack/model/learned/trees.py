@@ -26,9 +26,8 @@ LEAST_SHARE = 0.1
 # The variance of a forest's estimate is this share of the variance among its trees.
 TREE_DOUBT = 0.1
 
-# The columns of advice: a leaf's mean, its smooth value, and what other arms' trees say.
-ADVICE = 3
-OTHERS = 1
+# The columns of advice: a leaf's mean, and its smooth value.
+ADVICE = 2
 
 
 class TreeAdvisor(NamedTuple):
@@ -129,27 +128,13 @@ class Trees:
 
 def _share(weights: Floats) -> float:
     """How much of an estimate is the trees'."""
-    return min(max(float(weights[:2].sum()), 0.0), 1.0)
+    return min(max(float(weights.sum()), 0.0), 1.0)
 
 
 def _advice(forest: Forest, features: Floats, blocks: Indices, guesses: Floats) -> tuple[Floats, Floats]:
-    """(n, K, ADVICE) suggested changes to the guesses, and (n, K) the variance among the trees, or NaN.
-
-    The last column is what the other arms' trees make of the context. Arms often rise together, or exclude each other.
-    """
-    advice, planted = np.zeros((*blocks.shape, ADVICE)), np.flatnonzero(forest.roots[:, 0] >= 0)
-    if len(planted) > 1 and features.shape[1] == 1:
-        every = forest.votes(features, np.broadcast_to(planted, (len(blocks), len(planted))))
-        places = np.minimum(planted.searchsorted(blocks), len(planted) - 1)
-        rounds = np.arange(len(blocks))[:, None]
-        votes = np.where((planted[places] == blocks)[..., None], every[rounds, places], np.nan)
-        lifts = every[..., 0] - forest.means[planted]
-        advice[..., 2] = OTHERS * (lifts.sum(axis=1, keepdims=True) - lifts[rounds, places]) / np.sqrt(len(planted) - 1)
-    else:
-        votes = forest.votes(features, blocks)
-    advice[..., :2] = votes[..., :2] - guesses[..., None]
-    advice[np.isnan(votes[..., 0])] = 0
-    return advice, votes[..., 2]
+    """(n, K, ADVICE) suggested changes to the guesses, and (n, K) the variance among the trees, or NaN."""
+    votes = forest.votes(features, blocks)
+    return np.nan_to_num(votes[..., :ADVICE] - guesses[..., None]), votes[..., ADVICE]
 
 
 def _advice_for(forest: Forest, examples: Examples) -> Floats:
