@@ -143,6 +143,7 @@ tests:
     input_series:
       - {series: 'haversack_campaign_warning{instance="a", campaign="sale", code="wild_values"}', values: 1x40}
       - {series: 'haversack_campaign_warning{instance="a", campaign="sale", code="arm_changed"}', values: 1x40}
+      - {series: 'haversack_campaign_warning{instance="a", campaign="sale", code="behind_baseline"}', values: 1x60}
       - {series: 'haversack_campaign_unknown_accounts{instance="a", campaign="sale"}', values: 0+5x20 100x20}
     alert_rule_test:
       - alertname: HaversackArmChanged
@@ -150,6 +151,11 @@ tests:
         exp_alerts:
           - exp_labels: {severity: info, campaign: sale}
             exp_annotations: {summary: An arm's results changed sharply in sale.}
+      - alertname: HaversackBehindBaseline
+        eval_time: 60m
+        exp_alerts:
+          - exp_labels: {severity: warning, campaign: sale}
+            exp_annotations: {summary: sale earns less than its baseline.}
       - alertname: HaversackSuspectData
         eval_time: 15m
         exp_alerts:

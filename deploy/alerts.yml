@@ -82,6 +82,13 @@ groups:
         annotations:
           summary: "{{ $labels.campaign }} will leave over a tenth of every budget unspent."
 
+      - alert: HaversackBehindBaseline
+        expr: max by (campaign) (haversack_campaign_warning{code="behind_baseline"})
+        for: 1h
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.campaign }} earns less than its baseline."
+
       - alert: HaversackRunningOut
         expr: max by (campaign) (haversack_campaign_warning{code="running_out"})
         for: 30m

@@ -52,6 +52,18 @@ def test_probabilities_stay_true(clocked, baseline):
     assert weights == pytest.approx(dict.fromkeys({"a", "b", baseline}, 1), abs=0.2)
 
 
+def test_a_campaign_that_is_behind_its_baseline_warns_in_the_list_too(clocked):
+    campaign = Campaign.create(clocked.api, budget=10**5, horizon=10**5, holdout=0.5, policy={"epsilon": 1})
+    run(campaign, 1, baseline="b")
+    assert campaign.status()["warnings"] == []
+    run(campaign, 20, baseline="b")
+    clocked.advance(10)
+    campaign.decide()
+    clocked.engine.drop(campaign.id)
+    [listed] = body_of(clocked.api.get("/status"))["campaigns"]
+    assert "behind_baseline" in [warning["code"] for warning in listed["warnings"]]
+
+
 def test_in_the_shadow_the_baseline_is_always_played_and_no_lift_is_claimed(clocked):
     campaign = Campaign.create(clocked.api, budget=10**5, horizon=10**5, holdout=1)
     decisions = run(campaign, 3)

@@ -3,7 +3,7 @@
 const KEY = "haversack-key";
 const PATIENCE_MS = 15_000;
 
-export class ApiError extends Error {
+class ApiError extends Error {
   /** `code` is the service's own, or "unreachable" when something else answered, or nothing did. */
   constructor(code, message, status) {
     super(message);

@@ -54,6 +54,16 @@ export function figures(entries, kind = "") {
   return html("dl", { class: `figures ${kind}` }, entries.filter(Boolean).map(figure));
 }
 
+/** Each of `rows`, and the `footer` if there is one, is a heading and then figures. */
+export function numbersTable(heads, rows, footer) {
+  const column = (head) => html("th", { scope: "col" }, head);
+  const cell = (figure) => html("td", {}, figure);
+  const row = ([head, ...cells]) => html("tr", {}, html("th", { scope: "row" }, head), cells.map(cell));
+  const top = html("thead", {}, html("tr", {}, heads.map(column)));
+  const bottom = footer && html("tfoot", {}, row(footer));
+  return html("table", { class: "numbers" }, top, html("tbody", {}, rows.map(row)), bottom);
+}
+
 /** Each row is [label, count], and gets a bar for its share of `total`. */
 export function shares(rows, total) {
   const row = ([label, number]) =>
@@ -139,7 +149,7 @@ export const picker = (title, names, chosen, choose) =>
     choose,
   );
 
-/** `whole` says what all the pages hold, if that is known. `previous` and `next` turn the page, or are false at an end. */
+/** `whole` says what all pages hold, if that is known. `previous` and `next` turn the page, or are false. */
 export function pager({ first, shown, whole, previous, next, extra }) {
   const hasPages = Boolean(previous || next);
   const range = hasPages && `${count(first + 1)}–${count(first + shown)}`;

@@ -5,7 +5,7 @@ import { chart } from "../charts/chart.js";
 import { shareScale } from "../charts/scales.js";
 import { html } from "../dom.js";
 import { amount, count, instant, percent } from "../format.js";
-import { cardHead, name, note } from "../widgets.js";
+import { cardHead, name, note, numbersTable } from "../widgets.js";
 
 // A mean of fewer plays than both of these is mostly noise, and would set the scale for all arms.
 const TELLING_PLAYS = 30;
@@ -113,28 +113,7 @@ function armButton({ id, kind, changes }, single) {
 function table(span, outcomes, rows, total) {
   const others = total - sum(rows.map(({ plays }) => plays));
   const rest = { head: html("i", {}, "All others"), plays: others, means: outcomes.map(() => null) };
-  const row = ({ head, plays, means }) => {
-    const cells = [percent(plays / (total || 1)), count(plays), ...means.map(amount)];
-    return html(
-      "tr",
-      {},
-      html("th", { scope: "row" }, head),
-      cells.map((cell) => html("td", {}, cell)),
-    );
-  };
+  const row = ({ head, plays, means }) => [head, percent(plays / (total || 1)), count(plays), ...means.map(amount)];
   const heads = [span, "Share", "Plays", ...outcomes.map(([label]) => `${label} per play`)];
-  return html(
-    "table",
-    { class: "numbers" },
-    html(
-      "thead",
-      {},
-      html(
-        "tr",
-        {},
-        heads.map((head) => html("th", { scope: "col" }, head)),
-      ),
-    ),
-    html("tbody", {}, rows.map(row), rows.length === ARMS_FOLLOWED && others > 0 && row(rest)),
-  );
+  return numbersTable(heads, (rows.length === ARMS_FOLLOWED && others > 0 ? [...rows, rest] : rows).map(row));
 }

@@ -5,7 +5,7 @@ import { chart } from "../charts/chart.js";
 import { valueScale } from "../charts/scales.js";
 import { html } from "../dom.js";
 import { amount, count, percent, plural, roughly, signed } from "../format.js";
-import { bar, card, cardHead, code, name, note } from "../widgets.js";
+import { bar, card, cardHead, code, name, note, numbersTable } from "../widgets.js";
 
 // The first intervals are so wide that they would flatten the rest, so this share of the rounds sets no scale.
 const EARLY = 0.2;
@@ -63,29 +63,12 @@ function verdict({ reward: { difference, low, high }, holdout }) {
 
 /** Spend stands beside reward, since both sides draw on the same budgets. */
 function comparison({ policy, holdout, reward, consumption }) {
-  const row = (label, ...cells) =>
-    html(
-      "tr",
-      {},
-      html("th", { scope: "row" }, label),
-      cells.map((cell) => html("td", {}, cell)),
-    );
-  const spend = ([resource, difference]) =>
-    row(name(resource), amount(policy.consumption[resource]), amount(holdout.consumption[resource]), range(difference));
-  const heads = ["Per round", "Haversack", "Your rule", "Difference, 95%"].map((head) =>
-    html("th", { scope: "col" }, head),
-  );
-  return html(
-    "table",
-    { class: "numbers" },
-    html("thead", {}, html("tr", {}, heads)),
-    html(
-      "tbody",
-      {},
-      row("Reward", amount(policy.reward), amount(holdout.reward), range(reward)),
-      Object.entries(consumption).map(spend),
-    ),
-    html("tfoot", { class: "note" }, row("Rounds", count(policy.rounds), count(holdout.rounds), "")),
+  const row = (label, of, difference) => [label, amount(of(policy)), amount(of(holdout)), range(difference)];
+  const spend = ([resource, difference]) => row(name(resource), (side) => side.consumption[resource], difference);
+  return numbersTable(
+    ["Per round", "Haversack", "Your rule", "Difference, 95%"],
+    [row("Reward", (side) => side.reward, reward), ...Object.entries(consumption).map(spend)],
+    ["Rounds", count(policy.rounds), count(holdout.rounds), ""],
   );
 }
 

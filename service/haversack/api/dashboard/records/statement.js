@@ -2,25 +2,16 @@
 
 import { keepInAddress, queryText } from "../address.js";
 import { Feed, download } from "../api.js";
-import { axis } from "../charts/axis.js";
-import { chart } from "../charts/chart.js";
 import { html } from "../dom.js";
-import { amount, calendarDay, calendarMonth, count, exact } from "../format.js";
 import { announce } from "../forms/dialog.js";
 import { tightestFirst } from "../limits.js";
-import { cardHead, menu, name, note, picker } from "../widgets.js";
+import { cardHead, menu, note, picker } from "../widgets.js";
+import { periodChart, periodTable } from "./periods.js";
 
 const REST_MS = 10_000;
 const DAY_MS = 86_400_000;
 const FIRST_DAYS = 31; // shown until the reader chooses others
-const MOST_TICKS = 4;
-
-const dayNumber = (date) => Date.parse(date) / DAY_MS;
-const monthNumber = (month) => 12 * month.slice(0, 4) + Number(month.slice(5, 7));
-const PERIODS = {
-  day: { number: dayNumber, label: calendarDay },
-  month: { number: monthNumber, label: calendarMonth },
-};
+const LEGEND = "An open row may still change. What comes after a day has closed is an adjustment.";
 
 export class Statement {
   feed = new Feed();
@@ -73,8 +64,13 @@ export class Statement {
         this.app.redraw();
       }),
     ];
+    const move = (to) => {
+      this.#cursor = to;
+      this.app.redraw();
+    };
+    const shown = [rows, this.#shown.by, resource];
     const content = rows.length
-      ? [this.#chart(rows), table(rows, PERIODS[this.#shown.by].label, resource)]
+      ? [periodChart(...shown, { at: this.#cursor, move }), periodTable(...shown)]
       : note("Nothing was booked in this time.");
     return html(
       "section",
@@ -82,9 +78,7 @@ export class Statement {
       cardHead("Statement", html("button", { onclick: () => this.#download() }, "Download CSV")),
       html("div", { class: "toolbar" }, tools),
       html("div", { class: "stack" }, content),
-      note(
-        `Days are those of ${this.#timezone}. An open row may still change. What comes after a day has closed is an adjustment.`,
-      ),
+      note(`Days are those of ${this.#timezone}. ${LEGEND}`),
     );
   }
 
@@ -106,91 +100,6 @@ export class Statement {
     const path = `${this.path}?${queryText({ ...this.#shown, format: "csv" })}`;
     await download(path, file).catch((error) => announce(`The file could not be made: ${error.message}.`, "danger"));
   }
-
-  #chart(all) {
-    const rows = all.filter(({ period }) => period !== "before");
-    const resource = this.#resource;
-    if (!rows.length || resource === undefined) return null;
-    const { number, label } = PERIODS[this.#shown.by];
-    const position = ({ period }) => number(period);
-    const periods = position(rows.at(-1)) - position(rows[0]) + 1;
-    const slots = Math.max(periods, 7); // so that a few bars are not as wide as the page
-    const place = (at) => (100 * (at - position(rows[0]) + 0.5)) / slots;
-    const ticks = [];
-    for (const row of rows) {
-      const at = place(position(row));
-      if (!ticks.length || at - ticks.at(-1).place > 100 / MOST_TICKS)
-        ticks.push({ place: at, label: label(row.period, true) });
-    }
-    const move = (to) => {
-      this.#cursor = to;
-      this.app.redraw();
-    };
-    const line = axis(
-      rows,
-      { scale: { place, ticks }, position, describe: (row) => label(row.period) },
-      { at: this.#cursor, move },
-    );
-    const value = (row) => owed(row.resources[resource]);
-    return chart("Spend in each period", line, [
-      { label: `Owed, in ${resource}`, kind: "spent", value, barWidth: 70 / slots },
-    ]);
-  }
 }
 
 const isDate = (text) => /^(19[89]|2[01]\d)\d-\d\d-\d\d$/.test(text) && !Number.isNaN(Date.parse(text));
-const owed = ({ spent, adjustments }) => spent + adjustments;
-const sum = (rows, of) => rows.reduce((total, row) => total + of(row), 0);
-
-/** Newest first. Amounts are rounded only where doubles are; the file has them exactly. */
-function table(rows, label, resource) {
-  const amounts = (field) => (row) => row.resources[resource][field];
-  const money = (value) => exact(Number.isInteger(value) ? value : Number(value.toPrecision(13)));
-  const spend = [
-    [["Spent, in ", name(resource)], amounts("spent"), money],
-    ["Adjustments", amounts("adjustments"), money],
-  ];
-  const results = [
-    ["Plays", (row) => row.plays, count],
-    ["Reward", (row) => row.reward, amount],
-  ];
-  const columns = resource === undefined ? results : [...spend, ...results];
-  const line = (head, of) =>
-    html(
-      "tr",
-      {},
-      html("th", { scope: "row" }, head),
-      columns.map(([, value, format]) => html("td", {}, format(of(value)))),
-    );
-  const head = ({ period, closed }) => [
-    period === "before" ? "Earlier" : label(period),
-    !closed && [" ", html("span", { class: "badge" }, "Open")],
-  ];
-  return html(
-    "div",
-    { class: "scrolls", tabindex: 0, role: "group", "aria-label": "Rows of the statement" },
-    html(
-      "table",
-      { class: "numbers" },
-      html(
-        "thead",
-        {},
-        html(
-          "tr",
-          {},
-          ["Period", ...columns.map(([title]) => title)].map((title) => html("th", { scope: "col" }, title)),
-        ),
-      ),
-      html(
-        "tbody",
-        {},
-        rows.toReversed().map((row) => line(head(row), (value) => value(row))),
-      ),
-      html(
-        "tfoot",
-        {},
-        line("In all", (value) => sum(rows, value)),
-      ),
-    ),
-  );
-}
