@@ -8,6 +8,8 @@ services:
     build: .
     environment:
       HAVERSACK_REDIS_URL: redis://redis:6379
+      HAVERSACK_ARCHIVE_URL: postgresql://haversack@postgres/haversack
+      HAVERSACK_ARCHIVE_GIB: ${HAVERSACK_ARCHIVE_GIB:-20}
       HAVERSACK_ADMIN_KEYS: "${HAVERSACK_ADMIN_KEYS:?make a key with `openssl rand -hex 24` and put HAVERSACK_ADMIN_KEYS=KEY in .env}"
       HAVERSACK_DECIDE_KEYS: ${HAVERSACK_DECIDE_KEYS:-}
       HAVERSACK_READ_KEYS: ${HAVERSACK_READ_KEYS:-}
@@ -17,6 +19,8 @@ services:
     depends_on:
       redis:
         condition: service_healthy
+      postgres:
+        condition: service_started
     # Longer than the service takes to drain.
     stop_grace_period: 30s
     restart: unless-stopped
@@ -33,5 +37,16 @@ services:
       start_period: 60s
     restart: unless-stopped
 
+  postgres:
+    image: postgres:17-alpine
+    environment:
+      POSTGRES_USER: haversack
+      # Like Redis it has no password and no published port, so only this file's containers reach it.
+      POSTGRES_HOST_AUTH_METHOD: trust
+    volumes:
+      - postgres-data:/var/lib/postgresql/data
+    restart: unless-stopped
+
 volumes:
   redis-data:
+  postgres-data:

@@ -1,4 +1,4 @@
-# Haversack on Kubernetes 1.30 or later, with a Redis that you run or rent. docs/scaling.md has the steps.
+# Haversack on Kubernetes 1.30 or later, with a Redis and a PostgreSQL that you run or rent. docs/scaling.md has the steps.
 apiVersion: apps/v1
 kind: Deployment
 metadata:
@@ -35,6 +35,9 @@ spec:
           env:
             - name: HAVERSACK_LOG_JSON
               value: "true"
+            - name: HAVERSACK_ARCHIVE_URL # named here, so that a secret which lacks it starts no pod
+              valueFrom:
+                secretKeyRef: {name: haversack, key: HAVERSACK_ARCHIVE_URL}
           envFrom:
             - secretRef:
                 name: haversack # HAVERSACK_REDIS_URL, HAVERSACK_ADMIN_KEYS and any other keys

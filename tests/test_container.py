@@ -16,7 +16,7 @@ from tests.support.servers import RedisServer, Service, clean_environment, free_
 ROOT = Path(__file__).parent.parent
 DOCKERFILE = (ROOT / "Dockerfile").read_text().replace("\\\n", "")
 COMPOSE = yaml.safe_load((ROOT / "docker-compose.yml").read_text())
-SERVICE, REDIS = COMPOSE["services"]["haversack"], COMPOSE["services"]["redis"]
+SERVICE, REDIS, POSTGRES = (COMPOSE["services"][name] for name in ("haversack", "redis", "postgres"))
 DEPLOYMENT, KUBERNETES_SERVICE, DISRUPTIONS = yaml.safe_load_all((ROOT / "deploy/kubernetes.yml").read_text())
 POD = DEPLOYMENT["spec"]["template"]
 [CONTAINER] = POD["spec"]["containers"]
@@ -72,11 +72,18 @@ def test_the_service_can_be_scaled_and_has_time_to_drain():
 
 def test_redis_is_unexposed_persistent_and_never_evicts():
     assert not {"ports", "network_mode"} & REDIS.keys()
-    assert REDIS["volumes"] == [f"{name}:/data" for name in COMPOSE["volumes"]]
+    assert REDIS["volumes"] == ["redis-data:/data"]
     with RedisServer(**dict(re.findall(r"--(\S+) (\S+)", REDIS["command"]))) as server:
         info = server.client.info()
         assert server.client.config_get("appendfsync") == {"appendfsync": "always"}
     assert (info["aof_enabled"], info["maxmemory_policy"]) == (1, "noeviction")
+
+
+def test_the_archive_is_in_an_unexposed_postgresql_with_a_volume():
+    assert not {"ports", "network_mode"} & POSTGRES.keys()
+    assert [each["volumes"][0].partition(":")[0] for each in (REDIS, POSTGRES)] == list(COMPOSE["volumes"])
+    user = POSTGRES["environment"]["POSTGRES_USER"]  # the image names the database after it
+    assert SERVICE["environment"]["HAVERSACK_ARCHIVE_URL"] == f"postgresql://{user}@postgres/{user}"
 
 
 def test_kubernetes_finds_the_pods_and_their_port():
@@ -91,8 +98,9 @@ def test_a_pod_has_time_to_leave_its_service_and_then_to_drain():
     assert POD["spec"]["terminationGracePeriodSeconds"] > pause + DRAIN_S
 
 
-def test_a_pod_passes_its_probes_with_no_key_and_no_redis():
-    variables = {variable["name"]: variable["value"] for variable in CONTAINER["env"]} | {"HAVERSACK_ADMIN_KEYS": "key"}
+def test_a_pod_passes_its_probes_with_no_key_and_no_database():
+    variables = {variable["name"]: variable.get("value") for variable in CONTAINER["env"]}
+    variables |= {"HAVERSACK_ADMIN_KEYS": "key", "HAVERSACK_ARCHIVE_URL": f"postgresql://127.0.0.1:{free_port()}/away"}
     with Service("--redis-url", f"redis://127.0.0.1:{free_port()}", environment=variables) as pod:
         for probe in ("startupProbe", "livenessProbe", "readinessProbe"):
             assert pod.api.get(CONTAINER[probe]["httpGet"]["path"], headers={"Host": "10.1.2.3:8000"}).is_success

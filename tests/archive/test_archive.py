@@ -72,9 +72,11 @@ def test_redis_keeps_only_what_answers_a_repeat(archived):
     shop = endless(archived, features={"context": {"text": {"vector": 384}}}, arms=["a", "b"], holdout=1)
     request = {"arms": None, "context": {"text": [0.1] * 384}, "baseline": "b"}
     first = sell(shop, "one", **request)
+    sell(shop, "two", **request)
     assert in_redis(archived, shop, "HSTRLEN", "decisions", "one") > 3000
     archived.advance(1)
     assert in_redis(archived, shop, "HSTRLEN", "decisions", "one") < 70
+    assert [in_redis(archived, shop, "ZCARD", key) for key in ("due", "remembered")] == [0, 1]
     assert shop.decide(decision_id="one", accounts=["acme"], **request) == first
     assert "conflicting_decision" in error_of(shop.try_decide(decision_id="one", accounts=["globex"], **request), 409)
     assert whole_log(shop) == shop.log()["entries"]

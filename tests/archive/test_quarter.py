@@ -129,6 +129,7 @@ class Quarter:
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("archive_url", ["postgres"], indirect=True)
 def test_every_statement_equals_the_callers_ledger_and_no_closed_row_changes(archived):
     quarter, first = Quarter(archived), datetime(2026, 3, 2, tzinfo=ZONE)  # clocks go forward on 29 March
     for day in range(92):
