@@ -4,6 +4,8 @@ from pathlib import Path
 
 import click
 
+ARCHIVE_FILE = "archive.sqlite"
+
 redis_url = click.option(
     "--redis-url",
     envvar="HAVERSACK_REDIS_URL",
@@ -31,4 +33,4 @@ data_dir = click.option(
 
 def archive_at(archive_url: str | None, redis_url: str | None, data_dir: Path) -> str | None:
     """The URL of the archive that these options mean."""
-    return archive_url or (None if redis_url else f"sqlite://{data_dir.resolve() / 'archive.sqlite'}")
+    return archive_url or (None if redis_url else f"sqlite://{data_dir.resolve() / ARCHIVE_FILE}")

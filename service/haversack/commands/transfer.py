@@ -52,7 +52,9 @@ def export_campaign(
             except OSError as error:
                 raise SetupError(f"cannot write the export: {error.strerror}") from None
 
-    _run(export, redis_url, data_dir, options.archive_at(archive_url, redis_url, data_dir))
+    # A data directory with no such file is that of a service which had --archive-url, or of an older release.
+    has_file = (data_dir / options.ARCHIVE_FILE).exists()
+    _run(export, redis_url, data_dir, options.archive_at(archive_url, redis_url, data_dir) if has_file else archive_url)
 
 
 @click.command("import")
