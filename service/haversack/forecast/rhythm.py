@@ -81,8 +81,9 @@ def _weekdays(dates: Sequence[int], clump: float) -> Floats:
     swing: Floats = np.median(np.vstack([swings, np.zeros(WEEKDAYS)]) if len(weeks) == 2 else swings, axis=0)
     noise = 2 * clump * WEEKDAYS / weeks.sum()
     if len(weeks) == 1:
-        # One week shows a rhythm only as far as its days repeat those before it.
-        noise += np.square((counts[WEEKDAYS:] - counts[:-WEEKDAYS]) / weeks.mean()).mean()
+        # One week shows a rhythm only as far as its days repeat those before it. Each repeat tells of the noise.
+        misses = np.square((counts[WEEKDAYS:] - counts[:-WEEKDAYS]) / weeks.mean())
+        noise = (noise + misses.sum()) / (1 + len(misses))
     else:
         # Scheduled jobs are steadier than chance, which shows in weeks that agree.
         noise = min(noise, float(np.square(swings - swing).mean()) + 1e-9)
