@@ -4,7 +4,7 @@ INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --constraint c
 
 PYTEST := $(BIN)/pytest --numprocesses 3 --dist loadfile  # many tests wait on servers, so more than the cores
 
-.PHONY: run test test-slow test-litellm check types compiled
+.PHONY: run test test-slow test-litellm test-litellm-newest check types compiled
 
 run: .venv/service.stamp
 	$(BIN)/haversack serve
@@ -23,6 +23,10 @@ compiled: .venv/development.stamp
 # LiteLLM has an environment of its own, since its pins need not agree with ours. The service runs from .venv.
 test-litellm: .venv/service.stamp .venv-litellm/stamp
 	.venv-litellm/bin/pytest tests/litellm
+
+# The newest LiteLLM has another Router. It is laid over the pinned one, without the extras of its proxy.
+test-litellm-newest: .venv/service.stamp .venv-litellm/newest/stamp
+	PYTHONPATH=.venv-litellm/newest .venv-litellm/bin/pytest $(patsubst %,tests/litellm/test_%.py,books calls routing)
 
 check: .venv/development.stamp
 	$(BIN)/ruff check .
@@ -49,4 +53,8 @@ $(BIN)/pip:
 	$(PYTHON) -m venv .venv-litellm
 	.venv-litellm/bin/pip install --quiet --disable-pip-version-check --constraint tests/litellm/constraints.txt \
 		--editable 'clients/python[litellm]' 'litellm[proxy]' pytest pytest-asyncio
+	touch $@
+
+.venv-litellm/newest/stamp: tests/litellm/newest.txt .venv-litellm/stamp
+	.venv-litellm/bin/pip install --quiet --disable-pip-version-check --upgrade --no-deps --target $(@D) --requirement $<
 	touch $@

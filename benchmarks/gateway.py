@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import click
 import numpy as np
+from scipy.optimize import linprog
 from threadpoolctl import threadpool_limits
 
 from haversack.arrays import Floats
@@ -20,6 +21,16 @@ from tests.support.servers import RedisServer
 
 START, MONTH_S = "2026-04-01T00:00:00+00:00", 30 * 86_400
 AT_ONCE = 10
+# With thumbs alone, an answer of this quality or more gets one with this chance, and any other gets nothing.
+GOOD, THUMB_CHANCE = 0.9, 0.2
+
+# From an answer's quality and a random draw between 0 and 1, to its grade or None.
+GRADINGS = {
+    "all graded": lambda quality, draw: quality,
+    "3% graded": lambda quality, draw: quality if draw < 0.03 else None,
+    "thumbs up alone": lambda quality, draw: 1 if quality >= GOOD and draw < THUMB_CHANCE else None,
+    "no grades": lambda quality, draw: None,
+}
 
 
 class Prompts(NamedTuple):
@@ -50,7 +61,7 @@ def context_of(prompts: Prompts, row: int, embedded: bool) -> dict[str, Any]:
     return {"prompt_chars": prompts.characters[row], **meaning}
 
 
-def route(prompts: Prompts, budget: float, embedded: bool, graded: float, seed: int) -> tuple[float, float, float]:
+def route(prompts: Prompts, budget: float, embedded: bool, grading: str, seed: int) -> tuple[float, float, float]:
     """Mean quality, with a refusal as 0; the share of prompts answered; and the share of the budget spent."""
     draws = np.random.default_rng(seed)
     order, caps = draws.permutation(len(prompts.usd)), prompts.usd.max(axis=0).tolist()
@@ -79,10 +90,9 @@ def route(prompts: Prompts, budget: float, embedded: bool, graded: float, seed: 
                 if decision["arm"] is not None:
                     own = row, prompts.models.index(decision["arm"])
                     quality, answered, spent = quality + prompts.quality[own], answered + 1, spent + prompts.usd[own]
-                    grade = {"reward": prompts.quality[own]} if draws.random() < graded else {}
-                    reports.append(
-                        {"decision_id": decision["decision_id"], "consumption": {"usd": prompts.usd[own]}} | grade
-                    )
+                    grade = GRADINGS[grading](prompts.quality[own], draws.random())
+                    report = {"decision_id": decision["decision_id"], "consumption": {"usd": prompts.usd[own]}}
+                    reports.append(report if grade is None else report | {"reward": grade})
             campaign.feedback_many(reports)
             service.advance(MONTH_S * len(rows) / (len(order) + 1))
     return quality / len(order), answered / len(order), spent / budget
@@ -99,10 +109,17 @@ def until_the_cap(prompts: Prompts, budget: float, seed: int) -> tuple[float, fl
     )
 
 
-def show(name: str, runs: list[tuple[float, float, float]]) -> None:
+def best_mix(prompts: Prompts, usd: float) -> float:
+    """The quality of the best random mix of models that spends at most this on a prompt, chosen with hindsight."""
+    quality, cost = prompts.quality.mean(axis=0), prompts.usd.mean(axis=0)
+    return float(-linprog(-quality, A_ub=[cost / usd, np.ones(len(cost))], b_ub=[1, 1]).fun)
+
+
+def show(name: str, runs: list[tuple[float, float, float]], prompts: Prompts, usd: float) -> None:
     (quality, answered, spent), qualities = np.mean(runs, axis=0), [run[0] for run in runs]
-    spread = f"({min(qualities):.3f} to {max(qualities):.3f})"
-    click.echo(f"  {name:42} quality {quality:.3f} {spread}, {answered:.1%} answered, {spent:.0%} spent")
+    mix = np.mean([best_mix(prompts, run[2] * usd) for run in runs])
+    figures = f"quality {quality:.3f} ({min(qualities):.3f} to {max(qualities):.3f}), {answered:.1%} answered"
+    click.echo(f"  {name:32} {figures}, {spent:.0%} spent; the best mix at that spend {mix:.3f}")
 
 
 @click.command(help=__doc__)
@@ -110,20 +127,20 @@ def show(name: str, runs: list[tuple[float, float, float]]) -> None:
 @click.argument("embeddings", type=click.Path(exists=True, dir_okay=False, path_type=Path))
 @click.option("--usd", multiple=True, default=[0.0001, 0.0003, 0.001], help="The budget, for each prompt.")
 @click.option("--orders", type=click.IntRange(1), default=3, show_default=True, help="Shuffles of the prompts.")
-def main(table: Path, embeddings: Path, usd: tuple[float, ...], orders: int) -> None:
+@click.option("--grading", "gradings", multiple=True, type=click.Choice(list(GRADINGS)), default=list(GRADINGS))
+@click.option("--embedding/--no-embedding", default=False, help="Tell Haversack each prompt's embedding too.")
+def main(
+    table: Path, embeddings: Path, usd: tuple[float, ...], orders: int, gradings: tuple[str, ...], embedding: bool
+) -> None:
     threadpool_limits(1)
     prompts, seeds = read(table, embeddings), range(orders)
-    quality, cost = prompts.quality.mean(axis=0), prompts.usd.mean(axis=0)
     for each in usd:
         budget = round(each * len(prompts.usd), 6)
-        click.echo(f"${each:g} for each prompt")
-        if (cost <= each).any():
-            best = np.where(cost <= each, quality, -np.inf).argmax()
-            show(f"{prompts.models[best]} alone", [(quality[best], 1, cost[best] / each)])
-        show("the best model until the cap", [until_the_cap(prompts, budget, seed) for seed in seeds])
-        for embedded, graded in ((False, 1.0), (True, 1.0), (True, 0.1)):
-            name = f"Haversack, {'embedding' if embedded else 'length only'}, {graded:.0%} graded"
-            show(name, [route(prompts, budget, embedded, graded, seed) for seed in seeds])
+        click.echo(f"${each:g} for each prompt, with which the best random mix has {best_mix(prompts, each):.3f}")
+        show("the best model until the cap", [until_the_cap(prompts, budget, seed) for seed in seeds], prompts, each)
+        for grading in gradings:
+            runs = [route(prompts, budget, embedding, grading, seed) for seed in seeds]
+            show(f"Haversack, {grading}", runs, prompts, each)
 
 
 if __name__ == "__main__":

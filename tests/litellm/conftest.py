@@ -1,14 +1,22 @@
 import os
 import uuid
 
+import httpx
 import pytest
 
 from haversack_client import Client
+from tests.clients.support import Proxy
 from tests.litellm.provider import Provider
 from tests.litellm.support import Books, haversack_service
 
-# Before LiteLLM is imported, or it would fetch its prices.
-os.environ["LITELLM_LOCAL_MODEL_COST_MAP"] = "True"
+# Before LiteLLM is imported, or it would fetch its prices and more.
+LOCAL_FILES = ("MODEL_COST_MAP", "ANTHROPIC_BETA_HEADERS", "AUTOROUTER_PRESETS", "BLOG_POSTS", "POLICY_TEMPLATES")
+os.environ |= {f"LITELLM_LOCAL_{name}": "True" for name in LOCAL_FILES} | {"LITELLM_TELEMETRY_DISABLED": "true"}
+
+
+@pytest.fixture(scope="session", autouse=True)
+def journals_outside_the_home(tmp_path_factory):
+    os.environ["XDG_STATE_HOME"] = str(tmp_path_factory.mktemp("state"))
 
 
 @pytest.fixture(scope="session")
@@ -34,6 +42,13 @@ def running_provider():
 def provider(running_provider):
     yield running_provider
     running_provider.reset()
+
+
+@pytest.fixture
+def wire(url):
+    """A faulty way to the service."""
+    with httpx.Client(base_url=url, trust_env=False, timeout=60) as api, Proxy(api) as proxy:
+        yield proxy
 
 
 @pytest.fixture

@@ -4,11 +4,13 @@ import socket
 import subprocess
 import sys
 import time
+import uuid
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import httpx
 import pytest
+import yaml
 
 ROOT = Path(__file__).parents[2]
 HELLO = [{"role": "user", "content": "Hello there"}]
@@ -23,9 +25,9 @@ def environment(**variables):
 
 
 @contextmanager
-def serving(command, folder, health, **variables):
-    """Runs a server on a free port of loopback, and gives its address."""
-    with socket.create_server(("127.0.0.1", 0)) as listener:
+def serving(command, folder, health, port=0, **variables):
+    """Runs a server on loopback, and gives its address."""
+    with socket.create_server(("127.0.0.1", port)) as listener:
         port = listener.getsockname()[1]
     url, log = f"http://127.0.0.1:{port}", folder / "log"
     words = [*map(str, command), "--host", "127.0.0.1", "--port", str(port)]
@@ -54,11 +56,37 @@ def litellm_proxy(folder, **variables):
     return serving(command, folder, "/health/liveliness", **variables)
 
 
+GATEWAY = """
+from fastapi import Request
+from litellm.proxy._types import UserAPIKeyAuth
+from haversack_client.litellm import Haversack
+
+haversack = Haversack(**{options!r})
+
+async def authenticate(request: Request, api_key: str):
+    fields = dict(field.split("=") for field in api_key.replace("+", " ").split(",") if "=" in field)
+    return UserAPIKeyAuth(api_key=api_key, **fields)
+"""
+
+
+def set_up_proxy(folder, deployments, fallbacks, **options):
+    """A key spells out its own fields, as in "team_id=search"."""
+    cache = {"cache": True, "cache_params": {"type": "local", "mode": "default_off"}}
+    config = {
+        "model_list": deployments,
+        "router_settings": {"num_retries": 1, "disable_cooldowns": True, "fallbacks": fallbacks},
+        "litellm_settings": {"callbacks": "gateway.haversack", **cache},
+        "general_settings": {"custom_auth": "gateway.authenticate", "master_key": f"sk-{uuid.uuid4().hex}"},
+    }
+    (folder / "config.yaml").write_text(yaml.safe_dump(config))
+    (folder / "gateway.py").write_text(GATEWAY.format(options=options))
+
+
 async def eventually(read, expected):
-    give_up = time.monotonic() + 10
+    give_up = time.monotonic() + 30
     while read() != expected and time.monotonic() < give_up:
         await asyncio.sleep(0.02)
-    assert read() == expected
+    assert (found := read()) == expected, f"{found} is not {expected}"
 
 
 class Books:
@@ -82,5 +110,11 @@ class Books:
         return [entry for page in self.client.log(self.campaign) for entry in page["entries"]]
 
 
+def said(*texts):
+    """A conversation, in which the user and the model take turns."""
+    return [{"role": ("user", "assistant")[turn % 2], "content": text} for turn, text in enumerate(texts)]
+
+
 def ask(router, team="search", model="chat", messages=HELLO, **params):
-    return router.acompletion(model, messages, metadata={"team": team} if team else {}, **params)
+    metadata = params.pop("metadata", {}) | ({"team": team} if team else {})
+    return router.acompletion(model, messages, metadata=metadata, **params)

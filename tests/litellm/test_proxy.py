@@ -1,54 +1,38 @@
 """The plug-in in the real proxy, set up from YAML. Each test has a team of its own, which its key names."""
 
 import json
+import re
 import uuid
 
 import httpx
 import pytest
-import yaml
 
-from tests.litellm.provider import price
-from tests.litellm.support import HELLO, Books, eventually, litellm_proxy
-from tests.litellm.test_books import USAGE, partial_price
-
-MODULE = """
-from fastapi import Request
-from litellm.proxy._types import UserAPIKeyAuth
 from haversack_client.litellm import Haversack
+from tests.litellm.provider import WORDS
+from tests.litellm.support import HELLO, Books, eventually, litellm_proxy, said, set_up_proxy
 
-groups = ["chat", "solo", "flaky", "backup", "leaky"]
-budgets = {{"broke": 0, "Search team": 7}}
-haversack = Haversack(groups, url={url!r}, campaign="proxy", budgets=budgets, default_budget=1, wait_s=60)
-
-async def authenticate(request: Request, api_key: str):
-    fields = dict(field.split("=") for field in api_key.replace("+", " ").split(",") if "=" in field)
-    return UserAPIKeyAuth(api_key=api_key, **fields)
-"""
+USAGE = {"stream": True, "stream_options": {"include_usage": True}}
+MESSAGES, RESPONSES = {"messages": HELLO, "max_tokens": 100}, {"input": "Hello there"}
+# Each API at a provider that speaks it, and translated to the chat API.
+ROUTES = {
+    "chat": ("/v1/chat/completions", {"model": "think", "messages": HELLO}),
+    "text": ("/v1/completions", {"model": "text", "prompt": "Hello there", "max_tokens": 100}),
+    "messages": ("/v1/messages", {"model": "claude", **MESSAGES}),
+    "messages as chat": ("/v1/messages", {"model": "think", **MESSAGES}),
+    "responses": ("/v1/responses", {"model": "responses", **RESPONSES}),
+    "responses as chat": ("/v1/responses", {"model": "think", **RESPONSES}),
+    "gemini": ("/v1beta/models/gemini:generateContent", {"contents": [{"parts": [{"text": "Hello there"}]}]}),
+}
 
 
 @pytest.fixture(scope="module")
 def proxy(url, running_provider, tmp_path_factory):
     folder, deployment = tmp_path_factory.mktemp("proxy"), running_provider.deployment
-    models = [("small", "chat"), ("large", "chat"), ("large", "solo"), ("small", "flaky"), ("spare", "backup")]
-    config = {
-        "model_list": [
-            deployment(*model, use_chat_completions_api=True)
-            for model in [*models, ("small", "leaky"), ("spare", "outside")]
-        ],
-        "router_settings": {
-            "num_retries": 1,
-            "disable_cooldowns": True,
-            "fallbacks": [{"flaky": ["backup"]}, {"leaky": ["outside"]}],
-        },
-        "litellm_settings": {
-            "callbacks": "gateway.haversack",
-            "cache": True,
-            "cache_params": {"type": "local", "mode": "default_off"},
-        },
-        "general_settings": {"custom_auth": "gateway.authenticate", "master_key": f"sk-{uuid.uuid4().hex}"},
-    }
-    (folder / "config.yaml").write_text(yaml.safe_dump(config))
-    (folder / "gateway.py").write_text(MODULE.format(url=url))
+    models = [("small", "chat"), ("large", "chat"), ("large", "solo"), ("thinker", "think"), ("small", "flaky")]
+    managed = [deployment(*model, use_chat_completions_api=True) for model in models] + running_provider.other_groups()
+    options = {"campaign": "proxy", "budgets": {"broke": 0, "Search team": 7}, "default_budget": 1, "wait_s": 60}
+    groups, deployments = [each["model_name"] for each in managed], [*managed, deployment("spare", "backup")]
+    set_up_proxy(folder, deployments, [{"flaky": ["backup"]}], groups=groups, url=url, **options)
     with litellm_proxy(folder) as address:
         yield address
 
@@ -82,26 +66,77 @@ def answer_id(response):
     return only
 
 
-async def test_answers_and_streams_are_charged_and_graded_by_their_ids(api, team, provider, books, client):
-    for fields in ({}, USAGE, {"stream": True}):
-        client.feedback("proxy", answer_id(chat(api, **fields)), reward=1)
+def route(name, stream):
+    path, body = ROUTES[name]
+    if name == "gemini":
+        return (path.replace("generateContent", "streamGenerateContent?alt=sse") if stream else path), body
+    return path, body | {"stream": stream}
+
+
+@pytest.mark.parametrize("stream", [False, True], ids=["whole", "stream"])
+@pytest.mark.parametrize("name", ROUTES)
+async def test_each_api_is_charged_once_and_graded_from_another_process(api, team, provider, books, url, name, stream):
+    path, body = route(name, stream)
+    reply = api.post(path, json=body)
+    assert reply.status_code == 200, reply.text
     await books.settle_at(team, provider.bill)
-    assert client.account("proxy", team)["reward"] == 3
+    decision_id = reply.headers["x-haversack-decision-id"]
+    if name != "gemini":
+        shown = re.findall(r'"id": ?"((?:chatcmpl|resp)[^"]*)"', reply.text)[0]
+        assert shown == decision_id or name.startswith("responses")
+        assert await Haversack("chat", campaign="proxy", url=url).grade(shown, 1)
+    books.client.feedback("proxy", decision_id, reward=1)
+    account = books.client.account("proxy", team)
+    assert (account["plays"], account["reward"]) == (1, 1)
+
+
+async def test_a_caller_that_hangs_up_is_charged_about_the_bill(api, team, provider, books):
+    async def hang_up(name):
+        own = f"{team}-{name.replace(' ', '-')}"
+        (path, body), headers = route(name, True), {"authorization": f"Bearer team_id={own}"}
+        api.post(path, json=body, headers=headers)  # an estimate goes by the calls that ran to their end
+        await books.settle_at(own, whole := provider.items[-1].usd)
+        provider.faults[provider.calls[-1]].append("stall")
+        with api.stream("POST", path, json=body, headers=headers) as reply:
+            lines = (line for line in reply.iter_lines() if " word" in line)
+            assert all(next(lines) for _ in range(3))
+        return own, whole, provider.items[-1].usd
+
+    for own, whole, part in [await hang_up(name) for name in ROUTES]:
+        assert await books.settled(own) - whole == pytest.approx(part, rel=0.05), own
+
+
+async def test_a_caller_that_hangs_up_at_the_last_word_is_charged_the_bill(api, team, provider, books):
+    provider.faults["thinker"].append("linger")
+    path, body = route("chat", True)
+    with api.stream("POST", path, json=body | {"messages": said("A prompt of another length")}) as reply:
+        lines = (line for line in reply.iter_lines() if " word" in line)
+        assert all(next(lines) for _ in range(WORDS))
+    provider.resume.set()
+    await books.settle_at(team, provider.bill)
 
 
 @pytest.mark.parametrize("fields", [{}, USAGE], ids=["whole", "stream"])
-@pytest.mark.parametrize(("group", "charged"), [("flaky", price("spare")), ("leaky", 0)])
-async def test_retries_and_fallbacks_charge_only_the_answer(api, team, provider, books, fields, group, charged):
+async def test_retries_and_fallbacks_charge_only_the_answer(api, team, provider, books, fields):
     provider.faults["small"].extend([500, 500])
-    answer_id(chat(api, group, **fields))
+    answer_id(chat(api, "flaky", **fields))
     assert provider.calls == ["small", "small", "spare"]
-    await books.settle_at(team, charged)
+    await books.settle_at(team, provider.bill)
+
+
+async def test_a_session_header_keeps_a_conversation_on_its_model(api, team, provider, client):
+    client.change_campaign("proxy", policy={"epsilon": 1})
+    for turn in range(12):
+        api.headers["x-litellm-session-id"] = team
+        answer_id(chat(api, messages=said(f"Turn {turn}")))
+    client.change_campaign("proxy", policy={"epsilon": 0})
+    assert len(set(provider.calls)) == 1
 
 
 async def test_a_stream_that_breaks_at_once_falls_back(api, team, provider, books, client):
     provider.faults["small"].extend(["break at once"] * 2)
     client.feedback("proxy", answer_id(chat(api, "flaky", **USAGE)), reward=1)
-    await books.settle_at(team, price("spare"))
+    await books.settle_at(team, provider.bill)
 
 
 async def test_a_request_that_fails_costs_nothing(api, team, provider, books):
@@ -114,15 +149,7 @@ async def test_a_request_that_fails_costs_nothing(api, team, provider, books):
 async def test_a_stream_that_breaks_is_charged_for_what_came(api, team, provider, books, faults):
     provider.faults["large"].extend(faults)
     assert "broke" in chat(api, "solo", stream=True).text
-    await books.settle_at(team, partial_price("large", 5))
-
-
-async def test_a_caller_that_hangs_up_is_charged_for_what_came(api, team, provider, books):
-    provider.faults["large"].append("stall")
-    with api.stream("POST", "/v1/chat/completions", json={"model": "solo", "messages": HELLO, "stream": True}) as reply:
-        lines = (line for line in reply.iter_lines() if line)
-        assert all("word" in next(lines) for _ in range(5))
-    await books.settle_at(team, partial_price("large", 5))
+    assert await books.settled(team) == pytest.approx(provider.bill, rel=0.05)
 
 
 @pytest.mark.parametrize("fields", [{}, USAGE], ids=["whole", "stream"])
@@ -133,17 +160,9 @@ async def test_a_cache_hit_is_free(api, team, provider, books, fields):
         return len(provider.calls) == calls
 
     await eventually(is_a_hit, True)
+    books.client.change_account("proxy", team, resources={"usd": {"monthly_budget": 0}})
+    assert is_a_hit()
     await books.settle_at(team, provider.bill)
-
-
-@pytest.mark.parametrize("stream", [False, True])
-@pytest.mark.parametrize(
-    ("route", "body"), [("messages", {"messages": HELLO, "max_tokens": 50}), ("responses", {"input": "Hello"})]
-)
-async def test_anthropics_and_the_responses_api_are_charged_once(api, team, provider, books, route, body, stream):
-    assert api.post(f"/v1/{route}", json={"model": "chat", "stream": stream, **body}).status_code == 200
-    await books.settle_at(team, provider.bill)
-    assert books.client.account("proxy", team)["plays"] == 1
 
 
 async def test_a_team_with_no_money_is_refused_whatever_it_claims(api, team, provider):

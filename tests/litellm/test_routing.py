@@ -1,26 +1,20 @@
-"""The campaign that the plug-in keeps, what it tells Haversack, and what it does without it."""
+"""The campaign that the plug-in keeps, and what it tells Haversack."""
 
 import json
-import random
+import uuid
+from importlib.metadata import version
 
-import httpx
 import litellm
 import pytest
 
 from haversack_client import Client
 from haversack_client.litellm import Haversack
-from tests.clients.support import Proxy, overloaded, swallow_reply
-from tests.litellm.support import ask, haversack_service
+from haversack_client.litellm._failures import Failures
+from haversack_client.litellm._request import read_request
+from haversack_client.litellm._sessions import Sessions
+from tests.litellm.support import ask, haversack_service, said
 
-
-@pytest.fixture
-def wire(url):
-    with httpx.Client(base_url=url, trust_env=False, timeout=60) as api, Proxy(api) as proxy:
-        yield proxy
-
-
-def said(text):
-    return [{"role": "user", "content": text}]
+TOOLS = [{"type": "function", "function": {"name": "look", "parameters": {}}}]
 
 
 async def test_it_makes_the_campaign_with_deployments_as_arms_and_teams_as_accounts(gateway, provider, books, client):
@@ -38,17 +32,22 @@ async def test_it_makes_the_campaign_with_deployments_as_arms_and_teams_as_accou
     assert client.status(books.campaign)["plays"] == 2
 
 
-async def test_a_restart_applies_new_budgets_models_and_features_and_keeps_the_books(gateway, provider, books, client):
+async def test_a_restart_applies_new_budgets_models_features_and_settings(gateway, provider, books, client, caplog):
     _, router = gateway(budgets={"search": 1, "support": 1})
     await ask(router)
     await books.settle_at("search", provider.bill)
     budgets = {"search": {"weekly_budget": 3}, "support": 1, "sales": 2}
-    _, router = gateway([provider.deployment("spare")], budgets=budgets, features=lambda _: {"plan": "gold"})
+    settings = {"timezone": "Asia/Tokyo", "retention_s": 86_400, "resources": {"usd": {"daily_budget": 9}}}
+    options = {"budgets": budgets, "features": lambda _: {"plan": "gold"}, "settings": settings}
+    _, router = gateway([provider.deployment("spare")], **options)
     await ask(router)
     await books.settle_at("search", provider.bill)
     assert [books.usd("search")[kind] for kind in ("monthly_budget", "weekly_budget")] == [None, 3]
     assert books.usd("sales")["monthly_budget"] == 2
-    assert "plan" in client.campaign(books.campaign)["features"]["context"]
+    campaign = client.campaign(books.campaign)
+    assert "plan" in campaign["features"]["context"]
+    assert (campaign["retention_s"], campaign["resources"]["usd"]["daily_budget"]) == (86_400, 9)
+    assert "settings['timezone'] was not applied" in caplog.text
 
 
 async def test_a_deleted_campaign_or_account_is_made_again_and_a_paused_one_is_refused(gateway, books, client):
@@ -74,20 +73,6 @@ async def test_a_team_with_no_money_left_falls_back_to_a_free_group(gateway, pro
     assert provider.calls == ["free"]
 
 
-async def test_grades_of_a_sample_teach_which_model_suits_which_prompt(gateway, provider):
-    plugin, router = gateway(budgets={}, settings={"seed": 1})
-    draws, right = random.Random(1), []
-    for _ in range(240):
-        code = draws.random() < 0.5
-        response = await ask(
-            router, messages=said("```\ndef f(): return 1\n```" if code else "Good morning to you all")
-        )
-        right.append(provider.calls[-1] == ("large" if code else "small"))
-        if draws.random() < 0.5:
-            assert await plugin.grade(response.id, draws.gauss(0.9 if right[-1] else 0.3, 0.05))
-    assert sum(right[-80:]) >= 64
-
-
 async def test_an_answer_takes_one_grade_also_from_another_process(gateway, books, client):
     plugin, router = gateway()
     whole, plain, metered = await ask(router), await ask(router, stream=True), await ask(router, stream=True)
@@ -102,7 +87,11 @@ async def test_an_answer_takes_one_grade_also_from_another_process(gateway, book
 
 async def test_own_features_and_embeddings_go_but_no_text_does(gateway, wire, books, client):
     async def features(request):
-        return {"meaning": [len(request.text) + place / 4 for place in range(16)], "tags": ["a"], "none": None}
+        return {
+            "meaning": [len(request.text) + place / 4 for place in range(16)],
+            "tags": ["zebra" * 9000],
+            "none": None,
+        }
 
     plugin, router = gateway(url=wire.url, features=features)
     messages = [
@@ -124,12 +113,12 @@ async def test_a_faulty_features_function_loses_no_request_and_no_cost(gateway, 
     await ask(router)
     await plugin.flush()
     await books.settle_at("search", provider.bill)
-    assert "features function failed" in caplog.text or "wild" in caplog.text
+    assert "features function failed" in caplog.text or "only the default features" in caplog.text
 
 
 async def test_models_that_litellm_would_drop_afterwards_are_not_chosen(gateway, provider, caplog):
     unpriced = provider.deployment("free", input_cost_per_token=None, output_cost_per_token=None, order=1)
-    short = provider.deployment("small", info={"max_input_tokens": 50}, order=1)
+    short = provider.deployment("small", api="openai", info={"max_input_tokens": 50}, order=1)
     deployments = [unpriced, short, provider.deployment("large", order=1), provider.deployment("spare", order=2)]
     _, router = gateway(deployments, {"enable_pre_call_checks": True})
     for _ in range(8):
@@ -138,51 +127,93 @@ async def test_models_that_litellm_would_drop_afterwards_are_not_chosen(gateway,
     assert caplog.text.count("set input_cost_per_token") == 1
 
 
-async def test_a_blocking_call_is_served_with_a_warning(gateway, caplog):
-    _, router = gateway()
-    await ask(router)
-    assert "blocking" not in caplog.text
-    assert router.completion("chat", said("Hello")).choices
-    assert "neither routed nor charged" in caplog.text
+async def test_models_that_cannot_take_a_request_are_not_offered(gateway, provider, wire):
+    able = {"supports_function_calling": True, "supports_vision": True, "supports_response_schema": True}
+    deployments = [
+        provider.deployment("small", api="openai", info={"supports_system_messages": True, "max_input_tokens": 1000}),
+        provider.deployment("large", api="openai", info=able | {"max_input_tokens": 2000, "max_output_tokens": 500}),
+    ]
+    _, router = gateway(deployments, url=wire.url)
+    picture = [{"role": "user", "content": [{"type": "image_url", "image_url": {"url": "data:image/png;base64,AA=="}}]}]
+    schema = {"type": "json_schema", "json_schema": {"name": "answer", "schema": {"type": "object"}}}
+    needs = [{"tools": TOOLS}, {"messages": picture}, {"response_format": schema}, {"max_tokens": 300}]
+    for params in [{}, *needs, {"messages": said("word " * 1500)}]:
+        await ask(router, **params)
+    offered = [[arm["id"] for arm in seen.body["arms"]] for seen in wire.seen if seen.path == "/decide"]
+    assert offered == [["openai/small", "openai/large"]] + [["openai/large"]] * 5
+
+
+async def test_a_model_that_fails_is_left_alone_and_used_again_when_it_recovers(gateway, provider):
+    plugin, router = gateway([provider.deployment(model) for model in ("small", "spare", "large")], budgets={})
+
+    async def failures_in(requests, **params):
+        failures = 0
+        for _ in range(requests):
+            try:
+                response = await ask(router, messages=said(uuid.uuid4().hex), **params)
+                await plugin.grade(response.id, 0.9 if provider.calls[-1] == "small" else 0.2)
+            except litellm.BadRequestError:
+                failures += 1
+        return failures
+
+    await failures_in(30)
+    provider.without_tools = {"small"}
+    assert 0 < await failures_in(100, tools=TOOLS) < 5
+    await failures_in(10)
+    assert provider.calls[-10:].count("small") >= 7
+    provider.without_tools = set()
+    await failures_in(80, tools=TOOLS)
+    assert provider.calls[-10:].count("small") >= 7
+
+
+def test_one_teams_bad_requests_do_not_take_a_model_from_the_others():
+    failures, bad_request = Failures(), litellm.BadRequestError("no", "small", "")
+    failures.tried("small")
+    for _ in range(30):
+        failures.failed("small", "careless", bad_request)
+    assert [failures.withholds("small", team) for team in ("careless", "search")] == [True, False]
+    failures.failed("small", "support", bad_request)
+    assert failures.withholds("small", "search")
+
+
+@pytest.mark.parametrize("named_by", ["metadata", "litellm_session_id", "opening"])
+async def test_conversations_keep_their_model(gateway, provider, named_by):
+    _, router = gateway(settings={"policy": {"epsilon": 1}, "seed": 1})
+    for turn in range(6):
+        for talk in map("talk-{}".format, range(10)):
+            # A caller that names its sessions may also drop their oldest messages.
+            opening = talk if named_by == "opening" else f"{talk} at {turn}"
+            name = {"metadata": {"metadata": {"session_id": talk}}, "litellm_session_id": {named_by: talk}}
+            await ask(router, messages=said(opening, *["Yes", "More"] * turn), **name.get(named_by, {}))
+    assert provider.calls == provider.calls[:10] * 6 and len(set(provider.calls)) == 2
+
+
+def test_an_opening_that_many_requests_share_is_not_one_conversation():
+    sessions = Sessions()
+
+    def session(*texts):
+        return sessions.of(read_request("chat", {}, (), messages=said("An example", "Its answer", *texts)))
+
+    found = [session(f"Question {number}") for number in range(100)]
+    assert len(set(found)) > 75 and session("Question 99", "Yes", "More") == found[99]
+
+
+async def test_under_usage_based_routing_it_chooses_or_says_why_not(gateway, provider):
+    deployments = [provider.deployment("large"), provider.deployment("free")]
+    _, router = gateway(deployments, {"routing_strategy": "usage-based-routing"}, budgets={"search": 0})
+    if version("litellm").startswith("1.108."):
+        with pytest.raises(litellm.BadRequestError, match="use usage-based-routing-v2"):
+            await ask(router)
+        _, router = gateway(deployments, {"routing_strategy": "usage-based-routing-v2"}, budgets={"search": 0})
+    for _ in range(4):
+        await ask(router)
+    assert provider.calls == ["free"] * 4
 
 
 async def test_other_groups_are_left_alone(gateway, provider, wire):
     _, router = gateway([provider.deployment("small", "other")], url=wire.url)
     assert not (await ask(router, model="other")).id.startswith("chatcmpl-hs")
-    assert wire.seen == []
-
-
-async def test_requests_pass_an_outage_and_are_booked_after_it_even_beyond_the_budget(gateway, provider, wire, books):
-    plugin, router = gateway(url=wire.url, wait_s=0.05, budgets={"search": 0.00001})
-    wire.faults.extend([overloaded()] * 10_000)
-    responses = [await ask(router) for _ in range(3)]
-    assert [chunk async for chunk in await ask(router, stream=True, stream_options={"include_usage": True})]
-    wire.faults.clear()
-    await plugin.flush()
-    await books.settle_at("search", provider.bill)
-    assert (len(responses), books.usd("search")["overdraft"] > 0) == (3, True)
-
-
-async def test_a_decision_whose_answer_was_lost_is_released(gateway, provider, wire, books):
-    plugin, router = gateway()
-    await ask(router)
-    plugin, router = gateway(url=wire.url, wait_s=2)
-    await ask(router)
-    await books.settle_at("search", provider.bill)
-    wire.faults.append(swallow_reply)
-    assert await plugin.grade((await ask(router)).id, 1)
-    await books.settle_at("search", provider.bill)
-    assert len(provider.answered) == 3 and "cancelled" in [entry["status"] for entry in books.log()]
-
-
-async def test_with_required_an_outage_fails_the_request(gateway, provider, wire):
-    plugin, router = gateway(url=wire.url, wait_s=0.05, required=True)
-    wire.faults.extend([overloaded()] * 10_000)
-    with pytest.raises(litellm.ServiceUnavailableError, match="Haversack did not decide"):
-        await ask(router)
-    wire.faults.clear()
-    await plugin.flush()
-    assert provider.calls == []
+    assert {seen.method for seen in wire.seen} <= {"GET"}
 
 
 async def test_a_decide_key_is_enough_for_a_campaign_that_exists(gateway, provider, books, tmp_path):

@@ -1,6 +1,7 @@
 """The gateway's campaign: made when it is missing, and given each arm, feature and account on first sight."""
 
 import asyncio
+import math
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
@@ -8,8 +9,9 @@ from typing import Any, NamedTuple
 from uuid import uuid4
 
 from haversack_client import AccessError, AsyncClient, ConflictError, InvalidError, NotFoundError, types
-from haversack_client.litellm._log import log
-from haversack_client.litellm._request import kind_of
+from haversack_client.litellm._features import kind_of
+from haversack_client.litellm._journal import CAMPAIGN
+from haversack_client.litellm._log import log, say_once
 
 # For a campaign whose first offer is free. Every arm brings its own hold, so this is only a scale.
 USUAL_HOLD = 0.01
@@ -28,6 +30,7 @@ class Question(NamedTuple):
     holds: Mapping[str, float]
     context: Mapping[str, Any]
     account: str | None
+    session: str | None
 
 
 def new_decision_id() -> str:
@@ -44,31 +47,67 @@ class Campaign:
 
     async def decide(self, decision_id: str, question: Question) -> types.Decision | types.Fallback:
         try:
-            decision = await self._ask(decision_id, question)
+            return await self._ask(decision_id, question)
         except (NotFoundError, InvalidError) as error:
             if error.code not in ("unknown_campaign", "unknown_arm", "unknown_feature"):
                 raise
             self._forget()  # it was deleted, or made anew
             return await self._ask(decision_id, question)
-        account = question.account
-        if decision["reason"] == "no_eligible_arm" and account and self._may_change and await self._restore(account):
-            return await self._ask(new_decision_id(), question)
-        return decision
+
+    async def charge(self, charge_id: str, account: str | None, usd: float) -> None:
+        """Book what was spent with no decision. That of a deleted campaign is lost with the rest of its books."""
+        try:
+            with suppress(AccessError):  # a decide key may charge an account that it cannot read
+                await self.restores(account)
+            accounts = [account] if account else []
+            await self._client.charge(self._id, id=charge_id, accounts=accounts, consumption={"usd": usd})
+        except NotFoundError as error:
+            log.error("the cost of %s, %s dollars, was not booked: %s", charge_id, usd, error)
+
+    async def restores(self, account: str | None) -> bool:
+        """Make the account if it is missing, and say whether it was."""
+        if account is None or not self._may_change:
+            return False
+        try:
+            await self._client.account(self._id, account)
+            missing = False
+        except NotFoundError:
+            budgets, missing = self._terms.budgets.get(account, self._terms.default_budget), True
+            with suppress(ConflictError):  # another gateway was first
+                await self._client.create_accounts(self._id, [self._account(account, budgets)])
+        self._accounts.add(account)
+        return missing
+
+    async def balances(self) -> dict[str, float]:
+        """What the campaign and each account may still spend."""
+        try:
+            status = await self._client.status(self._id)
+            accounts = {account["id"]: _balance(account) async for account in self._client.accounts(self._id)}
+        except NotFoundError:
+            return {}
+        except AccessError as error:
+            if error.code in ("missing_key", "unknown_key"):
+                raise
+            say_once(f"the key cannot read campaign {self._id!r}, so requests will be refused while Haversack is away")
+            return {CAMPAIGN: 0.0}
+        return accounts | {CAMPAIGN: _balance(status)}
 
     def _forget(self) -> None:
         self._arms, self._features, self._accounts = set[str](), set[str](), set[str | None]([None])
-        self._budgets_are_set = False
+        self._terms_are_set = False
 
     async def _ask(self, decision_id: str, question: Question) -> types.Decision | types.Fallback:
-        if self._may_change and not (self._knows_model(question) and question.account in self._accounts):
+        is_ready = self._terms_are_set and self._knows_model(question) and question.account in self._accounts
+        if self._may_change and not is_ready:
             await self._prepare(question)
-        holds, context, account = question
+        holds, context, account, session = question
         return await self._client.decide(
             self._id,
             [{"id": arm, "max_consumption": {"usd": usd}} for arm, usd in holds.items()],
             context={name: value for name, value in context.items() if kind_of(name, value)},
             decision_id=decision_id,
             accounts=[account] if account else None,
+            session=session,
         )
 
     def _knows_model(self, question: Question) -> bool:
@@ -83,12 +122,14 @@ class Campaign:
             try:
                 if not self._knows_model(question):
                     await self._extend_model(question)
-                if not self._budgets_are_set:
+                if not self._terms_are_set:
                     await self._set_budgets()
-                if (account := question.account) is not None and account not in self._accounts:
-                    await self._restore(account)
+                    await self._apply_settings()
+                    self._terms_are_set = True
+                if question.account not in self._accounts:
+                    await self.restores(question.account)
             except AccessError as error:
-                if error.code != "wrong_kind_of_key":
+                if error.code in ("missing_key", "unknown_key"):
                     raise
                 self._may_change = False
                 log.warning("campaign %r is used as it is, since changing it takes an admin key", self._id)
@@ -128,7 +169,17 @@ class Campaign:
         accounts = [self._account(name, budgets) for name, budgets in self._terms.budgets.items()]
         for first in range(0, len(accounts), ACCOUNTS_PER_CALL):
             await self._store(accounts[first : first + ACCOUNTS_PER_CALL])
-        self._budgets_are_set = True
+
+    async def _apply_settings(self) -> None:
+        """One at a time, so that a setting which is fixed at creation does not keep the others out."""
+        stored: Mapping[str, Any] = await self._client.campaign(self._id) if self._terms.settings else {}
+        change: Any
+        for name, value in self._terms.settings.items():
+            if not _includes(stored, change := {name: value}):
+                try:
+                    await self._client.change_campaign(self._id, **change)
+                except InvalidError as error:
+                    say_once(f"settings[{name!r}] was not applied to campaign {self._id!r}: {error.message}")
 
     async def _store(self, accounts: list[types.AccountSettings]) -> None:
         """Creation is all or nothing, so halving finds the few whose budgets have changed."""
@@ -144,18 +195,19 @@ class Campaign:
                 await self._store(accounts[len(accounts) // 2 :])
         self._accounts.update(account["id"] for account in accounts)
 
-    async def _restore(self, name: str) -> bool:
-        """Whether the account was missing."""
-        try:
-            await self._client.account(self._id, name)
-            missing = False
-        except NotFoundError:
-            budgets, missing = self._terms.budgets.get(name, self._terms.default_budget), True
-            with suppress(ConflictError):
-                await self._client.create_accounts(self._id, [self._account(name, budgets)])
-        self._accounts.add(name)
-        return missing
-
     @staticmethod
     def _account(name: str, budgets: types.Budgets) -> types.AccountSettings:
         return {"id": name, "resources": {"usd": budgets}}
+
+
+def _includes(stored: object, given: object) -> bool:
+    if isinstance(stored, Mapping) and isinstance(given, Mapping):
+        return all(_includes(stored.get(name), value) for name, value in given.items())
+    return stored == given
+
+
+def _balance(payer: types.Status | types.Account) -> float:
+    usd = payer["resources"]["usd"]
+    periods = usd["today"], usd["this_week"], usd["this_month"]
+    amounts = [usd["remaining"], *(period["remaining"] for period in periods if period)]
+    return 0.0 if payer["paused"] else min((amount for amount in amounts if amount is not None), default=math.inf)

@@ -1,128 +1,150 @@
 """The most that a request can cost at a deployment, from LiteLLM's prices."""
 
-import json
+import math
 import re
-from collections.abc import Iterator, Mapping
-from contextlib import suppress
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-import litellm
+from haversack_client.litellm._lengths import copies, count, longest_answer
+from haversack_client.litellm._prices import dearest_image, dearest_rates, with_surcharges
+from haversack_client.litellm._request import PROMPT_PARAMS, Request, as_json
 
-from haversack_client.litellm._request import Request
+# Call types, and modes of a model, that write no tokens.
+_WITHOUT_ANSWER = ("aembedding", "arerank", "amoderation", "embedding", "rerank", "moderation")
+# These cost nothing: they look up, list, upload, cancel or delete.
+FREE_CALL = re.compile(r"a(get|list|retrieve|cancel|delete|file)_\w+|acreate_file|avideo_(status|content|list)")
+# Their cost runs on after the call has returned, where no hook sees it.
+_OPEN_ENDED = re.compile(r"realtime|ocr|.*(_arealtime|websocket|batch|fine_tuning|thread).*")
 
 # What providers wrap around a prompt, and the longer preamble that some add for tools.
 TEMPLATE_TOKENS = 64
 TOOL_PREAMBLE_TOKENS = 1000
+# Rerankers bill a query for each so many documents, and count a long document once for each so many tokens.
+DOCUMENTS_IN_A_QUERY, TOKENS_IN_A_DOCUMENT = 100, 500
+# For models that are priced by the character: more than the mean token of any text has.
+CHARACTERS_IN_A_TOKEN = 8
 # Keeps rounding from putting a bill of exactly the most a hair above its hold.
 ROUNDING = 1 + 1e-9
+# No call costs this many dollars, so a larger bound comes from a mistake in the request.
+LARGEST_HOLD = 100_000
 
 _TOOLS = ("tools", "functions")
-_PROMPT_PARAMS = (*_TOOLS, "response_format", "text", "system", "instructions")
-_OUTPUT_PARAMS = ("max_tokens", "max_completion_tokens", "max_output_tokens")
-# Their tokens do not follow their size in the request, which may be that of a link or an id.
-_MEDIA = re.compile(
-    r'"type": "(image|image_url|input_image|input_audio|audio_url|video_url|file|input_file|document|item_reference)"'
+_BESIDE_THE_PROMPT = (
+    *(*_TOOLS, "response_format", "text", "output_format", "output_config", "prediction", "suffix", "documents"),
+    *("system", "instructions", "systemInstruction", "system_instruction", "config", "generationConfig", "extra_body"),
 )
-_RATE = re.compile(
-    r"(?:(?P<output>output_cost_per_(?:\w+_)?token)|input_cost_per_(?:\w+_)?token|cache_creation_input_token_cost)"
-    r"(?:_above_1hr)?(?:_above_(?P<thousands>\d+)k_tokens)?(?:_(?P<tier>[a-z]+))?"
+# These bring in text that the provider has stored.
+_HISTORY = ("previous_response_id", "conversation", "cachedContent", "cached_content", "container")
+_PROVIDERS_TOOL = re.compile(
+    r"(web|file|x|google|enterpriseweb)(search|fetch|maps)|code(interpreter|execution)"
+    r"|imagegeneration|urlcontext|mcp|advisor"
 )
+_UNMEASURED = re.compile(r"(\w+put_|ocr_)?cost_per_(second\w*|page|credit|billable_unit|video(_clip)?)")
 
 
 class UnboundedError(Exception):
-    """The message says what the deployment's settings lack."""
+    """The message says what the request or the deployment's settings lack."""
 
 
 class Bound(NamedTuple):
     usd: float
-    # False if the prompt may be longer than the model takes.
-    surely_fits: bool
-    window: int | None
+    # Of everything that is sent. No tokenizer makes more tokens, whereas a count by the wrong one can fall short.
+    prompt_bytes: int = 0
+    # The most in one answer, and the number of answers.
+    answer_tokens: int = 0
+    answers: int = 1
 
 
-def most_cost(request: Request, prompt: str, deployment: Mapping[str, Any]) -> Bound:
-    """`prompt` is `serialised(request)`."""
-    own, prices = deployment["litellm_params"], _prices(deployment)
-    params = {**own, **{name: value for name, value in request.params.items() if value is not None}}
-    window = _count(prices.get("max_input_tokens"))
-    # No tokenizer makes more tokens than there are bytes, whereas a count by the wrong one can fall short.
-    parts = [part[name] for part in (own, request.params) for name in _PROMPT_PARAMS if part.get(name)]
-    size = _bytes(prompt) + (_bytes(_as_text(parts)) if parts else 0) + TEMPLATE_TOKENS
-    size += TOOL_PREAMBLE_TOKENS * any(params.get(name) for name in (*_TOOLS, "response_format"))
-    if _MEDIA.search(prompt) or params.get("previous_response_id") or params.get("conversation"):
-        if window is None:
-            raise UnboundedError("set max_input_tokens in its model_info, which bounds a prompt with media or history")
-        prompt_tokens = window
-    else:
-        prompt_tokens = min(size, window or size)
-
-    asked = [tokens for name in _OUTPUT_PARAMS if (tokens := _count(params.get(name)))]
-    longest = _count(prices.get("max_output_tokens")) or _count(prices.get("max_tokens")) or window
-    if not (answer_tokens := max(asked) if asked else longest):
-        raise UnboundedError("set max_tokens in the request, or max_output_tokens in its model_info")
-    answer_tokens += _bytes(_as_text(params["prediction"])) if params.get("prediction") else 0
-    answer_tokens *= _count(params.get("n")) or 1
-
-    rates = list(_rates(prices, prompt_tokens, params.get("service_tier")))
-    usd = prompt_tokens * max((rate for output, rate in rates if not output), default=0.0)
-    usd += answer_tokens * max((rate for output, rate in rates if output), default=0.0)
-    usd *= max([1, *(value for name, value in prices.items() if "uplift_multiplier" in name and value)])
-    usd += prices.get("input_cost_per_request") or 0
-    return Bound(_with_margin(usd) * ROUNDING, window is None or size <= window, window)
+def most_cost(request: Request, own: Mapping[str, Any], table: Mapping[str, Any]) -> Bound:
+    """`own` is the deployment's parameters. A call type that is not known is held at the most that the model takes."""
+    if request.params.get("background") or any(map(_OPEN_ENDED.fullmatch, (request.call, table.get("mode", "")))):
+        raise UnboundedError("realtime, batch, background and OCR calls cannot be metered, so use another group")
+    try:
+        bound = _from_prices(request, own, table)
+    except UnboundedError as error:
+        if (stated := table.get("max_cost_per_call")) is None:
+            raise UnboundedError(f"{error}; or set max_cost_per_call in its model_info") from None
+        bound = Bound(float(stated))
+    if bound.usd > LARGEST_HOLD:
+        raise UnboundedError(f"it could cost ${bound.usd:.3g}, so ask for fewer tokens")
+    return bound
 
 
-def serialised(request: Request) -> str:
-    return _as_text(request.messages)
-
-
-def _prices(deployment: Mapping[str, Any]) -> dict[str, Any]:
-    """The listed prices of its model, under any of its own."""
-    params, info = deployment["litellm_params"], deployment.get("model_info") or {}
-    listed: Mapping[str, Any] = {}
-    with suppress(Exception):  # LiteLLM raises a bare one for a model that it does not know
-        model = info.get("base_model") or params.get("base_model")
-        found = litellm.get_model_info(model or params["model"], None if model else params.get("custom_llm_provider"))
-        listed = litellm.model_cost[found["key"]]  # as written, since `found` has 0 for a price that is missing
-    own = {name: value for name, value in litellm.model_cost.get(info.get("id"), {}).items() if value is not None}
-    if "input_cost_per_token" in own:  # its own prices replace the list's tiers too
-        listed = {name: value for name, value in listed.items() if name != "tiered_pricing"}
-    prices = {**listed, **own}
-    if prices.get("output_cost_per_token") is None and not prices.get("tiered_pricing"):
+def _from_prices(request: Request, own: Mapping[str, Any], table: Mapping[str, Any]) -> Bound:
+    if not any(re.search("cost_per_(?!call)|tiered_pricing", name) for name in table):
         raise UnboundedError("set input_cost_per_token and output_cost_per_token in its litellm_params")
-    return prices
+    if unmeasured := [name for name, usd in table.items() if usd and _UNMEASURED.fullmatch(name)]:
+        raise UnboundedError(f"it has {unmeasured[0]}, a unit that the request does not tell")
+    params = {**own, **{name: value for name, value in request.params.items() if value is not None}}
+    if isinstance(extra := params.get("extra_body"), Mapping) and {"model", "models"} & set(extra):
+        raise UnboundedError("extra_body names another model, so leave that out")
+    window, prompts = count(table.get("max_input_tokens")), request.prompts
+    tool_uses, size = _provider_tool_uses(own, request.params, params.get("config")), _size(request, own, params)
+
+    if request.media or tool_uses or request.call not in PROMPT_PARAMS or _has_history(params):
+        if window is None and any(dearest_rates(table, size, None)):
+            raise UnboundedError("set max_input_tokens in its model_info, which bounds media, history and tools")
+        # The model reads the whole conversation again after each use of a tool.
+        prompt_tokens = (window or 0) * prompts * (1 + tool_uses)
+    else:
+        prompt_tokens = size if params.get("documents") else min(size, (window or size) * prompts)
+    prompt_rate, answer_rate = dearest_rates(table, prompt_tokens, params.get("service_tier"))
+    answer_rate += CHARACTERS_IN_A_TOKEN * table.get("output_cost_per_character", 0)
+
+    answers, answer_tokens = prompts * copies(params), 0
+    if answer_rate and request.call not in _WITHOUT_ANSWER and table.get("mode") not in _WITHOUT_ANSWER:
+        longest = count(table.get("max_output_tokens")) or count(table.get("max_tokens")) or window
+        if (limit := longest_answer(params, request.call, longest)) is None:
+            raise UnboundedError("set max_tokens in the request, or max_output_tokens in its model_info")
+        answer_tokens = limit + _bytes(params.get("prediction"))
+
+    usd = prompt_tokens * prompt_rate + answers * answer_tokens * answer_rate
+    usd += _fees(request, params, table, size, tool_uses)
+    return Bound(with_surcharges(usd, table) * ROUNDING, size, answer_tokens, answers)
 
 
-def _rates(prices: Mapping[str, Any], prompt_tokens: int, tier: str | None) -> Iterator[tuple[bool, float]]:
-    """Every price for a token that could apply, and whether it is for output."""
-    bands = [band for band in prices.get("tiered_pricing") or () if (band.get("range") or [0])[0] <= prompt_tokens]
-    for table in (prices, *bands):
-        for name, rate in table.items():
-            match = _RATE.fullmatch(name) if rate and "cost" in name else None
-            if match and match["tier"] in (None, tier) and 1000 * int(match["thousands"] or 0) <= prompt_tokens:
-                yield bool(match["output"]), float(rate)
+def _fees(request: Request, params: Mapping[str, Any], table: Mapping[str, Any], size: int, tool_uses: int) -> float:
+    """What is not priced by the token."""
+    usd: float = table.get("input_cost_per_request", 0) + size * table.get("input_cost_per_character", 0)
+    query = _bytes(params.get("query"))
+    pieces = sum(math.ceil((query + _bytes(each)) / TOKENS_IN_A_DOCUMENT) for each in params.get("documents") or ())
+    usd += table.get("input_cost_per_query", 0) * max(math.ceil(pieces / DOCUMENTS_IN_A_QUERY), 1)
+    if table.get("output_cost_per_image") or table.get("mode") in ("image_generation", "image_edit"):
+        usd += copies(params) * dearest_image(table, params.get("size"))
+    elif request.media:
+        usd += request.serialised.count("image") * table.get("input_cost_per_image", 0)
+    fees = [*table.get("search_context_cost_per_query", {}).values(), table.get("code_interpreter_cost_per_session", 0)]
+    always_searches = bool(re.search("search|sonar", table.get("key", "")))
+    return float(usd + max(fees) * max(tool_uses, always_searches))
 
 
-def _with_margin(usd: float) -> float:
-    """The largest of LiteLLM's `cost_margin_config`, each of which is a share or a table."""
-    margins = [each if isinstance(each, dict) else {"percentage": each} for each in litellm.cost_margin_config.values()]
-    return float(max([usd, *(usd * (1 + each.get("percentage", 0)) + each.get("fixed_amount", 0) for each in margins)]))
+def _size(request: Request, own: Mapping[str, Any], params: Mapping[str, Any]) -> int:
+    size = len(request.serialised.encode(errors="replace")) * max(len(params.get("documents") or ()), 1)
+    # The Router joins a deployment's tools to the request's, so both count.
+    size += sum(_bytes(part.get(name)) for part in (own, request.params) for name in _BESIDE_THE_PROMPT)
+    has_preamble = any(params.get(name) for name in (*_TOOLS, "response_format"))
+    return size + TEMPLATE_TOKENS * request.prompts + TOOL_PREAMBLE_TOKENS * has_preamble
 
 
-def _count(value: Any) -> int | None:
-    with suppress(TypeError, ValueError, OverflowError):
-        return int(value) if int(value) > 0 else None
-    return None
+def _has_history(params: Mapping[str, Any]) -> bool:
+    return any(params.get(name) for name in _HISTORY) or isinstance(params.get("prompt"), Mapping)
 
 
-def _as_text(value: Any) -> str:
-    return json.dumps(value, ensure_ascii=False, default=_plain)
+def _provider_tool_uses(*sources: Any) -> int:
+    """The most times that the provider may run a tool of its own, such as a web search."""
+    uses = 0
+    for params in (source for source in sources if isinstance(source, Mapping)):
+        tools = [tool for tool in params.get("tools") or () if isinstance(tool, Mapping)]
+        tools += [{"type": name} for name in ("web_search_options", "mcp_servers") if params.get(name) is not None]
+        for tool in tools:
+            # Gemini names a tool by its key.
+            kind = str(tool.get("type") or next(iter(tool), ""))
+            if _PROVIDERS_TOOL.match(kind.lower().replace("_", "")):
+                if (most := count(tool.get("max_uses") or params.get("max_tool_calls"))) is None:
+                    raise UnboundedError(f"limit the tool {kind[:50]!r} with max_uses or max_tool_calls")
+                uses += most
+    return uses
 
 
-def _plain(value: Any) -> Any:
-    if isinstance(value, type) and hasattr(value, "model_json_schema"):  # a pydantic class as `response_format`
-        return value.model_json_schema()
-    return dict(value) if isinstance(value, Mapping) else str(value)
-
-
-def _bytes(text: str) -> int:
-    return len(text.encode(errors="replace"))
+def _bytes(value: Any) -> int:
+    return len(as_json(value).encode(errors="replace")) if value else 0

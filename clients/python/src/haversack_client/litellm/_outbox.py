@@ -1,110 +1,140 @@
-"""Reports go out in the background, in batches, and wait in memory while Haversack is away."""
+"""Sends the journal's reports in the background, and keeps its balances current."""
 
 import asyncio
-from collections import deque
+import sqlite3
+import time
+from collections.abc import Awaitable, Callable
 from contextlib import suppress
-from itertools import islice
-from typing import NamedTuple
 
-from haversack_client import AsyncClient, HaversackError, NotFoundError, UnavailableError
+from haversack_client import AsyncClient, ConflictError, HaversackError, InvalidError, NotFoundError, UnavailableError
 from haversack_client.litellm._campaign import Campaign, Question, Terms
-from haversack_client.litellm._log import log
+from haversack_client.litellm._journal import LEASE_S, Journal, Report
+from haversack_client.litellm._log import complain, log
 
-MOST_WAITING = 100_000
 BATCH = 200
 PAUSE_S = 1.0
+# For a report that met a wrong key, or a fault in the service.
+RETRY_REFUSED_S = 10.0
+# Balances are read this often; with many accounts, no more than so many of them in a second.
+READ_EVERY_S = 10.0
+ACCOUNTS_A_SECOND = 100
 # For what is left when the event loop ends.
 LAST_CHANCE_S = 2.0
-
-
-class Report(NamedTuple):
-    decision_id: str
-    # None cancels the decision.
-    usd: float | None
-    # For a call that went ahead with no decision: the one to take now, with the arm that was used.
-    unasked: Question | None = None
 
 
 class Outbox:
     """With its client and campaign, it belongs to one event loop, and ends with it."""
 
-    def __init__(self, client: AsyncClient, terms: Terms) -> None:
-        self.client, self.campaign = client, Campaign(client, terms)
+    def __init__(self, client: AsyncClient, terms: Terms, journal: Journal) -> None:
+        self.client, self.campaign, self.journal = client, Campaign(client, terms), journal
+        # The decisions of calls that are under way, each with the function that settles it if the loop ends first.
+        self.running: dict[str, Callable[[], None]] = {}
+        # Why Haversack last failed to answer, until it answers again. Meanwhile requests do not wait for it.
+        self.outage: str | None = None
         self._campaign_id = terms.campaign
-        self._waiting: deque[Report] = deque()
-        self._moved = asyncio.Event()
-        self._put = self._delivered = 0
-        self._away = False
+        self._has_news, self._sending = asyncio.Event(), asyncio.Lock()
         self.task = asyncio.create_task(self._run())
 
-    def put(self, report: Report) -> None:
-        if len(self._waiting) >= MOST_WAITING:
-            log.error("too many reports wait for Haversack, so that of %s is dropped", report.decision_id)
-            return
-        self._waiting.append(report)
-        self._put += 1
-        self._wake()
+    def wake(self) -> None:
+        self._has_news.set()
 
     async def flush(self) -> None:
-        """Wait for the reports so far, however many follow."""
-        goal = self._put
-        while self._delivered < goal:
-            await self._moved.wait()
-
-    def _wake(self) -> None:
-        self._moved.set()
-        self._moved.clear()
+        """Send the reports that are due, waiting for Haversack if it is away."""
+        while await self._deliver():
+            if self.outage:
+                await asyncio.sleep(PAUSE_S)
 
     async def _run(self) -> None:
         try:
-            while True:
-                if not self._waiting:
-                    await self._moved.wait()
-                elif not await self._deliver():
-                    await asyncio.sleep(PAUSE_S)
+            await asyncio.gather(*map(self._repeat, (self._read_balances, self._renew_leases, self._send_reports)))
         finally:
+            for cut_off in list(self.running.values()):
+                cut_off()
             with suppress(TimeoutError):
                 async with asyncio.timeout(LAST_CHANCE_S):
-                    while self._waiting and await self._deliver():
-                        pass
-            if self._waiting:
-                log.error("%d reports never reached Haversack", len(self._waiting))
+                    await self.flush()
+            if self.journal.has_due(time.time()):
+                log.warning("reports that have not reached Haversack wait on disk for the gateway's next start")
             await self.client.aclose()
 
+    async def _repeat(self, chore: Callable[[], Awaitable[None]]) -> None:
+        while True:
+            try:
+                await chore()
+            except (HaversackError, sqlite3.Error) as error:
+                complain("the gateway cannot keep its books current", error)
+                await asyncio.sleep(PAUSE_S)
+
+    async def _read_balances(self) -> None:
+        read_at = time.time()
+        self.journal.set_balances(balances := await self.campaign.balances(), read_at)
+        self.outage = None
+        await asyncio.sleep(max(READ_EVERY_S, len(balances) / ACCOUNTS_A_SECOND))
+
+    async def _renew_leases(self) -> None:
+        await asyncio.sleep(LEASE_S / 3)
+        self.journal.put_off(self.running, LEASE_S)
+
+    async def _send_reports(self) -> None:
+        self._has_news.clear()
+        await self.flush()
+        # Other processes leave reports too.
+        with suppress(TimeoutError):
+            async with asyncio.timeout(PAUSE_S):
+                await self._has_news.wait()
+
     async def _deliver(self) -> bool:
-        """False if Haversack is away. Each report counts once, so the whole batch can go again."""
-        reports = list(islice(self._waiting, 1 if self._away else BATCH))
-        results = await asyncio.gather(*map(self._send, reports), return_exceptions=True)
-        self._away = any(isinstance(result, UnavailableError) for result in results)
-        if self._away:
-            return False
-        for report, result in zip(reports, results, strict=True):
-            self._waiting.popleft()
-            # A decision that is cancelled because no answer came may never have been taken.
-            if result is not None and not (report.usd is None and isinstance(result, NotFoundError)):
-                log.error("the cost of %s was not booked: %s", report.decision_id, result)
-        self._delivered += len(reports)
-        self._wake()
-        return True
+        """Whether any was due. Each report counts once, so one whose fate is unknown can go again."""
+        async with self._sending:
+            reports, done = self.journal.claim(1 if self.outage else BATCH), list[str]()
+            try:
+                await asyncio.gather(*(self._try(report, done) for report in reports))
+            except asyncio.CancelledError:
+                self.journal.put_off([report.decision_id for report in reports], 0)
+                raise
+            finally:
+                self.journal.delivered(done)
+            return bool(reports)
+
+    async def _try(self, report: Report, done: list[str]) -> None:
+        try:
+            await self._send(report)
+            self.outage = None
+        except HaversackError as error:
+            if not (isinstance(error, InvalidError) or error.code == "conflicting_feedback"):
+                complain("reports wait on disk until Haversack takes them", error)
+                if is_away := isinstance(error, UnavailableError):
+                    self.outage = str(error)
+                self.journal.put_off([report.decision_id], 0 if is_away else RETRY_REFUSED_S)
+                return
+            log.error("the cost of %s, %s dollars, was not booked: %s", report.decision_id, report.usd, error)
+        done.append(report.decision_id)
 
     async def _send(self, report: Report) -> None:
-        decision_id, usd, unasked = report
-        if usd is None:
-            await self.client.feedback(self._campaign_id, decision_id, cancel=True)
+        if await self._settles(report):
             return
-        if unasked is not None:
-            decision_id = await self._decide_late(decision_id, unasked)
-        await self.client.feedback(self._campaign_id, decision_id, consumption={"usd": usd})
+        # A decision taken now lets the answer be graded, and makes sure that a slow one is not left holding.
+        if report.question is not None and await self._decides(report) and await self._settles(report):
+            return
+        if report.usd:
+            await self.campaign.charge(report.decision_id, report.account, report.usd)
 
-    async def _decide_late(self, decision_id: str, question: Question) -> str:
-        """The money is spent, so it is booked even where its hold no longer fits or its features are refused."""
+    async def _settles(self, report: Report) -> bool:
+        """False if Haversack has no play under that id."""
+        usd = None if report.usd is None else {"usd": report.usd}
         try:
-            decision = await self.campaign.decide(decision_id, question)
-            if decision["arm"] is not None:
-                return decision["decision_id"]
-        except UnavailableError:
+            await self.client.feedback(self._campaign_id, report.decision_id, consumption=usd, cancel=usd is None)
+        except (NotFoundError, ConflictError) as error:
+            if error.code in ("unknown_campaign", "unknown_decision", "nothing_played"):
+                return False
             raise
-        except HaversackError as error:
-            log.debug("booking %s without its features: %s", decision_id, error)
-        bare = Question(dict.fromkeys(question.holds, 0.0), {}, question.account)
-        return (await self.campaign.decide(f"{decision_id}-unheld", bare))["decision_id"]
+        return True
+
+    async def _decides(self, report: Report) -> bool:
+        question = Question(**report.question or {})
+        # The holds of a whole batch may not fit at once, where its costs do.
+        if not report.usd or self.journal.remaining(report.account) < BATCH * max(question.holds.values()):
+            question = question._replace(holds=dict.fromkeys(question.holds, report.usd or 0.0))
+        with suppress(InvalidError):
+            return (await self.campaign.decide(report.decision_id, question))["arm"] is not None
+        return False

@@ -1,24 +1,31 @@
-"""What the plug-in reads from a request: who pays, and its features."""
+"""One shape for the requests of LiteLLM's APIs, and who pays for each."""
 
-import asyncio
-import inspect
+import json
 import re
-from collections.abc import Awaitable, Callable, Container, Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from hashlib import sha256
-from numbers import Number
-from typing import Any, TypeAlias
+from typing import Any
 
-from haversack_client import types
-from haversack_client.litellm._log import log
-
-CATEGORY_COLUMNS = 32
-ACCOUNT_COLUMNS = 16
-# The start of a prompt tells its kind well enough, and the time to read it stays bounded.
-READ_CHARACTERS = 4000
-
-_CODE = re.compile(r"```|\b(def|class|function|import|return|SELECT)\b|[{};]\s*$", re.MULTILINE)
-_MATHS = re.compile(r"[0-9=+*/^<>\\]")
+# The call types of LiteLLM that the plug-in can read, and where each has its prompt.
+PROMPT_PARAMS = {
+    **dict.fromkeys(("acompletion", "anthropic_messages"), "messages"),
+    **dict.fromkeys(("agenerate_content", "agenerate_content_stream"), "contents"),
+    **dict.fromkeys(("aresponses", "aembedding", "amoderation", "aspeech"), "input"),
+    **dict.fromkeys(("atext_completion", "aimage_generation"), "prompt"),
+    "arerank": "query",
+}
+# The Router hands this to its filters in place of the prompt for an image, speech or a transcript.
+_PLACEHOLDER = [{"role": "user", "content": "prompt"}]
+# What a chat template adds to each message, as the bytes of so much text.
+MESSAGE_BYTES = 32
+_BASE64 = re.compile(r"[A-Za-z0-9+/=]{1000,}")
+_MEDIA = {
+    "image": re.compile(r'"type": "(input_image|image_url|image)"|"mime_?[tT]ype": "image/'),
+    "audio": re.compile(r'"type": "(input_audio|audio_url)"|"mime_?[tT]ype": "audio/'),
+    "file": re.compile(r'"type": "(video_url|file|input_file|document|item_reference)"|"(inline|file)_?[dD]ata": \{'),
+}
 
 
 @dataclass(frozen=True)
@@ -29,24 +36,50 @@ class Request:
     account: str | None
     messages: Sequence[Mapping[str, Any]]
     params: Mapping[str, Any]
+    # LiteLLM's call type. The Router does not tell its filters, so there it is the first that has such a prompt.
+    call: str = "acompletion"
+    # A text completion, like an embedding, takes a list of them.
+    prompts: int = 1
 
     @property
     def text(self) -> str:
         """The user's last message."""
-        return next((_text(message) for message in reversed(self.messages) if message.get("role") == "user"), "")
+        return next((text_of(message) for message in reversed(self.messages) if is_users(message)), "")
+
+    @cached_property
+    def serialised(self) -> str:
+        return as_json(self.messages)
+
+    @property
+    def likely_bytes(self) -> int:
+        """The size of what the prompt's tokens follow, for an estimate: its text and its tools."""
+        beside = [self.params[name] for name in ("tools", "system", "instructions") if self.params.get(name)]
+        texts = [text_of(message) or _BASE64.sub("", as_json(message)) for message in self.messages]
+        return sum(len(text.encode(errors="replace")) + MESSAGE_BYTES for text in [*texts, *map(as_json, beside)])
+
+    @cached_property
+    def media(self) -> frozenset[str]:
+        """The kinds of part whose tokens do not follow their size, which may be that of a link or an id."""
+        return frozenset(kind for kind, pattern in _MEDIA.items() if pattern.search(self.serialised))
 
 
-FeatureFunction: TypeAlias = Callable[[Request], types.Values | Awaitable[types.Values]]
-
-
-def read_request(group: str, messages: Any, params: Mapping[str, Any], teams: Container[str]) -> Request:
-    """The Responses API has `input` in place of messages."""
-    given = messages or params.get("input") or params.get("prompt") or []
+def read_request(
+    group: str, params: Mapping[str, Any], teams: Container[str], *, call: str | None = None, messages: Any = None
+) -> Request:
+    """The Router gives its filters the `messages` apart from the other parameters."""
+    if messages and messages != _PLACEHOLDER:
+        call, given = call or "acompletion", messages
+        if len(messages) == 1 and isinstance(messages[0], Mapping) and _is_prompts(messages[0].get("content")):
+            call, given = "atext_completion", messages[0]["content"]
+    else:
+        call = call or next((kind for kind, name in PROMPT_PARAMS.items() if params.get(name)), "acompletion")
+        given = params.get(PROMPT_PARAMS.get(call, "prompt")) or []
     items = [
         item if isinstance(item, Mapping) else item.model_dump() if hasattr(item, "model_dump") else _said(item)
-        for item in (given if isinstance(given, list | tuple) else [given])
+        for item in (given if isinstance(given, list | tuple) and not _is_tokens(given) else [given])
     ]
-    return Request(group, _payer(metadata_of(params), teams), items, params)
+    prompts = len(given) if _is_prompts(given) else 1
+    return Request(group, _payer(metadata_of(params), teams), items, params, call, prompts)
 
 
 def metadata_of(params: Mapping[str, Any]) -> dict[str, Any]:
@@ -55,44 +88,30 @@ def metadata_of(params: Mapping[str, Any]) -> dict[str, Any]:
     return {name: value for part in found for name, value in part.items()}
 
 
+def is_users(message: Mapping[str, Any]) -> bool:
+    return bool(message.get("role", "user" if "parts" in message else None) == "user")
+
+
+def text_of(message: Mapping[str, Any]) -> str:
+    content = message.get("content") or message.get("parts")
+    if isinstance(content, list):
+        return "\n".join(str(part["text"]) for part in content if isinstance(part, Mapping) and "text" in part)
+    return content if isinstance(content, str) else ""
+
+
 def as_id(name: object) -> str:
     """A name that Haversack takes as an account's id. Names that differ stay different."""
     text = str(name)
     safe = re.sub(r"[^A-Za-z0-9._:@-]", "-", text)
-    return text if safe == text and len(text) <= 128 and text.strip(".") else f"{safe[:100]}-{_digest(text)[:8]}"
+    return text if safe == text and len(text) <= 128 and text.strip(".") else f"{safe[:100]}-{digest(text)[:8]}"
 
 
-async def features_of(request: Request, own: FeatureFunction | None) -> dict[str, Any]:
-    start, params = request.text[:READ_CHARACTERS], request.params
-    features: dict[str, Any] = {
-        "prompt_chars": sum(len(_text(message)) for message in request.messages),
-        "turns": len(request.messages),
-        "code": len(_CODE.findall(start)) > 1,
-        "maths": round(len(_MATHS.findall(start)) / max(len(start), 1), 4),
-        "tools": bool(params.get("tools") or params.get("functions")),
-        "structured": bool(params.get("response_format")),
-        "account": request.account or "",
-    }
-    if own is not None:
-        try:
-            # A thread, since an embedding would hold up every other request of the gateway.
-            given = own(request) if inspect.iscoroutinefunction(own) else await asyncio.to_thread(own, request)
-            features |= await given if inspect.isawaitable(given) else given
-        except Exception:
-            log.exception("the features function failed, so this request has only the default features")
-    plain = {name: value.tolist() if hasattr(value, "tolist") else value for name, value in features.items()}
-    return {name: int(value) if isinstance(value, bool) else value for name, value in plain.items()}
+def as_json(value: Any) -> str:
+    return json.dumps(value, ensure_ascii=False, default=_plain)
 
 
-def kind_of(name: str, value: Any) -> types.Feature | None:
-    """How to declare a feature that has this value. None if the value does not tell."""
-    if isinstance(value, Number):
-        return "number"
-    if value is None or (isinstance(value, list | tuple) and not value):
-        return None
-    if isinstance(value, list | tuple) and not isinstance(value[0], str):
-        return {"vector": len(value)}
-    return {"hash": ACCOUNT_COLUMNS if name == "account" else CATEGORY_COLUMNS}
+def digest(text: str) -> str:
+    return sha256(text.encode(errors="replace")).hexdigest()
 
 
 def _payer(metadata: Mapping[str, Any], teams: Container[str]) -> str | None:
@@ -106,19 +125,23 @@ def _payer(metadata: Mapping[str, Any], teams: Container[str]) -> str | None:
     if alias := metadata.get("user_api_key_alias"):
         return as_id(f"key:{alias}")
     # Hashed once more, since LiteLLM leaves some kinds of key as they are.
-    return f"key:{_digest(str(key))[:16]}" if (key := metadata.get("user_api_key_hash")) else None
+    return f"key:{digest(str(key))[:16]}" if (key := metadata.get("user_api_key_hash")) else None
 
 
 def _said(text: object) -> dict[str, Any]:
     return {"role": "user", "content": str(text)}
 
 
-def _text(message: Mapping[str, Any]) -> str:
-    content = message.get("content")
-    if isinstance(content, list):
-        return "\n".join(str(part["text"]) for part in content if isinstance(part, Mapping) and "text" in part)
-    return content if isinstance(content, str) else ""
+def _is_tokens(items: Sequence[Any]) -> bool:
+    """A prompt may be given as the numbers of its tokens."""
+    return bool(items) and isinstance(items[0], int)
 
 
-def _digest(text: str) -> str:
-    return sha256(text.encode(errors="replace")).hexdigest()
+def _is_prompts(content: Any) -> bool:
+    return isinstance(content, list) and bool(content) and all(isinstance(item, str | list) for item in content)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, type) and hasattr(value, "model_json_schema"):  # a pydantic class as `response_format`
+        return value.model_json_schema()
+    return dict(value) if isinstance(value, Mapping) else str(value)
