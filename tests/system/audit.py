@@ -6,7 +6,7 @@ import numpy as np
 
 from tests.support.servers import wait_until
 from tests.system.callers import PATIENCE_S
-from tests.system.campaigns import GUEST, PERIODS, UNITS
+from tests.system.campaigns import CAP, GUEST, GUEST_ARM, PERIODS, UNITS
 
 
 def status_of(line, plan):
@@ -62,8 +62,28 @@ def audit(line, plan, callers, is_same_day):
         np.testing.assert_allclose(model["gram"] - np.diag(model["ridge"]), sum(each.gram for each in books), 1e-9)
     figures = Counter({name: own[name] for name in ("plays", "reports", "events", "cancels")}, decisions=len(rounds))
     figures.update({name: status["feedback"][name] for name in ("timeouts", "late")})
+    figures.update(_audit_rules(line, plan, books) if plan.stored else {})
     figures["stopped by a budget"] = sum(status["skips"].get(name, 0) for name in ("budget_exhausted", "budget_held"))
     return figures
+
+
+def _audit_rules(line, plan, books):
+    for arm in line.send("GET", f"/campaigns/{plan.id}/arms")["arms"]:
+        own = _total(each.by_arm[arm["id"]] for each in books)
+        assert arm["id"] == GUEST_ARM or (arm["plays"], arm["reward"]) == (own["plays"], own["reward"]), (arm, own)
+
+    uncapped = {None, *(account["id"] for account in plan.accounts[1:])}
+    counts = [plays for (_, owner), plays in _total(each.by_user for each in books).items() if owner not in uncapped]
+    assert max(counts, default=0) <= CAP["plays"], f"a frequency cap of {plan.id} was passed"
+
+    arms, sides, sticky = {}, {}, 0
+    for _, session, has_baseline, decision in sorted(call for each in books for call in each.in_sessions):
+        is_kept = decision["arm"] is not None and decision["arm"] == arms.get(session)
+        assert decision.get("sticky", False) == is_kept, (session, decision)
+        if (has_baseline and not is_kept) or (is_kept and session in sides):
+            assert sides.setdefault(session, "holdout" in decision) == ("holdout" in decision), (session, decision)
+        arms[session], sticky = decision["arm"] or arms.get(session), sticky + is_kept
+    return {"frequency caps reached": counts.count(CAP["plays"]), "sticky plays": sticky}
 
 
 def _total(counters):

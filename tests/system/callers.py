@@ -25,6 +25,9 @@ class Books:
     rounds: list = field(default_factory=list)
     counts: Counter = field(default_factory=Counter)
     by_payer: dict = field(default_factory=lambda: defaultdict(Counter))  # an account's id, or None for the campaign
+    by_arm: dict = field(default_factory=lambda: defaultdict(Counter))
+    by_user: Counter = field(default_factory=Counter)  # plays that were not cancelled, by user and arm or account
+    in_sessions: list = field(default_factory=list)  # each call's round, session and decision
     gram: np.ndarray = field(default_factory=lambda: np.zeros((DIMENSION, DIMENSION)))
 
 
@@ -96,16 +99,24 @@ class Caller:
         first, second = [], []
         for request, decision in rounds:
             books.rounds.append(decision["round"])
-            if "baseline" in request:
+            if request.get("session") is not None:
+                books.in_sessions.append((decision["round"], request["session"], "baseline" in request, decision))
+            if "baseline" in request or decision.get("sticky"):
                 books.counts["holdout" if decision.get("holdout") else "policy"] += 1
-            if decision.get("holdout"):
-                assert decision["arm"] in (request["baseline"], None), (request, decision)
+            if decision.get("holdout") and not decision.get("sticky"):
+                assert not decision["arm"] or request["baseline"] in (decision["arm"], [decision["arm"]]), (
+                    request,
+                    decision,
+                )
             for slot in decision.get("slots", [decision] if decision["arm"] else []):
-                [arm] = [arm for arm in request["arms"] if arm["id"] == slot["arm"]]
+                arm = plan.arm_played(request, slot["arm"])
                 payers = {None, *request.get("accounts", ()), *arm.get("accounts", ())}
                 assert "unknown" not in payers, (request, decision)
                 about = {"campaign": plan.id, "decision_id": slot["decision_id"]}
-                for reports, parts in zip((first, second), self._outcome(plan, arm, payers, books), strict=True):
+                outcome = self._outcome(plan, arm, payers, books)
+                if request.get("user") is not None and outcome[0] != [{"cancel": True}]:
+                    books.by_user.update((request["user"], owner) for owner in {arm["id"], *payers})
+                for reports, parts in zip((first, second), outcome, strict=True):
                     reports += [about | part for part in parts]
         draw.shuffle(first)
         if draw.random() < 0.1:
@@ -127,7 +138,7 @@ class Caller:
         if draw.random() < 0.04:
             first, second, entry["cancels"] = [{"cancel": True}], [], 1
         else:
-            reward, cost = int(draw.random() < 0.3 + 0.1 * "abcd".index(arm["id"])), draw.choice(COSTS)
+            reward, cost = int(draw.random() < 0.3 + 0.1 * "abcd".index(arm["id"][-1])), draw.choice(COSTS)
             rewarded, charged = {"reward": reward}, {"consumption": {"usd": cost / UNITS}}
             first = draw.choices([[rewarded | charged], [rewarded, charged], [rewarded], []], [16, 2, 1, 1])[0]
             is_billed = any("consumption" in part for part in first)
@@ -146,4 +157,5 @@ class Caller:
                 books.gram += np.outer(arm["features"], arm["features"])
         for payer in payers:
             books.by_payer[payer].update(entry)
+        books.by_arm[arm["id"]].update(entry)
         return first, second

@@ -12,6 +12,8 @@ TIMEOUT_S = 1  # short, so that expiry and late feedback run throughout
 PERIODS = {"budget": None, "daily_budget": "today", "weekly_budget": "this_week", "monthly_budget": "this_month"}
 ZONES = ["UTC", "Asia/Kathmandu", "America/St_Johns", "Pacific/Kiritimati"]
 GUEST = "guest"  # an account that is deleted and made again, so that no caller can know its books
+GUEST_ARM = "stored-d"  # the same for a stored arm
+USERS, SESSIONS, CAP = 60, 40, {"plays": 4, "window_s": 366 * 86_400}  # no window closes, even under a wrong clock
 
 
 @dataclass
@@ -19,6 +21,7 @@ class Plan:
     settings: dict
     accounts: list = field(default_factory=list)
     slates: bool = False
+    stored: list = field(default_factory=list)  # arms
     periods_seen: int = 1  # a clock that is ahead opens another day, week and month, each with a budget
 
     @property
@@ -45,7 +48,25 @@ class Plan:
             request["baseline"] = draw.choice([None, request["arms"][0]["id"], request["arms"][1]["id"]])
         if self.accounts and draw.random() < 0.2:
             request["accounts"] = [self.accounts[0]["id"]]
+        if self.stored and draw.random() < 0.5:
+            request["arms"] = draw.choice([None, [arm["id"] for arm in draw.sample(self.stored, 3)]])
+            if request.get("baseline"):
+                request["baseline"] = [request["arms"][0] if request["arms"] else self.stored[0]["id"]]
+        if "frequency_caps" in self.settings:
+            request["user"] = draw.randrange(USERS) if draw.random() < 0.5 else None
+            request["session"] = draw.randrange(SESSIONS) if "count" not in request and draw.random() < 0.3 else None
         return request
+
+    def arm_played(self, request, name):
+        """Faults change no stored arm's accounts or hold."""
+        arms = [arm for arm in request["arms"] or [] if isinstance(arm, dict)] or self.stored
+        return next((arm for arm in arms if arm["id"] == name), {"id": name})
+
+    def store_arms(self, draw):
+        for name in ARMS:
+            arm = self._arm(draw, name) | {"id": f"stored-{name}"}
+            targeting = {"country": ["DE"], "age": {"min": 30}} if "features" in self.settings and name == "b" else {}
+            self.stored.append(arm | {"targeting": targeting})
 
     def _arm(self, draw, name):
         arm = {"id": name}
@@ -64,7 +85,7 @@ class Plan:
 
 
 def draw_plans(draw, decisions):
-    """Whatever the seed, one campaign runs out of budget, one is under `paper`, and one has accounts."""
+    """Whatever the seed, one campaign runs out of budget, one is under `paper`, and one has accounts and rules."""
     horizon = 1000 * decisions  # never reached, however many more are made while a fault lasts
     scarce = decisions / 400
     paper = _plain("paper", horizon, {"budget": horizon / 10}, policy={"name": "paper", "z": 0})
@@ -104,7 +125,12 @@ def _varied(draw, name, horizon, scarce, has_accounts):
         settings["default_reward"] = None
     names = ["house", *(f"acme:{n}" for n in range(draw.choice([2, 20]))), GUEST] if has_accounts else []
     accounts = [{"id": name, "resources": {"usd": _draw_caps(draw, scarce)}} for name in names]
-    return Plan(settings, accounts, slates=draw.random() < 0.5)
+    plan = Plan(settings, accounts, slates=draw.random() < 0.5)
+    if has_accounts:
+        accounts[0]["frequency_caps"] = [CAP]
+        settings |= {"frequency_caps": [CAP], "session_timeout_s": CAP["window_s"]}
+        plan.store_arms(draw)
+    return plan
 
 
 def _draw_caps(draw, scarce):

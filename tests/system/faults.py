@@ -13,7 +13,7 @@ from tests.support.clock import ClockedService
 from tests.support.helpers import haversack, stopped, workers_of
 from tests.support.servers import RedisServer, wait_until
 from tests.system.callers import PATIENCE_S
-from tests.system.campaigns import GUEST, PERIODS, TIMEOUT_S
+from tests.system.campaigns import GUEST, GUEST_ARM, PERIODS, TIMEOUT_S
 from tests.system.topologies import Alone, BehindSentinel, Sharded
 
 # One that the service's own retries cover, and one that they do not.
@@ -26,7 +26,7 @@ class Faults:
         self._draw, self._redis, self._services, self._plans, self._line = draw, redis, services, plans, line
         self.kinds = [self.kill_worker, self.hang_worker, self.restart_service]
         self.kinds += [self.hang_redis, self.fill_redis, self.cut_connections, self.flush_scripts]
-        self.kinds += [self.change_campaign, self.change_accounts, self.export]
+        self.kinds += [self.change_campaign, self.change_accounts, self.change_arms, self.export]
         self.kinds += [self.kill_primary, self.hang_primary] if redis.replicas else [self.kill_redis]
         self.kinds += [self.drop_reply, self.slow_replies] if isinstance(redis, Alone) else []
         self.kinds += [self.clock_ahead, self.clock_behind] if isinstance(redis, Alone) else []
@@ -147,6 +147,15 @@ class Faults:
         self._line.send("POST", path, {"accounts": plan.accounts[-1:]}, statuses=(200, 201))
         self._line.send("PATCH", f"{path}/{account['id']}", {"paused": False, "resources": {"usd": caps}})
 
+    def change_arms(self):
+        plan = self._draw.choice([plan for plan in self._plans if plan.stored])
+        path = f"/campaigns/{plan.id}/arms"
+        for arm in self._draw.choices(plan.stored[:-1], k=3):
+            self._line.send("PATCH", f"{path}/{arm['id']}", {"paused": True, "value": self._draw.choice([0.5, 2])})
+            self._line.send("DELETE", f"{path}/{GUEST_ARM}", statuses=(204, 404))
+            time.sleep(0.05)
+            self._line.send("PUT", path, {"arms": plan.stored})
+
     def export(self):
         """If the export is of one moment, then every hold in its books has a decision that ends it."""
         plan = self._draw.choice(self._plans)
@@ -158,6 +167,7 @@ class Faults:
             copy = Campaign(service.api, plan.id)
             accounts = body_of(service.api.get(f"{copy.path}/accounts"))["accounts"] if plan.accounts else []
             assert copy.status()["pending"] == 0
+            assert body_of(service.api.get(f"{copy.path}/arms"))["total"] == copy.status()["arms"] == len(plan.stored)
             assert [payer for payer in (copy.status(), *accounts) if payer["resources"]["usd"]["held"]] == []
 
     @contextmanager

@@ -104,6 +104,8 @@ class Storm:
         send("POST", "/campaigns", plan.settings, statuses=(200, 201))
         if plan.accounts:
             send("POST", f"/campaigns/{plan.id}/accounts", {"accounts": plan.accounts}, statuses=(200, 201))
+        if plan.stored:
+            send("PUT", f"/campaigns/{plan.id}/arms", {"arms": plan.stored})
         self.plans.append(plan)
 
     def _wait_for(self, decisions):

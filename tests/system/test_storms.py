@@ -13,7 +13,8 @@ def test_the_books_equal_the_callers_own_after_a_storm(seed):
     assert all(report.counts[name] for name in ("late", "timeouts", "events", "cancels", "stopped by a budget"))
 
 
-def test_the_books_are_exact_after_redis_was_full_and_its_clock_wrong():
-    report = run_storm(4, decisions=1500, faults=3, only=("clock_ahead", "clock_behind", "fill_redis"))
+def test_the_books_are_exact_after_redis_was_full_its_clock_wrong_and_arms_changed():
+    report = run_storm(4, decisions=1500, faults=4, only=("clock_ahead", "clock_behind", "fill_redis", "change_arms"))
 
-    assert report.faults == {"clock_ahead": 1, "clock_behind": 1, "fill_redis": 1}
+    assert report.faults == {"clock_ahead": 1, "clock_behind": 1, "fill_redis": 1, "change_arms": 1}
+    assert report.counts["sticky plays"]

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from benchmarks.lift import Case, experiment
 from haversack.store.migrations import learnt
 from haversack.trial import Trial, TrialRound
 from haversack.trial.buckets import MOST_BUCKETS
@@ -193,3 +194,11 @@ def test_the_state_is_bounded_and_a_restored_trial_goes_on_alike():
         assert len(state["buckets"]["serial"]) <= MOST_BUCKETS
     assert twin.trial.lift() == run.trial.lift()
     assert run.trial.lift().reward.low < 0.1 < run.trial.lift().reward.high
+
+
+def test_the_interval_holds_when_sessions_are_long_and_their_rewards_alike():
+    """Rounds that were counted as independent would make it wrong in most of these runs."""
+    case, generator = Case("sessions", 0.2, lift=0.1, session=25, loyalty=0.9, shares=(0.5,)), np.random.default_rng(0)
+    missed, _, radii = np.array([experiment(case, generator, batches=8, size=100) for _ in range(100)]).T
+    assert missed.mean() <= 0.07
+    assert np.isfinite(radii).mean() > 0.5

@@ -22,9 +22,11 @@ class FrequencyRoom:
         arm_limits: Sequence[PlayLimit],
         account_limits: Mapping[int, Sequence[PlayLimit]],
         named: Named | None,
+        now: float,
     ) -> None:
-        """Rounds of one user share a `User`, with only its open counters. `account_limits` are by row of `named`."""
+        """Rounds of one user share a `User`, which is changed in place. `account_limits` are by row of `named`."""
         self._users, self._ids, self._arm_limits, self._account_limits = users, ids, arm_limits, account_limits
+        self._now = now
         self._account_ids = named.ids if named else []
         self._places = named.payers.places if named else np.zeros((len(users), 1, 0), np.intp)
         self._most_by_prefix = {limit.prefix: limit.plays for limit in arm_limits}
@@ -33,6 +35,8 @@ class FrequencyRoom:
             for row, limits in account_limits.items()
             for limit in limits
         }
+        for user in {id(user): user for user in users if user}.values():
+            user.counts = {name: count for name, count in user.counts.items() if now < count.closes_at}
         self.seen = [user.changes if user else 0 for user in users]  # each round's user's changes, as it was drawn
         # (n, K) what leaves each arm out as its round begins: nothing (0), the row of an account, or BY_CAMPAIGN.
         self.blame: Indices = np.zeros((len(users), max(1, *map(len, ids))), np.intp)
@@ -66,7 +70,7 @@ class FrequencyRoom:
         owners += [(self._account_ids[row], self._account_limits.get(row, ())) for row in accounts]
         for owner, limits in owners:
             for limit in limits:
-                count = user.counts.setdefault(limit.prefix + owner, PlayCount(math.inf))
+                count = user.counts.setdefault(limit.prefix + owner, PlayCount(self._now + limit.window_s))
                 count.plays += 1
                 user.changes += count.plays == limit.plays
 

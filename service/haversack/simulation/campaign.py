@@ -1,7 +1,7 @@
 """A campaign in memory: the service's core, with its books in Python in place of Redis."""
 
 import math
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
@@ -13,13 +13,16 @@ from haversack.arrays import Floats, Indices, State
 from haversack.bandit import SAMPLE_BYTES, SAMPLE_ROUNDS, Offers, Plays, Progress, Reports
 from haversack.budgets.accounts import Account, AccountTerms
 from haversack.budgets.amounts import ONE, Amounts, exact, roughly
+from haversack.budgets.frequency import PlayLimit, User
 from haversack.budgets.limits import UNLIMITED, Purse, book, limits_of, new_tallies
 from haversack.budgets.periods import Calendar, Period
-from haversack.core.choice import Choice, Pick
+from haversack.core.choice import Baseline, Choice, Pick
+from haversack.core.frequency import FrequencyRoom
 from haversack.core.room import exactly
 from haversack.core.roster import Roster, name_accounts
 from haversack.core.rounds import Batch, Rounds, Table
 from haversack.core.schedule import Moment, Schedule
+from haversack.core.sessions import Sessions, Stickiness
 from haversack.explore.draw import NO_OP
 from haversack.forecast.traffic import Traffic
 from haversack.policy.interface import Policy
@@ -47,6 +50,8 @@ class Campaign:
         renewing: Mapping[Period, Sequence[float]] | None = None,
         ends_at: float = math.inf,
         holdout: float = 0.0,
+        play_limits: Sequence[PlayLimit] = (),
+        session_timeout: float = math.inf,
     ) -> None:
         """A budget, the horizon and `ends_at` may each be inf."""
         self.policy, self.horizon, self.ends_at, self.now = policy, horizon, ends_at, MIDNIGHT
@@ -55,6 +60,10 @@ class Campaign:
         self.roster = Roster(len(budgets))
         self.choices: list[Choice] = []  # of the last batch
         self._seed, self._holdout = seed, holdout
+        self._play_limits, self._session_timeout = play_limits, session_timeout
+        self._users: dict[str, User] = defaultdict(User)
+        self._sessions: dict[str, Stickiness] = {}
+        self._last_calls: dict[str, float] = {}  # by session
         self._calendar = Calendar(ZoneInfo("UTC"))
         self._traffic = Traffic(self._calendar.zone)
         self._tallies = new_tallies(len(budgets))
@@ -86,17 +95,22 @@ class Campaign:
         offers: Offers,
         *,
         accounts: Sequence[Sequence[str]] | None = None,
-        baselines: Sequence[int | None] | None = None,
+        baselines: Sequence[Baseline | None] | None = None,
+        users: Sequence[str | None] | None = None,
+        sessions: Sequence[str | None] | None = None,
         forced: Indices | None = None,
     ) -> tuple[Indices, Plays, Floats]:
         """Decide at most `policy.stride` rounds. Gives each round's first arm, the plays and their serials.
 
         `accounts` are those of each arm, round after round. `forced` arms are played in place of the policy's choice.
+        To frequency caps and sessions, an arm is known by its block, or else by its place.
         """
         table = self._table()
         present = np.ones(offers.caps.shape[:2], bool) if offers.offered is None else offers.offered
         naming = name_accounts(accounts, present) if accounts else None
         rounds = Rounds(table, Batch(offers, None, naming, None, baselines))
+        if users or sessions:
+            self._meet(rounds, users, sessions)
         scores = rounds.score() if forced is None else None
         if scores:
             self.choices = rounds.choose(scores)
@@ -160,6 +174,20 @@ class Campaign:
         moment = Moment(schedule, self._traffic, self.round, self.now)
         purse = Purse(limits, self._tallies, moment.dates)
         return Table(self.policy, self._seed, self._holdout, moment, purse, moment.progress(purse), self.roster)
+
+    def _meet(self, rounds: Rounds, users: Sequence[str | None] | None, sessions: Sequence[str | None] | None) -> None:
+        blocks, shape = rounds.offers.blocks, rounds.offers.caps.shape[:2]
+        ids = (np.broadcast_to(np.arange(shape[1]), shape) if blocks is None else blocks).astype(str).tolist()
+        if users:
+            states = [self._users[user] if user else None for user in users]
+            limits = self._play_limits, rounds.account_limits()
+            rounds.apply_caps(FrequencyRoom(states, ids, *limits, rounds.named, self.now))
+        if sessions:
+            for session in filter(None, sessions):
+                if self.now >= self._last_calls.get(session, math.inf) + self._session_timeout:
+                    self._sessions.pop(session, None)
+                self._last_calls[session] = self.now
+            rounds.sessions = Sessions(sessions, self._sessions, ids)
 
     def _remember(self, memories: dict[str, list[float]]) -> None:
         for account_id, memory in memories.items():

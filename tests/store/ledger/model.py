@@ -5,7 +5,7 @@ from datetime import datetime
 from fractions import Fraction
 from zoneinfo import ZoneInfo
 
-ZONE, RETENTION_S, DEFAULT_REWARD = "Europe/Berlin", 40, -1
+ZONE, RETENTION_S, DEFAULT_REWARD, SESSION_S = "Europe/Berlin", 40, -1, 30
 HOLD = {"usd": Fraction("0.1"), "stock": Fraction(2)}
 # For each kind of budget, its field in a status and what the times within one of its periods share.
 PERIODS = {
@@ -20,6 +20,7 @@ PERIODS = {
 class Payer:
     budgets: dict  # by resource and kind
     paused: bool = False
+    cap: tuple | None = None  # plays and window
 
 
 @dataclass
@@ -47,6 +48,28 @@ class Model:
     retention: float = RETENTION_S
     accounts: dict = field(default_factory=dict)
     decisions: list = field(default_factory=list)
+    stored: dict = field(default_factory=dict)  # by arm: a payer with no budgets, and its accounts
+    windows: dict = field(default_factory=dict)  # by user, arm or account, and length: when it closes, and its plays
+    sessions: dict = field(default_factory=dict)  # the time of its last call, and its arm
+
+    def counters(self, user, arm, accounts):
+        """The caps on this play, each with the name of its window."""
+        owners = [(arm, self.campaign), *((name, self.accounts.get(name)) for name in set(accounts))]
+        return [((user, name, payer.cap[1]), *payer.cap) for name, payer in owners if user and payer and payer.cap]
+
+    def counted(self, window):
+        closes_at, plays = self.windows.get(window, (0, []))
+        return [play for play in plays if self.now < closes_at and not play.cancelled]
+
+    def count(self, play, counters):
+        for window, _, length in counters:
+            if not self.counted(window):
+                self.windows[window] = self.now + length, []
+            self.windows[window][1].append(play)
+
+    def arm_of(self, session):
+        last_call, arm = self.sessions.get(session, (0, None))
+        return arm if self.now < last_call + SESSION_S else None
 
     def plays(self, payer, kind="budget"):
         def period(time):

@@ -14,8 +14,9 @@ from hypothesis.stateful import (
     run_state_machine_as_test,
 )
 
-from tests.store.ledger.model import DEFAULT_REWARD, HOLD, PERIODS, RETENTION_S, ZONE, Decision, Model, Payer
+from tests.store.ledger.model import DEFAULT_REWARD, HOLD, PERIODS, RETENTION_S, SESSION_S, ZONE, Decision, Model, Payer
 from tests.support.accounts import change_account, delete_account, open_accounts
+from tests.support.arms import change_arm, delete_arm, store_arms, stored_arm
 from tests.support.campaigns import body_of, error_of
 from tests.support.helpers import eager_campaign
 
@@ -60,12 +61,15 @@ class Books(RuleBasedStateMachine):
             for name in HOLD
         }
         timing = {"timezone": ZONE, "feedback_timeout_s": 20, "retention_s": RETENTION_S, "on_timeout": on_timeout}
+        timing["session_timeout_s"] = SESSION_S
         created = eager_campaign(
             self.services[0].api, id="modelled", resources=resources, default_reward=DEFAULT_REWARD, **timing
         )
         self.views = [created.through(service.api) for service in self.services]
         for name, kind in zip("xy", ("weekly_budget", "daily_budget"), strict=True):
             self.set_budget(0, name, kind, Fraction("0.3"))
+        self.change_the_stored_arm(0, [], "store")
+        self.set_cap(1, None, (1, 30))
 
     def teardown(self):
         self.services[0].api.delete("/campaigns/modelled")
@@ -75,25 +79,70 @@ class Books(RuleBasedStateMachine):
         decision_id=st.sampled_from("pqrstuvw"),
         cap=st.none() | amounts,
         accounts=st.lists(names, max_size=2),
+        is_stored=st.booleans(),
+        user=st.sampled_from([None, "ann", "bob"]),
+        session=st.sampled_from([None, "chat"]),
     )
-    def decide(self, worker, decision_id, cap, accounts):
-        model, arm = self.model, {"id": "a", "features": [1, 0.5], "max_consumption": cap and as_json(cap)}
-        response = self.views[worker].try_decide([arm], decision_id=decision_id, accounts=accounts)
+    def decide(self, worker, decision_id, cap, accounts, is_stored, user, session):
+        model, name, cap = self.model, "s" if is_stored else "a", None if is_stored else cap
+        arm = name if is_stored else {"id": name, "features": [1, 0.5], "max_consumption": cap and as_json(cap)}
+        fields = {"decision_id": decision_id, "accounts": accounts, "user": user, "session": session}
+        response = self.views[worker].try_decide([arm], **fields)
         if first := model.find(decision_id):
-            if first.hold and first.accounts != set(accounts):
+            same_payers = first.accounts >= set(accounts) if is_stored else first.accounts == set(accounts)
+            if first.hold and not (first.answer["arm"] == name and same_payers):
                 assert error_of(response, 409).startswith("conflicting_decision")
             else:
                 assert body_of(response) == first.answer
             return
         answer = body_of(response)
-        payers = [model.campaign, *map(model.accounts.get, accounts)]
-        fits = all(payer and model.fits(payer, cap or HOLD) for payer in payers)
+        totals, own_accounts = model.stored.get(name, (None, [])) if is_stored else (Payer({}), [])
+        accounts = accounts + own_accounts
+        payers, counters = (
+            [model.campaign, totals, *map(model.accounts.get, accounts)],
+            model.counters(user, name, accounts),
+        )
+        is_capped = any(len(model.counted(window)) >= most for window, most, _ in counters)
+        could_pay = all(payer and model.fits(payer, cap or HOLD) for payer in payers)
+        fits, kept_arm = could_pay and not is_capped, model.arm_of(session)
         self.rounds += not model.campaign.paused
-        assert (answer["arm"], answer["round"]) == ("a" if fits else None, self.rounds)
+        assert (answer["arm"], answer["round"]) == (name if fits else None, self.rounds)
         assert (answer["reason"] == "paused") == model.campaign.paused
+        assert answer.get("sticky", False) == (fits and kept_arm == name)
         hold = (cap or HOLD) if fits else None
         model.decisions.append(Decision(answer, model.now, self.timeout, set(accounts), hold, payers))
-        self.seen.add(answer["reason"])
+        model.count(model.decisions[-1], counters if fits else [])
+        if session:
+            model.sessions[session] = model.now, answer["arm"] or kept_arm
+        self.seen |= {
+            answer["reason"],
+            answer["arm"],
+            "sticky" in answer and "sticky",
+            could_pay and is_capped and "capped",
+        }
+
+    @rule(worker=workers, accounts=st.lists(names, max_size=1), action=st.sampled_from(["store", "pause", "delete"]))
+    def change_the_stored_arm(self, worker, accounts, action):
+        view, (totals, _) = self.views[worker], self.model.stored.get("s", (None, None))
+        if not totals or totals.paused or action == "store":
+            store_arms(view, {"id": "s", "features": [0.5, 1], "accounts": accounts})
+            self.model.stored["s"] = (totals := totals or Payer({})), accounts
+            totals.paused = False
+        elif action == "pause":
+            change_arm(view, "s", paused=True)
+            totals.paused = True
+        else:
+            delete_arm(view, "s")
+            del self.model.stored["s"]
+
+    @rule(worker=workers, name=st.none() | names, cap=st.sampled_from([None, (1, 30), (2, 30), (1, 100_000)]))
+    def set_cap(self, worker, name, cap):
+        caps = {"frequency_caps": cap and [{"plays": cap[0], "window_s": cap[1]}]}
+        if name in self.model.accounts:
+            change_account(self.views[worker], name, **caps)
+        else:
+            self.views[worker].change(**caps)
+        self.model.accounts.get(name, self.model.campaign).cap = cap
 
     @has_decisions
     @rule(worker=workers, back=recent, reward=rewards, used=st.none() | amounts)
@@ -204,6 +253,12 @@ class Books(RuleBasedStateMachine):
         )
         accounts = {account["id"]: account for account in body_of(view.api.get(f"{view.path}/accounts"))["accounts"]}
         assert accounts.keys() == model.accounts.keys()
+        for name, (totals, _) in model.stored.items():
+            played, told = (
+                [play for play in model.decisions if play.hold and totals in play.payers],
+                stored_arm(view, name),
+            )
+            assert (told["plays"], told["reward"]) == (len(played), model.reward(totals))
         for payer, told in [
             (model.campaign, status),
             *((model.accounts[name], told) for name, told in accounts.items()),
@@ -254,5 +309,6 @@ def test_the_ledger_agrees_with_a_plain_model(worker, other_worker, own_redis):
 
     run_state_machine_as_test(seed(4)(lambda: Books([worker, other_worker], seen)), settings=limits)
 
+    assert seen >= {"a", "s", "sticky", "capped"}
     assert seen >= {None, "no_eligible_arm", *((kind, "applied") for kind in ("report", "event", "cancel"))}
     assert own_redis.client.keys() == []

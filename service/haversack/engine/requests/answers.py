@@ -55,9 +55,11 @@ def refusal_of(
 def _could_charge(request: DecideRequest, arm: str, charged: set[str], catalogue: Catalogue) -> bool:
     """A stored arm's own accounts may have changed since the first call, which makes a retry no other request."""
     given = arms.arms() if isinstance(arms := request.given_arms, Lineup) else arms or []
-    own = next((each.accounts for each in given if isinstance(each, Arm) and str(each.id) == arm), UNSET)
+    spelled_out = next((each for each in given if isinstance(each, Arm) and str(each.id) == arm), None)
+    own = spelled_out.accounts if spelled_out else UNSET
     named = set(map(str, (*request.accounts, *(own or ()))))
-    return named <= charged if own is UNSET and catalogue.through else named == charged
+    may_be_stored = arm in catalogue.packed if spelled_out else catalogue.through > 0
+    return named <= charged if own is UNSET and may_be_stored else named == charged
 
 
 def decision_instead(draw: Draw, phase: int, result: Record | Stopped) -> Decision:

@@ -35,9 +35,9 @@ class Audience:
         sessions = list(set(filter(None, self._sessions)))
         stored = await ledger.audience(users + sessions) if users or sessions else {}
         if users:
-            states = {name: _user(stored[name], now) for name in users}
+            states = {name: _decode_user(packed) if (packed := stored[name]) else User() for name in users}
             by_round = [states[name] if name else None for name in self._users]
-            rounds.apply_caps(FrequencyRoom(by_round, ids, arm_limits, account_limits, rounds.named))
+            rounds.apply_caps(FrequencyRoom(by_round, ids, arm_limits, account_limits, rounds.named, now))
         if sessions:
             known = {
                 name: _stickiness(session)
@@ -63,9 +63,3 @@ def _hashed(name: str | int, salt: bytes) -> str:
 def _stickiness(session: Session) -> Stickiness:
     arm = session.arm if isinstance(session.arm, str) else None
     return Stickiness(arm, session.side == Side.HOLDOUT if session.side else None)
-
-
-def _user(packed: bytes | None, now: float) -> User:
-    user = _decode_user(packed) if packed else User()
-    user.counts = {name: count for name, count in user.counts.items() if now < count.closes_at}
-    return user

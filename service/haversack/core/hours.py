@@ -1,0 +1,59 @@
+"""Accounts' hours: whether they are open now, and what share of the traffic falls inside them.
+
+Hours go by the wall clock of the campaign's zone. So an hour that the clocks skip is never open, and one that they
+repeat is open both times.
+"""
+
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+
+from haversack.arrays import Floats, Mask
+from haversack.budgets.accounts import Hours
+from haversack.forecast.rhythm import DAY, WEEKDAYS, Rhythm
+
+WEEK = WEEKDAYS * DAY
+FIRST_MONDAY = 4 * DAY  # of 1970
+
+
+class OpeningHours:
+    """Those of A accounts."""
+
+    def __init__(self, hours: Sequence[Hours], rhythm: Rhythm) -> None:
+        self._rhythm = rhythm
+        places = {own: place for place, own in enumerate(dict.fromkeys(hours))}
+        spans = list(map(_weekly_spans, places))
+        padded = np.zeros((len(spans), 2, max(span.shape[1] for span in spans)))
+        for row, span in zip(padded, spans, strict=True):
+            row[:, : span.shape[1]] = span
+        self._spans: Floats = padded[list(map(places.__getitem__, hours))]  # (A, opens or closes, spans)
+
+    def are_open(self, now: float) -> Mask:
+        second = (self._rhythm.local(now) - FIRST_MONDAY) % WEEK
+        is_open: Mask = np.any((self._spans[:, 0] <= second) & (second < self._spans[:, 1]), axis=1)
+        return is_open
+
+    def shares(self, starts: Floats, ends: Floats) -> Floats:
+        """(A, T) of the traffic between each pair of times. 1 where no time passes."""
+        readings, by_wall_clock = self._rhythm.readings(np.array([starts, ends]))
+        # The rhythm repeats every week, so a span's place in the week's traffic is the same in every week.
+        monday = self._rhythm.local_readings(np.array(float(FIRST_MONDAY)))
+        opens, closes = (self._rhythm.local_readings(FIRST_MONDAY + self._spans) - monday).transpose(1, 0, 2)[
+            :, :, None
+        ]
+        weeks, rest = np.divmod(by_wall_clock[..., None] - monday, WEEK)
+        inside = (weeks * (closes - opens) + rest.clip(opens, closes)).sum(axis=-1)
+        passed = readings[1] - readings[0]
+        shares: Floats = np.divide(inside[1] - inside[0], passed, out=np.ones(passed.shape), where=passed > 1e-3)
+        return shares.clip(0, 1)
+
+
+@lru_cache(maxsize=4096)
+def _weekly_spans(hours: Hours) -> Floats:
+    """(2, spans) when each opens and closes, in seconds from Monday's midnight, with no overlaps."""
+    is_open = np.zeros(WEEK // 60, bool)
+    for days, start, end in hours:
+        minutes = np.arange(start, end if start < end else end + DAY // 60)
+        is_open[(np.array(days)[:, None] * (DAY // 60) + minutes) % len(is_open)] = True
+    return 60.0 * np.flatnonzero(np.diff(is_open, prepend=False, append=False)).reshape(-1, 2).T
