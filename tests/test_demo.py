@@ -13,6 +13,7 @@ def test_the_demo_beats_a_plain_rule_within_its_budgets_and_leaves_nothing_behin
     shares = [float(share) for share in re.findall(r"Spent .*\(([\d.]+)%\)", result.stdout)]
     accounts = [float(share) for share in re.findall(r"Account .*\(([\d.]+)%\)", result.stdout)]
     assert (len(shares), len(accounts)) == (2, 3)
+    assert len(re.findall(r"[\d,]+ shown,", result.stdout)) == 6
     assert max(shares + accounts) <= 100
     assert float(re.search(r"Lift .*95%: (\S+) to", result.stdout)[1]) > 0
     assert list(tmp_path.iterdir()) == []

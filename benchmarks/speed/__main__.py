@@ -3,7 +3,7 @@ from pathlib import Path
 
 import click
 
-from benchmarks.speed import accounts, largest, ratios, scale
+from benchmarks.speed import accounts, largest, ratios, scale, stored
 from benchmarks.speed.cases import CASES
 from benchmarks.speed.rig import Options
 
@@ -12,6 +12,7 @@ PARTS = {
     for part in (
         *(ratios.cases, ratios.latency, ratios.released, ratios.footprint, ratios.embedded, accounts.accounts),
         *(scale.sizes, scale.neighbours, scale.campaigns, scale.million, largest.largest, largest.refits),
+        *(stored.stored, stored.catalogue, stored.audience),
     )
 }
 

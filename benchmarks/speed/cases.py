@@ -31,15 +31,16 @@ class Case:
     warm_rounds: int = WARM_ROUNDS
     batch: int = 0
     plain: list[Json] | None = None  # what the peers get, if not the same
+    stored: list[Json] = field(default_factory=list)  # arms
 
     def start(self, api: httpx.Client, **settings: Any) -> list[Campaign]:
         """Campaigns that have played their first rounds, with feedback."""
         campaigns = [Campaign.create(api, horizon=HORIZON, **self.settings | settings) for _ in range(self.campaigns)]
         for place, campaign in enumerate(campaigns):
-            for first in range(0, len(self.accounts), 1000):
-                api.post(
-                    f"{campaign.path}/accounts", json={"accounts": self.accounts[first : first + 1000]}
-                ).raise_for_status()
+            for method, kind, items in ("POST", "accounts", self.accounts), ("PUT", "arms", self.stored):
+                for first in range(0, len(items), 1000):
+                    body = {kind: items[first : first + 1000]}
+                    api.request(method, f"{campaign.path}/{kind}", json=body).raise_for_status()
             # A young campaign that heard of a third of its rounds at once would plan afresh just before the load.
             step = max(min(BATCH, 20_000 // len(self.outcomes[0]), self.warm_rounds // 15), 1)
             # Ages differ by up to a plan's longest life, or a short load would meet all campaigns' next plans or none.
@@ -170,6 +171,13 @@ def ads(accounts: int = 0, arms: int = ARMS) -> Case:
     return Case(settings, requests, _clicks(generator, offers, chances, 0.75 * caps[offers]), "/named", payers)
 
 
+def stored_ads() -> Case:
+    case = ads(2_200)
+    arms = {arm["id"]: arm for request in case.requests for arm in request["arms"]}
+    requests = [request | {"arms": [arm["id"] for arm in request["arms"]]} for request in case.requests]
+    return replace(case, requests=requests, plain=case.requests, stored=list(arms.values()))
+
+
 CASES: dict[str, Callable[[], Case]] = {
     "vectors": vectors,
     "batch": lambda: replace(vectors(), batch=BATCH),
@@ -177,5 +185,6 @@ CASES: dict[str, Callable[[], Case]] = {
     "listed": listed,
     "ads": ads,
     "accounts": lambda: ads(2_200),
+    "stored": stored_ads,
     "spread": lambda: replace(vectors(), campaigns=200, warm_rounds=300),
 }

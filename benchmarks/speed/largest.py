@@ -60,7 +60,7 @@ def largest(_options: Options) -> Figures:
         with rig.haversack() as (service, _):
             resource.prlimit(service.process.pid, resource.RLIMIT_DATA, (CAP_BYTES, CAP_BYTES))
             service.api.timeout = httpx.Timeout(120)
-            with _neighbour(service.url) as waits:
+            with neighbour(service.url) as waits:
                 began = time.perf_counter()
                 assert service.api.post("/campaigns", json=shape(size + 1)).status_code == 422
                 yield f"{name}: one more is refused in, ms", 1e3 * (time.perf_counter() - began)
@@ -74,7 +74,7 @@ def refits(_options: Options) -> Figures:
     """What a neighbour feels while a campaign fits trees, again and again, and what the same load costs it without."""
     rng, arms = np.random.default_rng(0), 10
     for name, is_linear in (("a campaign with no trees", True), ("one that refits trees", False)):
-        with rig.haversack() as (service, _), _neighbour(service.url) as waits:
+        with rig.haversack() as (service, _), neighbour(service.url) as waits:
             campaign = Campaign.create(service.api, **_shape(1, arms, context=16))
             for _ in range(1_000):
                 points = rng.normal(size=(BATCH, 16)).round(3)
@@ -100,7 +100,7 @@ def _largest_size(shape: Callable[[int], Json], most: int) -> int:
 
 
 @contextmanager
-def _neighbour(url: str) -> Iterator[list[float]]:
+def neighbour(url: str) -> Iterator[list[float]]:
     """A small campaign that is asked every few milliseconds. Gives its waits, in seconds."""
     waits, done = [], Event()
     with httpx.Client(base_url=url, trust_env=False, timeout=120) as api, ThreadPoolExecutor(1) as pool:

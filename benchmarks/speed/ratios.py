@@ -1,4 +1,4 @@
-"""Haversack against the reference and Vowpal Wabbit, in turns."""
+"""Haversack against the reference, Vowpal Wabbit and a hand-written ad server, in turns."""
 
 import threading
 import time
@@ -28,8 +28,10 @@ def cases(options: Options) -> Figures:
             peers["Vowpal Wabbit"] = stack.enter_context(rig.peer("vowpal_wabbit"))
         for name in options.cases or CASES:
             case = CASES[name]()
-            with rig.haversack() as (service, redis):
-                turn = partial(_turn, service, redis, peers, case, options.seconds)
+            with rig.haversack() as (service, redis), ExitStack() as own:
+                start_peer = partial(rig.peer, "hand_written", PEER_REDIS_URL=f"{redis.url}/1")
+                more = {"hand-written": own.enter_context(start_peer())} if case.accounts else {}
+                turn = partial(_turn, service, redis, peers | more, case, options.seconds)
                 yield from ((f"{name}: {figure}", value) for figure, value in medians(turn, options.turns))
 
 
@@ -57,6 +59,10 @@ def _turn(service: rig.Service, redis: rig.RedisServer, peers: dict[str, str], c
     yield "against the reference", decisions / ours.seconds / reference
     if url := peers.get("Vowpal Wabbit"):
         yield "against Vowpal Wabbit", decisions / ours.seconds / load(url, case.route, peers_bodies).rate
+    if url := peers.get("hand-written"):
+        yield "against the hand-written peer", decisions / ours.seconds / load(url, "/decide", peers_bodies).rate
+        requests = load(url, "/decide", peers_bodies, feedback=case.feedback(campaigns)).rate
+        yield "with feedback, against the hand-written peer's", loops / (requests / 2)
     status = campaigns[0].status()
     assert status["phase"] == "primal_dual"
     yield "share of rounds that played an arm", status["plays"] / status["round"]

@@ -69,12 +69,12 @@ def haversack(*, embedded: bool = False, source: Path | None = None) -> Iterator
 
 
 @contextmanager
-def peer(name: str) -> Iterator[str]:
+def peer(name: str, **environment: str) -> Iterator[str]:
     port = free_port()
     command = [sys.executable, "-m", "uvicorn", "--factory", f"benchmarks.speed.peers:{name}", "--port", str(port)]
     command += ["--no-access-log", "--log-level", "warning", "--no-proxy-headers", "--no-server-header"]
     with on_server_core():
-        process = subprocess.Popen(command)
+        process = subprocess.Popen(command, env=os.environ | environment)
 
     def answers() -> bool:
         with suppress(httpx.TransportError):

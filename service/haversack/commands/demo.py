@@ -33,8 +33,8 @@ def demo(watch: bool, port: int, redis_url: str | None) -> None:
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))  # so that the service is stopped too
     with _service(port, redis_url) as url, httpx.Client(base_url=url, timeout=30, trust_env=False) as api:
         try:
-            ads = f"{len(campaign.ADS)} ads of {len(campaign.ACCOUNTS)} advertisers"
-            console.print(f"{problem.rounds:,} visitors, {ads}, and budgets of dollars and coupons.")
+            ads = f"{len(campaign.ADS)} stored ads of {len(campaign.ACCOUNTS)} advertisers"
+            console.print(f"{problem.rounds:,} visitors, {ads}, budgets of dollars and coupons.")
             console.print(f"Dashboard: {url}/dashboard" + ("" if watch else "  (--watch keeps it up)"), soft_wrap=True)
             with Progress(console=console, transient=True) as progress:
                 task = progress.add_task("Deciding", total=problem.rounds)

@@ -18,7 +18,7 @@ BATCH = 40
 ADS = ["banner", "video", "carousel", "native", "story", "coupon"]
 TRAITS = 4  # of a visitor, such as interest in sport; each ad suits them differently
 RESOURCES = ("usd", "coupons")
-# Each advertiser pays for its own ads, and has a budget of dollars inside the campaign's.
+# Each advertiser pays for its own stored ads, and has a budget of dollars inside the campaign's.
 PAYERS = ["acme", "acme", "birch", "birch", "cobalt", "cobalt"]
 ACCOUNTS = {"acme": 20.0, "birch": 35.0, "cobalt": 15.0}
 # The plain rule to beat always shows the ad whose price is nearest to what the budget allows for each visitor.
@@ -81,12 +81,13 @@ def play(api: httpx.Client, problem: Problem, advance: Callable[[int], None], *,
         {"id": ad, "max_consumption": dict(zip(RESOURCES, caps, strict=True)), "accounts": [payer]}
         for ad, payer, caps in zip(ADS, PAYERS, problem.caps.tolist(), strict=True)
     ]
+    api.put(f"/campaigns/{CAMPAIGN}/arms", json={"arms": arms}).raise_for_status()
 
     earned, held_out, started = 0.0, [], time.monotonic()
     for first in range(0, problem.rounds, BATCH):
         visitors = problem.features[first : first + BATCH, 0].tolist()
         contexts = [dict(zip(traits, visitor, strict=True)) for visitor in visitors]
-        calls = [{"context": context, "arms": arms, "baseline": BASELINE} for context in contexts]
+        calls = [{"context": context, "baseline": BASELINE} for context in contexts]
         reports = []
         for number, decision in enumerate(_send(api, "/decide/batch", calls), first):
             if decision.get("holdout"):
@@ -112,6 +113,8 @@ def outcome(api: httpx.Client, problem: Problem, result: Result) -> Iterator[str
         yield f"Spent    {_spend(books, name)}"
     for account in api.get(f"/campaigns/{CAMPAIGN}/accounts").json()["accounts"]:
         yield f"Account  {account['id']}: {_spend(account['resources']['usd'], 'usd')}"
+        for ad in api.get(f"/campaigns/{CAMPAIGN}/arms", params={"account": account["id"]}).json()["arms"]:
+            yield f"{'':11}{ad['id']:9}{ad['plays']:6,} shown,{ad['reward']:6,.0f} clicked"
     yield ""
     for label, side in ("Policy", lift["policy"]), ("Rule", lift["holdout"]):
         figures = f"{side['reward']:.3f} clicks for ${side['consumption']['usd']:.4f}"
