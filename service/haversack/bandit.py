@@ -82,13 +82,16 @@ ACCOUNT_MEMORY = 12  # numbers for each account and resource
 
 
 class Payers(NamedTuple):
-    """The A accounts that some rounds name. Row 0 stands for no account: it has no budget and no minimum."""
+    """The A accounts that some rounds name. Row 0 stands for no account: it has no budget and no minimum.
+
+    For an account with hours, only the rounds inside them count.
+    """
 
     places: Indices  # (n, K, J) the rows that a play of each arm is charged to, padded with 0
     budget: Floats  # (A, P, d) in total, then for the day, week and month as far as any has those; inf for none
     spent: Floats  # (A, P, d) in those periods
     rounds_left: Floats  # (A, P) the campaign's rounds until that period or the account's flight ends; may be inf
-    rounds_past: Floats  # (P,) the campaign's rounds since each period began
+    rounds_past: Floats  # (A, P) the campaign's rounds since each period began
     held: Floats  # (A, d)
     minimum: Floats  # (A, d)
     plays: Floats  # (A,) so far

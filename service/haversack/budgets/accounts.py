@@ -9,6 +9,8 @@ from haversack.budgets.frequency import PlayLimit
 from haversack.budgets.limits import Limit, Tally
 
 Absence = Literal["unknown_account", "account_paused", "account_not_started", "account_ended"]
+# Each range has its days, from Monday's 0, and the minutes after midnight at which it opens and closes.
+Hours = tuple[tuple[tuple[int, ...], int, int], ...]
 
 
 class AccountTerms(Struct, array_like=True, gc=False):
@@ -18,6 +20,7 @@ class AccountTerms(Struct, array_like=True, gc=False):
     ends_at: float = math.inf
     paused: bool = False
     play_limits: list[PlayLimit] = []
+    hours: Hours = ()  # none for always
 
     def absence(self, now: float) -> Absence | None:
         if now >= self.ends_at:

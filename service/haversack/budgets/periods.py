@@ -36,9 +36,9 @@ class Calendar:
         if not self._last.start <= now < self._last.end:
             day = datetime.fromtimestamp(now, self.zone).date()
             # Where clocks go back across midnight, the day that has begun once goes on.
-            day += timedelta(int(now >= self._midnight(day + timedelta(1))))
-            ends = tuple(self._midnight(following) for _, following in _bounds(day))
-            self._last = Dates(day.toordinal(), self._midnight(day), ends[0], first_days(day), (math.inf, *ends))
+            day += timedelta(int(now >= self.midnight(day + timedelta(1))))
+            ends = tuple(self.midnight(following) for _, following in _bounds(day))
+            self._last = Dates(day.toordinal(), self.midnight(day), ends[0], first_days(day), (math.inf, *ends))
         return self._last
 
     def count(self, period: int, start: float, end: float) -> float:
@@ -53,7 +53,7 @@ class Calendar:
         days = (last - first).days
         return (first.weekday() + days) // 7 + 1 if period == Period.WEEK else days + 1
 
-    def _midnight(self, day: date) -> float:
+    def midnight(self, day: date) -> float:
         return datetime.combine(day, time(), self.zone).timestamp()
 
 

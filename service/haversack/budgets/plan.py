@@ -44,6 +44,7 @@ class SpendPlan:
     round: int
     first_rounds: Sequence[float]  # by period: the round at which it began, or the payer's flight if that was later
     rounds_left: Sequence[float]  # by period
+    open_shares: Sequence[float] = (1.0,) * len(Period)  # by period: of the rounds that have passed, those in its hours
 
     def longest_limit(self, resource: int) -> Limit | None:
         """Of those that end."""
@@ -68,6 +69,7 @@ class SpendPlan:
     def trend(self, period: int, resource: int) -> Trend:
         tally, start, left = self.purse.tally(period), self.start, self.rounds_left[period]
         passed = max(self.round - max(start if isinstance(start, int) else start.round, self.first_rounds[period]), 0)
+        passed *= self.open_shares[period]
         spent_before = planned_before = rate_before = seen_before = 0.0
         if isinstance(start, Start) and start.tallies[period].since == tally.since:
             spent_before = planned_before = roughly(start.tallies[period].spent)[resource]

@@ -35,8 +35,8 @@ class FrequencyRoom:
             for row, limits in account_limits.items()
             for limit in limits
         }
-        for user in {id(user): user for user in users if user}.values():
-            user.counts = {name: count for name, count in user.counts.items() if now < count.closes_at}
+        for each in {id(user): user for user in users if user}.values():
+            each.counts = {name: count for name, count in each.counts.items() if now < count.closes_at}
         self.seen = [user.changes if user else 0 for user in users]  # each round's user's changes, as it was drawn
         # (n, K) what leaves each arm out as its round begins: nothing (0), the row of an account, or BY_CAMPAIGN.
         self.blame: Indices = np.zeros((len(users), max(1, *map(len, ids))), np.intp)

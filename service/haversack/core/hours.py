@@ -35,8 +35,8 @@ class OpeningHours:
         return is_open
 
     def shares(self, starts: Floats, ends: Floats) -> Floats:
-        """(A, T) of the traffic between each pair of times. 1 where no time passes."""
-        readings, by_wall_clock = self._rhythm.readings(np.array([starts, ends]))
+        """(A, T) of the traffic between each pair of times. A span counts as a second at least."""
+        readings, by_wall_clock = self._rhythm.readings(np.array([starts, np.maximum(ends, starts + 1)]))
         # The rhythm repeats every week, so a span's place in the week's traffic is the same in every week.
         monday = self._rhythm.local_readings(np.array(float(FIRST_MONDAY)))
         opens, closes = (self._rhythm.local_readings(FIRST_MONDAY + self._spans) - monday).transpose(1, 0, 2)[
@@ -44,8 +44,7 @@ class OpeningHours:
         ]
         weeks, rest = np.divmod(by_wall_clock[..., None] - monday, WEEK)
         inside = (weeks * (closes - opens) + rest.clip(opens, closes)).sum(axis=-1)
-        passed = readings[1] - readings[0]
-        shares: Floats = np.divide(inside[1] - inside[0], passed, out=np.ones(passed.shape), where=passed > 1e-3)
+        shares: Floats = (inside[1] - inside[0]) / (readings[1] - readings[0])
         return shares.clip(0, 1)
 
 
@@ -56,4 +55,4 @@ def _weekly_spans(hours: Hours) -> Floats:
     for days, start, end in hours:
         minutes = np.arange(start, end if start < end else end + DAY // 60)
         is_open[(np.array(days)[:, None] * (DAY // 60) + minutes) % len(is_open)] = True
-    return 60.0 * np.flatnonzero(np.diff(is_open, prepend=False, append=False)).reshape(-1, 2).T
+    return (60 * np.flatnonzero(np.diff(is_open, prepend=False, append=False))).reshape(-1, 2).T.astype(float)

@@ -13,11 +13,12 @@ from numpy.typing import NDArray
 
 from haversack.arrays import Floats, Indices, Mask
 from haversack.bandit import ACCOUNT_MEMORY, Payers
-from haversack.budgets.accounts import Account, AccountTerms
+from haversack.budgets.accounts import Account, AccountTerms, Hours
 from haversack.budgets.amounts import ONE, Amounts, roughly, rounded_down
 from haversack.budgets.frequency import PlayLimit
 from haversack.budgets.limits import Purse, new_tallies
 from haversack.budgets.periods import Dates, Period
+from haversack.core.hours import OpeningHours
 from haversack.core.schedule import Moment
 
 _decode = msgspec.msgpack.Decoder(Account).decode
@@ -61,13 +62,28 @@ def _each_once(places: Indices) -> Indices:
     return places
 
 
+def _keep_to_hours(
+    payers: Payers, rows: Indices, opening: OpeningHours, moment: Moment, since: Floats, ends: Floats
+) -> None:
+    """Count only the rounds inside these accounts' hours: `since` their memories, in each period, until `ends`."""
+    now, periods = moment.now, ends.shape[1]
+    starts, stops = np.full((2, len(rows), 2 * periods), now, float)
+    # The first column is for `since`. The total's past rounds need no share, as an account's own age bounds them.
+    starts[:, 0], starts[:, 1:periods] = since.clip(max=now), np.minimum(moment.period_starts()[1:periods], now)
+    stops[:, periods:] = ends.clip(now, max(moment.likely_end(), now))
+    shares, left = opening.shares(starts, stops), payers.rounds_left[rows]
+    payers.rounds[rows] *= shares[:, 0]
+    payers.rounds_past[rows, 1:] *= shares[:, 1:periods]
+    payers.rounds_left[rows] = np.multiply(left, shares[:, periods:], out=left, where=left < math.inf)
+
+
 class Named(NamedTuple):
     """The A accounts that a batch names, in the order of `payers`."""
 
     ids: list[str]
     payers: Payers
     known: Mask  # (A,)
-    active: Mask  # (A,) known, not paused, and within its flight
+    active: Mask  # (A,) known, not paused, and within its flight and its hours
     room: Floats  # (A, d) rounded down
     unspent: Floats  # (A, d)
     table: NDArray[np.void]  # (A,) with the fields of a roster's rows
@@ -90,13 +106,16 @@ class Roster:
         self._dates: Dates | None = None
         self._periods = 1  # no row has a limit in any later one
         self._rows: dict[str, bytes] = {}
-        self._play_limits: dict[str, list[PlayLimit]] = {}  # of the accounts that have a row, and any
+        # Of the accounts that have a row, and any of these.
+        self._play_limits: dict[str, list[PlayLimit]] = {}
+        self._hours: dict[str, Hours] = {}
 
     def update(self, accounts: Iterable[tuple[str, bytes | Literal[False]]]) -> None:
         """False deletes one."""
         for account_id, packed in accounts:
             self._rows.pop(account_id, None)
             self._play_limits.pop(account_id, None)
+            self._hours.pop(account_id, None)
             if packed:
                 self.packed[account_id] = packed
             else:
@@ -145,7 +164,7 @@ class Roster:
             budget=budget,
             spent=table["spent"][:, :periods],
             rounds_left=moment.rounds_until_each(ends),
-            rounds_past=np.array([moment.rounds_past(period) for period in range(periods)], float),
+            rounds_past=np.full(ends.shape, [moment.rounds_past(period) for period in range(periods)], float),
             held=table["held"],
             minimum=table["minimum"],
             plays=table["plays"],
@@ -155,6 +174,11 @@ class Roster:
             horizon=float(max(moment.schedule.horizon - moment.round, 0)),
         )
         active = known & (starts_at <= now) & (now < ends_at)
+        if self._hours and (hours := {row: self._hours[one] for row, one in enumerate(ids) if one in self._hours}):
+            rows = np.fromiter(hours, np.intp)
+            opening, since = moment.opening_hours(list(hours.values())), np.maximum(table["time"], starts_at)[rows]
+            active[rows] &= opening.are_open(now)
+            _keep_to_hours(payers, rows, opening, moment, since, ends[rows])
         return Named(ids, payers, known, active, table["room"], table["unspent"], table)
 
     def _work_out(self, account_id: str, dates: Dates) -> bytes:
@@ -162,6 +186,8 @@ class Roster:
             return bytes(8) + self._rows[_NOBODY][8:]  # not `known`, and not kept
         if account.terms.play_limits:
             self._play_limits[account_id] = account.terms.play_limits
+        if account.terms.hours:
+            self._hours[account_id] = account.terms.hours
         row = self._rows[account_id] = self._row_of(account, dates)
         return row
 

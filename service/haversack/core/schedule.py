@@ -1,20 +1,25 @@
 """How much of a campaign is still to come, in rounds."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import date
 
 import numpy as np
 
 from haversack.arrays import Floats
 from haversack.bandit import Limit, Progress
+from haversack.budgets.accounts import Hours
 from haversack.budgets.amounts import roughly
 from haversack.budgets.limits import Purse
 from haversack.budgets.periods import Calendar, Period
+from haversack.core.hours import OpeningHours
 from haversack.forecast.rhythm import DAY
 from haversack.forecast.traffic import Traffic
 
 # Past this many different times, forecasts are made for so many, and the rest lie between them.
 FORECASTS = 8
+FAR_DAYS = 52 * 7
 
 
 @dataclass(frozen=True)
@@ -49,6 +54,20 @@ class Moment:
 
     def calls_a_day(self) -> float:
         return self._traffic.expected(self.now, self.now + DAY, self.schedule.guess_rate)
+
+    def opening_hours(self, hours: Sequence[Hours]) -> OpeningHours:
+        return OpeningHours(hours, self._traffic.rhythm())
+
+    def period_starts(self) -> list[float]:
+        """By period, but not before the campaign's start."""
+        firsts = (self.schedule.calendar.midnight(date.fromordinal(first)) for first in self.dates.firsts[1:])
+        return [max(start, self.schedule.starts_at) for start in (-math.inf, *firsts)]
+
+    def likely_end(self) -> float:
+        """When the campaign is expected to end, or else a time so far off that all days of the week count alike."""
+        left, schedule = self.schedule.horizon - self.round, self.schedule
+        days = left / max(self.calls_a_day(), 1.0) if left < math.inf else math.inf
+        return min(schedule.ends_at, self.now + DAY * min(max(days, 0.0), FAR_DAYS))
 
     def rounds_until_each(self, times: Floats) -> Floats:
         rounds = np.full(times.shape, self.rounds_until(math.inf), float)

@@ -3,7 +3,7 @@
 from bisect import bisect_left
 from collections.abc import Sequence
 from datetime import datetime
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -57,6 +57,29 @@ class Rhythm:
             change = _clock_change(self._zone, *sorted((self._origin, quarter)))
             reading -= self._local_clock(change + offset) - self._local_clock(change + self._offset)
         return reading
+
+    def local(self, time: float) -> float:
+        """What the zone's wall clock reads, in seconds since 1970."""
+        return time + _offset(self._zone, int(time // QUARTER))
+
+    def readings(self, times: Floats) -> tuple[Floats, Floats]:
+        """`clock` at many times; and `local_readings` there, which differ from it by the changes of the clocks."""
+        quarters, places = np.unique(times // QUARTER * QUARTER, return_inverse=True)
+        offsets = np.array([self.local(start) - start for start in quarters.tolist()])
+        shifts = np.array(list(map(self.clock, quarters.tolist()))) - self.local_readings(quarters + offsets)
+        by_wall_clock = self.local_readings(times + offsets[places])
+        return by_wall_clock + shifts[places], by_wall_clock
+
+    def local_readings(self, local: Floats) -> Floats:
+        """At readings of the wall clock, as if it never changed. Each week adds the same."""
+        weeks, rest = np.divmod(local, self._week[0][-1])
+        readings: Floats = weeks * self._week[0][-1] + np.interp(rest, *self._week)
+        return readings
+
+    @cached_property
+    def _week(self) -> tuple[Floats, Floats]:
+        starts = SLOT * np.arange(WEEKDAYS * SLOTS + 1.0)
+        return starts, np.array(list(map(self._local_clock, starts.tolist())))
 
     def _local_clock(self, local: float) -> float:
         slots = int(local // SLOT)

@@ -108,6 +108,13 @@ class Traffic:
             return 0.0
         return self._calls - float(np.interp(time, self._times, self._totals))
 
+    def time_before(self, calls: float) -> float:
+        """The time since which there have been this many calls, as roughly."""
+        return float(np.interp(self._calls - calls, self._totals, self._times)) if self._calls else 0.0
+
+    def rhythm(self) -> Rhythm:
+        return self._update_derived()
+
     def calls_since_date(self, day: int) -> int:
         """Since the start of the local date with this ordinal, which is at most five weeks back."""
         earlier_dates = self._date - (day - date(1970, 1, 1).toordinal())

@@ -133,7 +133,7 @@ def _quote(
     budget: Floats3,
     spent: Floats3,
     rounds_left: Floats2,
-    rounds_past: Floats1,
+    rounds_past: Floats2,
     horizon: float,
     pending: Floats2,
     minimum: Floats2,
@@ -162,7 +162,7 @@ def _quote(
         if shortest < 0:
             memory[EVIDENCE] = memory[DEMAND] = memory[RATE] = 0.0
             continue
-        past, left = min(rounds_past[shortest], age), max(rounds_left[a, shortest], 1.0)
+        past, left = min(rounds_past[a, shortest], age), max(rounds_left[a, shortest], 1.0)
         span, renewed = past + left, shortest > 0 and idle > past
         gap = min(idle / span, 1.0)
         active, gaps[a] = _note_chance(gap, memory), max(gaps[a], gap)
@@ -223,5 +223,5 @@ def quote(
 
 def peer_sums(memory: Floats, size: Floats) -> Floats:
     """(2, d) over these accounts' memories: a weighted sum of the logarithm of demand, and the weights."""
-    weights = memory[:, EVIDENCE] / (memory[:, EVIDENCE] + size)
+    weights = memory[:, EVIDENCE] / np.maximum(memory[:, EVIDENCE] + size, 1e-100)  # an arm's cap may be 0
     return np.array([(weights * np.log(np.maximum(memory[:, DEMAND], 1e-100))).sum(axis=0), weights.sum(axis=0)])

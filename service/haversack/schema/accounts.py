@@ -7,7 +7,7 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 from haversack.schema import limits
 from haversack.schema.fields import AccountId, End, Flag, Settings, Text, Time, refuse_fixed
 from haversack.schema.resources import Budgets, ResourceStatus
-from haversack.schema.rules import FrequencyCap, FrequencyCaps
+from haversack.schema.rules import FrequencyCap, FrequencyCaps, HourRange, HourRanges
 from haversack.schema.status import StatusWarning
 
 AccountOrder = Literal["id", "risk", "spent", "plays", "reward"]
@@ -33,6 +33,9 @@ class AccountChange(Settings):
     ends_at: End | None = None
     paused: Flag = False
     frequency_caps: FrequencyCaps = Field(default=[], description="They count the plays that name the account.")
+    hours: HourRanges = Field(
+        default=[], description="Outside these its arms are left out. With none, it is always open."
+    )
 
     @model_validator(mode="before")
     @classmethod
@@ -70,6 +73,7 @@ class Account(BaseModel):
     ends_at: Time | None
     paused: bool
     frequency_caps: list[FrequencyCap]
+    hours: list[HourRange]
     plays: int
     reward: float
     resources: dict[str, AccountResource]

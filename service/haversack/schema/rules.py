@@ -1,11 +1,16 @@
 """The rules of serving, as settings."""
 
-from typing import Annotated, Any
+import re
+from typing import Annotated, Any, Literal, Self, get_args
 
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, model_validator
 
 from haversack.schema import limits
-from haversack.schema.fields import Number, Settings, Whole
+from haversack.schema.fields import Number, Settings, Whole, distinct
+
+Weekday = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
+WEEKDAYS: list[Weekday] = list(get_args(Weekday))
+MAX_HOUR_RANGES = 28
 
 
 class FrequencyCap(Settings):
@@ -31,3 +36,41 @@ FrequencyCaps = Annotated[
     BeforeValidator(_null_as_none),
     AfterValidator(_distinct_windows),
 ]
+
+
+def _time_of_day(text: str) -> str:
+    if not re.fullmatch(r"([01][0-9]|2[0-3]):[0-5][0-9]|24:00", text):
+        raise ValueError("must be a time of day from '00:00' to '24:00'")
+    return text
+
+
+TimeOfDay = Annotated[str, Field(strict=True, examples=["08:00"]), AfterValidator(_time_of_day)]
+
+
+class HourRange(Settings):
+    """In the campaign's zone. With `to` before `from`, it opens on each of the days and closes on the next."""
+
+    model_config = ConfigDict(serialize_by_alias=True)
+
+    days: Annotated[list[Weekday], Field(min_length=1), AfterValidator(distinct)] = WEEKDAYS
+    opens: TimeOfDay = Field(default="00:00", alias="from")
+    closes: TimeOfDay = Field(default="24:00", alias="to")
+
+    @model_validator(mode="after")
+    def _check_length(self) -> Self:
+        if self.opens in (self.closes, "24:00"):
+            raise ValueError("from must be before 24:00 and differ from to; a whole day is from 00:00 to 24:00")
+        return self
+
+    def in_minutes(self) -> tuple[tuple[int, ...], int, int]:
+        opens, closes = (60 * int(time[:2]) + int(time[3:]) for time in (self.opens, self.closes))
+        return tuple(map(WEEKDAYS.index, self.days)), opens, closes
+
+
+def hour_range(days: tuple[int, ...], opens: int, closes: int) -> dict[str, Any]:
+    """As a caller would give what `in_minutes` gave."""
+    start, end = (f"{minutes // 60:02}:{minutes % 60:02}" for minutes in (opens, closes))
+    return {"days": [WEEKDAYS[day] for day in days], "from": start, "to": end}
+
+
+HourRanges = Annotated[list[HourRange], Field(max_length=MAX_HOUR_RANGES), BeforeValidator(_null_as_none)]

@@ -69,7 +69,7 @@ class Books(RuleBasedStateMachine):
         for name, kind in zip("xy", ("weekly_budget", "daily_budget"), strict=True):
             self.set_budget(0, name, kind, Fraction("0.3"))
         self.change_the_stored_arm(0, [], "store")
-        self.set_cap(1, None, (1, 30))
+        self.set_cap(1, None, (2, 100_000))
 
     def teardown(self):
         self.services[0].api.delete("/campaigns/modelled")
@@ -80,10 +80,16 @@ class Books(RuleBasedStateMachine):
         cap=st.none() | amounts,
         accounts=st.lists(names, max_size=2),
         is_stored=st.booleans(),
-        user=st.sampled_from([None, "ann", "bob"]),
-        session=st.sampled_from([None, "chat"]),
+        user=st.sampled_from(["ann", "bob", None]),
+        session=st.sampled_from(["chat", None]),
+        then=st.sampled_from([None, "n", "o"]),
     )
-    def decide(self, worker, decision_id, cap, accounts, is_stored, user, session):
+    def decide(self, worker, decision_id, then, **request):
+        self.decide_once(worker, decision_id, **request)
+        if then:  # so that sessions and counters meet a second call on the other worker
+            self.decide_once(1 - worker, decision_id + then, **request)
+
+    def decide_once(self, worker, decision_id, cap, accounts, is_stored, user, session):
         model, name, cap = self.model, "s" if is_stored else "a", None if is_stored else cap
         arm = name if is_stored else {"id": name, "features": [1, 0.5], "max_consumption": cap and as_json(cap)}
         fields = {"decision_id": decision_id, "accounts": accounts, "user": user, "session": session}

@@ -141,7 +141,11 @@ def _terms(setup: Setup, settings: AccountChange, path: str) -> AccountTerms:
         raise InvalidError("invalid_request", message)
     limits, minimum = limits_of(own.by_period for own in budgets), [own.minimum for own in budgets]
     caps = play_limits("account", ((cap.plays, cap.window_s) for cap in settings.frequency_caps))
-    return AccountTerms(limits, minimum, _seconds(start, -math.inf), _seconds(end, math.inf), settings.paused, caps)
+    flight, hours = (
+        (_seconds(start, -math.inf), _seconds(end, math.inf)),
+        tuple(own.in_minutes() for own in settings.hours),
+    )
+    return AccountTerms(limits, minimum, *flight, settings.paused, caps, hours)
 
 
 def _seconds(time: datetime | None, default: float) -> float:

@@ -24,6 +24,7 @@ from haversack.errors import InvalidError, NotFoundError
 from haversack.monitor.wording import nothing_fits, warnings_of
 from haversack.schema.accounts import Account, AccountOrder, AccountPage, AccountResource, AccountState
 from haversack.schema.keys import IdPatterns
+from haversack.schema.rules import hour_range
 
 # Sorting takes this many accounts at a time, which leaves gaps for decisions.
 ACCOUNTS_PER_TURN = 1_000
@@ -93,6 +94,7 @@ def settings_of(setup: Setup, terms: stored.AccountTerms) -> dict[str, Any]:
     )
     by_name = dict(zip(setup.resources, resources, strict=True))
     rules = {"frequency_caps": [{"plays": cap.plays, "window_s": cap.window_s} for cap in terms.play_limits]}
+    rules["hours"] = [hour_range(*own) for own in terms.hours]
     return {"resources": by_name, "starts_at": starts_at, "ends_at": ends_at, "paused": terms.paused} | rules
 
 

@@ -4,7 +4,9 @@ import math
 from dataclasses import replace
 from functools import cache
 
-from haversack.budgets.accounts import Account, Start
+import numpy as np
+
+from haversack.budgets.accounts import Account, Hours, Start
 from haversack.budgets.limits import Limit, Purse
 from haversack.budgets.periods import Period
 from haversack.budgets.plan import SpendPlan
@@ -40,6 +42,8 @@ class PayerReader:
         # Many accounts share their dates.
         self._rounds_until = cache(replica.table().moment.rounds_until)
         self._calls_since = cache(replica.learner.traffic.calls_since)
+        self._time_before = cache(replica.learner.traffic.time_before)
+        self._moment, self._open_shares = replica.table().moment, cache(self._shares_inside)
 
     def account(self, account: Account) -> Payer:
         campaign, terms, books = self.campaign, account.terms, self._books
@@ -53,7 +57,24 @@ class PayerReader:
         plan = SpendPlan(purse, account.start, books.round, first_rounds, rounds_left)
         is_over = campaign.is_over or books.now >= ends_at
         starts_at = max(starts_at, _created_at(account))
+        if terms.hours:
+            start_round = account.start if isinstance(account.start, int) else account.start.round
+            since = max(starts_at, self._time_before(books.round - start_round))
+            plan.open_shares, ahead = self._open_shares(terms.hours, since, max(starts_at, books.now), ends_at)
+            plan.rounds_left = [
+                left * share if left < math.inf else left for left, share in zip(rounds_left, ahead, strict=True)
+            ]
+            if not plan.open_shares[Period.TOTAL]:  # for its warnings, its flight begins when it first opens
+                starts_at = max(starts_at, books.now)
         return Payer(plan, terms.minimum, account.plays, starts_at, ends_at, is_over, self._around)
+
+    def _shares_inside(self, hours: Hours, since: float, start: float, end: float) -> tuple[list[float], list[float]]:
+        """By period, the share of the traffic inside these hours: from `since` until now, and from `start` to `end`."""
+        moment, now = self._moment, self._books.now
+        starts = [*np.clip(moment.period_starts(), min(since, now), now), *[start] * len(Period)]
+        ends = [*[now] * len(Period), *np.clip(self.dates.ends, start, max(min(end, moment.likely_end()), start))]
+        shares = moment.opening_hours([hours]).shares(np.array([starts]), np.array([ends]))[0].tolist()
+        return shares[: len(Period)], shares[len(Period) :]
 
     def restart(self, account: Account | None, limits: list[Limit]) -> Start:
         """Where the plan of an account, or of the campaign, goes on from after a change to these limits."""

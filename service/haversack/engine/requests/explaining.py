@@ -66,7 +66,8 @@ class Explainer(NamedTuple):
         ids = named.ids if named else []
         if named and (absent := [ids[row] for row in rows if not named.active[row]]):
             account = table.roster.get(absent[0])
-            return Cause(account.terms.absence(table.moment.now) if account else "unknown_account", absent[0])
+            out = account.terms.absence(table.moment.now) if account else "unknown_account"
+            return Cause(out or "outside_hours", absent[0])
         if rounds.frequency and (blamed := int(rounds.frequency.blame[place, arm])):
             return Cause("frequency_capped", ids[blamed] if blamed > 0 else None)
         if not (named and rounds.accounts):
