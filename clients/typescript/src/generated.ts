@@ -58,6 +58,7 @@ export interface Account {
   ends_at: string | null;
   paused: boolean;
   frequency_caps: FrequencyCap[];
+  hours: HourRange[];
   plays: number;
   reward: number;
   resources: {
@@ -71,6 +72,14 @@ export interface Account {
 export interface FrequencyCap {
   plays: number;
   window_s: number;
+}
+/**
+ * In the campaign's zone. With `to` before `from`, it opens on each of the days and closes on the next.
+ */
+export interface HourRange {
+  days?: ("mon" | "tue" | "wed" | "thu" | "fri" | "sat" | "sun")[];
+  from?: string;
+  to?: string;
 }
 export interface AccountResource {
   budget: number | null;
@@ -161,6 +170,10 @@ export interface AccountChange {
    * They count the plays that name the account.
    */
   frequency_caps?: readonly FrequencyCap[];
+  /**
+   * Outside these its arms are left out. With none, it is always open.
+   */
+  hours?: readonly HourRange[];
 }
 /**
  * With no budget of any kind, a resource is only counted. In a change, null lifts one.
@@ -198,6 +211,10 @@ export interface AccountSettings {
    * They count the plays that name the account.
    */
   frequency_caps?: readonly FrequencyCap[];
+  /**
+   * Outside these its arms are left out. With none, it is always open.
+   */
+  hours?: readonly HourRange[];
   id: string;
 }
 export interface ApiKey {
@@ -1177,6 +1194,9 @@ export interface Observation {
     [k: string]: number | string | boolean | null | readonly (number | string | boolean)[] | Vector;
   } | null;
 }
+/**
+ * What it leaves out is taken from the stored arm with this id, if there is one.
+ */
 export interface ObservedArm {
   id?: Id | null;
   features?:

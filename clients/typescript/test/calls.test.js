@@ -25,10 +25,11 @@ const { Client, ServiceError } = haversack;
 test("public names are pinned", () => {
   const names = `AccessError Client ConflictError HaversackError InvalidError NotFoundError ServiceError UnavailableError`;
   assert.deepEqual(Object.keys(haversack), names.split(" "));
-  const methods = `account accounts addObservations campaign campaigns changeAccount changeCampaign changes charge
-    constructor createAccounts createCampaign createKey decide decideBatch deleteAccount deleteCampaign deleteKey
-    feedback feedbackBatch forget frontier health history keys lift log me metrics model readiness restartLift
-    statement statementCsv status statuses`;
+  const methods = `account accountDelivery accounts addObservations arm armDelivery arms campaign campaigns
+    changeAccount changeArm changeCampaign changes charge constructor createAccounts createCampaign
+    createKey decide decideBatch deleteAccount deleteArm deleteCampaign deleteKey feedback
+    feedbackBatch forget frontier health history keys lift log me metrics model readiness
+    restartLift statement statementCsv status statuses storeArms`;
   assert.deepEqual(Object.getOwnPropertyNames(Client.prototype).sort(), methods.split(/\s+/));
 });
 
@@ -63,6 +64,13 @@ test("a campaign runs from creation to deletion, over every route of the OpenAPI
   assert.equal((await client.charge(campaign, { accounts: ["acme"], consumption: { usd: 0.1 } })).status, "applied");
   assert.equal((await client.statement(campaign, { account: "acme" })).rows[0].resources.usd.adjustments, 0.1);
   assert.match(await client.statementCsv(campaign, { account: "acme", from: undefined }), /,0\.1\r\n$/);
+  const stored = await client.storeArms(campaign, [{ ...arms[0], id: "ad/1", accounts: ["acme"] }]);
+  assert.deepEqual(stored, await collect(client.arms(campaign, { account: "acme" })));
+  assert.deepEqual(await client.changeArm(campaign, "ad/1", { paused: true }), await client.arm(campaign, "ad/1"));
+  assert.equal((await client.decide({ campaign, arms: ["ad/1"], user: "ann" })).reason, "no_eligible_arm");
+  assert.deepEqual((await client.armDelivery(campaign, "ad/1")).left_out, { arm_paused: 1 });
+  assert.equal((await client.accountDelivery(campaign, "acme")).offered, 1);
+  await client.deleteArm(campaign, "ad/1");
   await client.deleteAccount(campaign, "acme");
   assert.equal((await client.me()).name, null);
   await assert.rejects(client.createKey({ name: "portal", rights: "read" }), { code: "no_keys" });
@@ -80,7 +88,8 @@ test("a campaign runs from creation to deletion, over every route of the OpenAPI
   const routes = Object.entries(paths).flatMap(([path, methods]) => Object.keys(methods).map((name) => name + path));
   const called = seen.map(
     ({ method, url }) =>
-      method.toLowerCase() + url.split("?")[0].replace(campaign, "{id}").replace("acme", "{account}"),
+      method.toLowerCase() +
+      url.split("?")[0].replace(campaign, "{id}").replace("acme", "{account}").replace("ad%2F1", "{arm}"),
   );
   assert.deepEqual(new Set(called), new Set(routes));
   assert.ok(new Set(seen.map(({ port }) => port)).size < seen.length / 3, "connections are kept alive");

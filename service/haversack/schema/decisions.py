@@ -183,10 +183,12 @@ class Batch(Request, Generic[Item]):
 
 
 class ObservedArm(Request):
+    """What it leaves out is taken from the stored arm with this id, if there is one."""
+
     id: Id | None = None
     features: Vector | str | Values | None = None
     max_consumption: Amounts | None = None
-    value: Value = 1.0
+    value: Value | UnsetType = UNSET
 
 
 class Observation(Request):

@@ -13,7 +13,7 @@ from haversack.schema.decisions import Arm, DecideRequest
 from haversack.store.ledger.records import Definition
 from tests.support.accounts import account_books, open_accounts
 from tests.support.arms import FEATURES, change_arm, delete_arm, outs, store_arms
-from tests.support.campaigns import campaign_settings, error_of
+from tests.support.campaigns import body_of, campaign_settings, error_of
 from tests.support.helpers import eager_campaign
 
 TARGETED = {
@@ -95,6 +95,23 @@ def test_a_baseline_that_is_not_targeted_is_not_played(api):
     assert campaign.decide(None, baseline="a")["reason"] == "no_eligible_arm"
     assert [slot["arm"] for slot in campaign.decide(["a", "b"], baseline=["a", "b"], count=2)["slots"]] == ["b"]
     assert "baseline is 'c'" in error_of(campaign.try_decide(None, baseline="c"), 422)
+
+
+def test_an_observation_takes_what_it_leaves_out_from_the_stored_arm(api):
+    arm = {"id": "a", "features": {"kind": "video", "relevance": 0.5}, "value": 2}
+    by_id, in_full = (eager_campaign(api, features=FEATURES) for _ in range(2))
+    store_arms(by_id, arm)
+    for campaign, observed in (by_id, {"id": "a"}), (in_full, arm):
+        past = [{"arm": observed, "reward": n % 3, "consumption": {"usd": 1}} for n in range(20)]
+        body_of(api.post(f"{campaign.path}/observations", json={"observations": past}))
+    assert by_id.model()["reward_weights"] == in_full.model()["reward_weights"]
+
+
+def test_more_arms_may_match_than_a_call_could_name(campaign):
+    for first in range(0, 11_000, 1000):
+        store_arms(campaign, *({"id": n, "paused": n == 0} for n in range(first, first + 1000)))
+    decision = campaign.decide(None)
+    assert (decision["arm"] != "0", decision["probability"]) == (True, pytest.approx(1 / 10_999))
 
 
 def random_arm(draw, name):

@@ -12,11 +12,12 @@ from haversack.engine.admin.campaigns import replan
 from haversack.engine.campaign.learner import pack_plays
 from haversack.engine.campaign.replica import Replica
 from haversack.engine.requests.arms import read_blocks, read_caps, text_of
+from haversack.engine.requests.candidates import overridden
 from haversack.engine.requests.features import read_features
 from haversack.engine.threads import compute
 from haversack.engine.worker import Engine
 from haversack.errors import ConflictError, InvalidError
-from haversack.schema.decisions import Observation, ObservationsReceipt, ObservationsRequest
+from haversack.schema.decisions import Arm, Observation, ObservationsReceipt, ObservationsRequest
 from haversack.store.ledger.ledger import ChangedError
 
 # Named features can make a small body large, and Redis must take the result in one short call.
@@ -50,21 +51,25 @@ async def _store(replica: Replica, batch_id: str, observations: list[Observation
 
 
 def _row(replica: Replica, place: int, observation: Observation) -> bytes:
-    setup, arm = replica.setup, observation.arm
+    setup, observed = replica.setup, observation.arm
+    arm = Arm(str(observed.id), observed.features, observed.max_consumption, value=observed.value)
+    if observed.id is not None and arm.id in replica.catalogue.packed:
+        arm = overridden(replica.catalogue.arm(str(arm.id)), arm)
+    value = arm.value or 1.0
     try:
         block = 0
         if setup.blocks:
-            if arm.id is None:
+            if observed.id is None:
                 raise InvalidError("invalid_request", f"arm.id is required, since campaign {setup.id!r} lists its arms")
-            [block] = read_blocks(setup, [text_of(arm.id, "arm.id")], "arm")
+            [block] = read_blocks(setup, [text_of(observed.id, "arm.id")], "arm")
         features = read_features(setup, [observation.context], [[arm.features]], None, "arm").features
         caps = read_caps(setup, [[arm.max_consumption]], "arm")
-        if arm.value != 1:
+        if value != 1:
             setup.refuse_under_paper("an arm's value")
         setup.check_reward(observation.reward, "reward")
         used = inexact(setup.amounts(observation.consumption, (0,) * len(setup.hold), "consumption"))
     except InvalidError as error:
         raise InvalidError(error.code, f"observations[{place}].{error.message}") from None
     holds = (setup.cap if caps is None else caps[0])[None, None]
-    play = pack_plays(Offers(features, holds, np.array([[block]]), values=np.array([[arm.value]])), [0], [0]).tobytes()
+    play = pack_plays(Offers(features, holds, np.array([[block]]), values=np.array([[value]])), [0], [0]).tobytes()
     return pack(f"<{1 + len(used)}d", observation.reward, *used) + play

@@ -8,13 +8,13 @@ from haversack.bandit import Scores
 from haversack.budgets.amounts import split_hold
 from haversack.budgets.periods import Period
 from haversack.core.choice import Choice, Comparison
-from haversack.core.rounds import Rounds
+from haversack.core.rounds import Rounds, Table
 from haversack.engine.campaign.learner import pack_plays
 from haversack.engine.campaign.replica import Replica
 from haversack.engine.requests.answers import FINISHED, decision_instead, decision_of, refusal_of
 from haversack.engine.requests.explaining import Explainer
-from haversack.engine.requests.intake import Reception, new_id
-from haversack.engine.requests.tracing import trace
+from haversack.engine.requests.intake import Intake, Reception, new_id
+from haversack.engine.requests.tracing import Tracer, trace
 from haversack.engine.threads import compute
 from haversack.explore.draw import NO_OP
 from haversack.schema.decisions import ArmExplanation
@@ -35,12 +35,21 @@ _pack = msgspec.msgpack.Encoder().encode
 
 
 class DecideBatch:
-    def __init__(self, replica: Replica, reception: Reception) -> None:
-        self._replica, self._setup, self._tracer = replica, replica.setup, reception.tracer
+    def __init__(self, replica: Replica, table: Table, intake: Intake, tracer: Tracer) -> None:
+        self._replica, self._setup, self._table, self._intake, self._tracer = (
+            replica,
+            replica.setup,
+            table,
+            intake,
+            tracer,
+        )
         self._explanations: dict[int, list[ArmExplanation]] = {}
-        self._table = table = replica.table()
-        self._intake = intake = reception.take(table.policy.stride(table.progress))
         self.accepted, self.refused, self.taken = intake.accepted, intake.refused, len(intake.taken)
+
+    @classmethod
+    async def take(cls, replica: Replica, reception: Reception) -> "DecideBatch":
+        table = replica.table()
+        return cls(replica, table, await reception.take(table.policy.stride(table.progress)), reception.tracer)
 
     async def run(self) -> Reply[object]:
         """Answer the accepted requests, but for those that must be drawn again."""

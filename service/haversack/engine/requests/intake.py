@@ -14,6 +14,7 @@ from haversack.engine.requests.candidates import Candidates
 from haversack.engine.requests.offers import Asked, OfferReader
 from haversack.engine.requests.tickets import Waiting
 from haversack.engine.requests.tracing import Tracer
+from haversack.engine.threads import INLINE_WORK, compute
 from haversack.errors import InvalidError
 from haversack.schema.decisions import DecideRequest
 from haversack.schema.limits import MAX_EXPLAINED
@@ -23,6 +24,8 @@ Requests = list[Waiting[DecideRequest]]
 # These bound how long one batch holds up the worker and Redis. A slot that names accounts counts as several.
 MAX_SLOTS = 1_000
 MAX_CELLS = 500_000
+# Reading an arm takes up to as long as this many multiplications.
+READING_WORK = 20_000
 # Read the next batch early only once this many requests wait. With fewer, more usually come, and the work is wasted.
 MIN_READ_AHEAD = 6
 # Split a queue of at least this many into two batches, so that the worker prepares one while Redis runs the other.
@@ -45,12 +48,15 @@ class Intake:
         self.reader, self.version = reader, reader.catalogue.version
         self.accepted: Requests = []
         self.refused: list[tuple[Waiting[DecideRequest], InvalidError]] = []
-        candidates = self._find_candidates(waiting)
+        self._candidates = self._find_candidates(waiting)
         self.taken = waiting[: len(self.accepted) + len(self.refused)]
+        self.work = READING_WORK * sum([len(some.ids) for some in self._candidates])
+
+    def read(self) -> None:
         try:
-            self._read(self.accepted, candidates)
+            self._read(self.accepted, self._candidates)
         except InvalidError:
-            self._sort_out(candidates)
+            self._sort_out(self._candidates)
 
     def _find_candidates(self, waiting: Requests) -> list[Candidates]:
         setup, find, width = self.reader.setup, self.reader.find, 0
@@ -118,7 +124,7 @@ class Reception:
         """Of the stored arms that have been read, roughly, in bytes."""
         return self._reader.rows.size if self._reader else 0
 
-    def take(self, stride: int) -> Intake:
+    async def take(self, stride: int) -> Intake:
         if not self._reader or self._reader.setup is not self._replica.setup:  # a new catalogue comes with a new setup
             self._reader, self._ahead = OfferReader(self._replica.setup, self._replica.catalogue), None
         ahead, self._ahead, self._stride = self._ahead, None, stride
@@ -127,7 +133,9 @@ class Reception:
         taken = self._first(self._queue)
         if len(taken) == len(self._queue) >= MIN_SPLIT and self._is_mature:
             del taken[len(taken) // 2 :]
-        return Intake(self._reader, taken)
+        intake = Intake(self._reader, taken)
+        await compute(intake.work, intake.read)
+        return intake
 
     def begin_wait(self, decisions: int) -> None:
         """A batch with this many of the queue's requests goes to Redis."""
@@ -165,10 +173,12 @@ class Reception:
             return
         if self._reader.setup is not self._replica.setup:  # its rows would not fit the model
             return
-        if taken := self._first(islice(self._queue, self._in_redis, None)):
-            self._ahead = Intake(self._reader, taken)
-            if self._ahead.accepted:
-                self._replica.foresee(self._ahead.asked.batch)
+        taken = self._first(islice(self._queue, self._in_redis, None))
+        if taken and (intake := Intake(self._reader, taken)).work < INLINE_WORK:
+            intake.read()
+            self._ahead = intake
+            if intake.accepted:
+                self._replica.foresee(intake.asked.batch)
 
     def _first(self, queue: Iterable[Waiting[DecideRequest]]) -> Requests:
         """As many as one script call takes."""

@@ -142,7 +142,7 @@ class CampaignQueue:
                     # A young campaign learns from a batch at once. One request alone would pay too much for that.
                     can_wait = is_deciding and (queue[0].ticket.is_lone or replica.brief.round >= YOUNG_ROUNDS)
                     batch = (
-                        DecideBatch(replica, self._reception)
+                        await DecideBatch.take(replica, self._reception)
                         if is_deciding
                         else FeedbackBatch(replica, queue, self._recall)
                     )

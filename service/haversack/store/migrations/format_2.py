@@ -134,7 +134,7 @@ class FromFormat2:
 
     def _account(self, packed: bytes) -> bytes:
         account = unpack_from_lua(packed)
-        account[ACCOUNT_TERMS] += [[]]  # no frequency caps
+        account[ACCOUNT_TERMS] += [[], []]  # no frequency caps, and no hours
         account[ACCOUNT_TALLIES] = self._tallies(account[ACCOUNT_TALLIES])
         if isinstance(start := account[ACCOUNT_START], list):
             start[1] = self._tallies(start[1])

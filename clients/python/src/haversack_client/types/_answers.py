@@ -2,7 +2,15 @@
 
 from typing import Any, Literal, NotRequired, TypeAlias, TypedDict
 
-from haversack_client.types._requests import Arm, FrequencyCap, Hashed, PolicySettings, TargetingRule, VectorFeature
+from haversack_client.types._requests import (
+    Arm,
+    FrequencyCap,
+    Hashed,
+    HourRange,
+    PolicySettings,
+    TargetingRule,
+    VectorFeature,
+)
 
 
 class ApiKey(TypedDict):
@@ -608,6 +616,7 @@ class Account(TypedDict):
     ends_at: str | None
     paused: bool
     frequency_caps: list[FrequencyCap]
+    hours: list[HourRange]
     plays: int
     reward: float
     resources: dict[str, AccountResource]

@@ -58,6 +58,16 @@ class Hashed(TypedDict):
     hash: int
 
 
+HourRange = TypedDict(
+    "HourRange",
+    {
+        "days": NotRequired[Sequence[Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]]],
+        "from": NotRequired[str],
+        "to": NotRequired[str],
+    },
+)
+
+
 class PolicyChange(TypedDict):
     epsilon: NotRequired[Number]
 
@@ -129,6 +139,8 @@ class FeedbackRequest(TypedDict):
 
 
 class ObservedArm(TypedDict):
+    """What it leaves out is taken from the stored arm with this id, if there is one."""
+
     id: NotRequired[Id | None]
     features: NotRequired[
         Sequence[Number]
@@ -184,6 +196,8 @@ class AccountChange(TypedDict):
     paused: NotRequired[bool]
     frequency_caps: NotRequired[Sequence[FrequencyCap]]
     """They count the plays that name the account."""
+    hours: NotRequired[Sequence[HourRange]]
+    """Outside these its arms are left out. With none, it is always open."""
 
 
 class AccountSettings(TypedDict):
@@ -193,6 +207,8 @@ class AccountSettings(TypedDict):
     paused: NotRequired[bool]
     frequency_caps: NotRequired[Sequence[FrequencyCap]]
     """They count the plays that name the account."""
+    hours: NotRequired[Sequence[HourRange]]
+    """Outside these its arms are left out. With none, it is always open."""
     id: str
 
 
