@@ -22,6 +22,29 @@ tests:
     promql_expr_test:
       - {expr: "count_over_time(ALERTS[90m])", eval_time: 90m, exp_samples: []}
 
+  - name: an archive that is behind or nearly full alerts once for all instances
+    interval: 1m
+    input_series:
+      - {series: 'haversack_campaign_archive_lag_seconds{instance="a", campaign="sale"}', values: 0+60x70}
+      - {series: 'haversack_campaign_archive_lag_seconds{instance="b", campaign="sale"}', values: 0+60x70}
+      - {series: 'haversack_campaign_archive_lag_seconds{instance="a", campaign="well"}', values: 1x70}
+      - {series: 'haversack_archive_bytes{instance="a"}', values: 85+1x70}
+      - {series: 'haversack_archive_limit_bytes{instance="a"}', values: 100x70}
+    alert_rule_test:
+      - {alertname: HaversackArchiveBehind, eval_time: 7m}
+      - {alertname: HaversackArchiveFull, eval_time: 65m}
+      - alertname: HaversackArchiveBehind
+        eval_time: 8m
+        exp_alerts:
+          - exp_labels: {severity: critical, campaign: sale}
+            exp_annotations: {summary: "The archive is behind for sale. Its decisions stop once a million wait."}
+      - alertname: HaversackArchiveFull
+        eval_time: 66m
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations:
+              summary: "The archive is near --archive-gib. Past that its oldest days go, and take no more feedback."
+
   - name: outages alert once they last
     interval: 1m
     input_series:

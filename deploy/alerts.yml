@@ -43,6 +43,20 @@ groups:
         annotations:
           summary: "{{ $value | humanizePercentage }} of feedback is refused. The answers to the callers say why."
 
+      - alert: HaversackArchiveBehind
+        expr: max by (campaign) (haversack_campaign_archive_lag_seconds) > 120
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: "The archive is behind for {{ $labels.campaign }}. Its decisions stop once a million wait."
+
+      - alert: HaversackArchiveFull
+        expr: max(haversack_archive_bytes / haversack_archive_limit_bytes) > 0.9
+        for: 1h
+        labels: {severity: warning}
+        annotations:
+          summary: "The archive is near --archive-gib. Past that its oldest days go, and take no more feedback."
+
       - alert: HaversackCampaignsUnwatched
         expr: max(haversack_campaigns_truncated) == 1
         for: 1h

@@ -6,6 +6,7 @@ import pytest
 from tests.monitoring.programs import find_program, promtool
 from tests.monitoring.scenes import overdrawn
 from tests.monitoring.scrape import Scrape
+from tests.support.clock import ClockedService
 
 ROOT = Path(__file__).parents[2]
 RULES, RULE_TESTS, MANUAL = ROOT / "deploy/alerts.yml", ROOT / "deploy/alerts.test.yml", ROOT / "docs/monitoring.md"
@@ -25,9 +26,11 @@ def test_every_alert_is_tested_and_in_the_manual():
     assert alerts == set(re.findall(r"`(Haversack\w+)`", MANUAL.read_text()))
 
 
-def test_the_rules_read_only_metrics_that_the_service_has(clocked):
-    overdrawn(clocked.api)
-    exposed = {sample.name for sample in Scrape(clocked.api).samples}
+def test_the_rules_read_only_metrics_that_the_service_has(own_redis, tmp_path):
+    with ClockedService(own_redis.url, archive_url=f"sqlite://{tmp_path}/archive.sqlite") as service:
+        overdrawn(service.api)
+        service.keep_up()
+        exposed = {sample.name for sample in Scrape(service.api).samples}
     assert set(re.findall(r"haversack_\w+", RULES.read_text())) <= exposed
 
 
