@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from haversack.store.ledger.keys import CAMPAIGNS_KEY, SCHEDULE_KEYS, keys_of
-from haversack.store.transfer.archive import Archive
+from haversack.store.transfer.export_file import ExportFile
 from haversack.store.transfer.pages import HASHES
 from tests.support.accounts import open_accounts
 from tests.support.campaigns import Campaign, body_of, error_of
@@ -51,7 +51,7 @@ def clocked(lone_redis, expected):
 def campaign(stored, clocked, lone_redis):
     """In Redis exactly as its release left it."""
     with stored.with_suffix(".jsonl.gz").open("rb") as file:
-        for name, values in Archive(file).pages():
+        for name, values in ExportFile(file).pages():
             key = getattr(keys_of(stored.name), name)
             lone_redis.client.execute_command("HSET" if name in HASHES else "RPUSH", key, *values)
     for key in (CAMPAIGNS_KEY, SCHEDULE_KEYS[0]):
@@ -104,7 +104,7 @@ def test_exporting_leaves_an_old_campaign_to_its_release(campaign, stored, lone_
 
     assert lone_redis.client.hgetall(keys_of(campaign.id).campaign) == before
     with stored.with_suffix(".jsonl.gz").open("rb") as file:
-        assert content(Archive(io.BytesIO(exported)).pages()) == content(Archive(file).pages())
+        assert content(ExportFile(io.BytesIO(exported)).pages()) == content(ExportFile(file).pages())
 
 
 @only("2/market")

@@ -37,7 +37,7 @@ def export_campaign(
     """
     from haversack.archive.transfer import with_archived
     from haversack.schema.fields import CAMPAIGN_ID
-    from haversack.store.transfer.archive import write_archive
+    from haversack.store.transfer.export_file import write_export
     from haversack.store.transfer.exporting import export_pages
 
     if not re.fullmatch(CAMPAIGN_ID, campaign):
@@ -48,7 +48,7 @@ def export_campaign(
     async def export(store: "Store", tables: "Tables | None") -> None:
         async with aclosing(export_pages(store, campaign)) as pages:
             try:
-                await write_archive(campaign, with_archived(pages, tables, rows=not no_archive), sys.stdout.buffer)
+                await write_export(campaign, with_archived(pages, tables, rows=not no_archive), sys.stdout.buffer)
             except OSError as error:
                 raise SetupError(f"cannot write the export: {error.strerror}") from None
 
@@ -75,10 +75,10 @@ def import_campaign(
     """
     from haversack.archive.transfer import ArchiveImport, remove_unused
     from haversack.archive.upkeep import owner_in
-    from haversack.store.transfer.archive import Archive
+    from haversack.store.transfer.export_file import ExportFile
     from haversack.store.transfer.importing import import_pages
 
-    exported, instance = Archive(file), secrets.token_hex(8)
+    exported, instance = ExportFile(file), secrets.token_hex(8)
     archive_url = options.archive_at(archive_url, redis_url, data_dir)
 
     async def import_(store: "Store", tables: "Tables | None") -> None:

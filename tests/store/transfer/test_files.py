@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from haversack.errors import HaversackError
 from haversack.store.ledger.keys import keys_of
-from haversack.store.transfer.archive import Archive, write_archive
+from haversack.store.transfer.export_file import ExportFile, write_export
 from haversack.store.transfer.pages import LISTS, Page
 from tests.store.transfer.commands import load
 from tests.support.campaigns import Campaign
@@ -25,12 +25,12 @@ def written(pages):
         for page in pages:
             yield page
 
-    asyncio.run(write_archive("sale", each(), file := io.BytesIO()))
+    asyncio.run(write_export("sale", each(), file := io.BytesIO()))
     return file.getvalue()
 
 
 def read(content):
-    return list(Archive(io.BytesIO(content)).pages())
+    return list(ExportFile(io.BytesIO(content)).pages())
 
 
 def rewritten(content, change):

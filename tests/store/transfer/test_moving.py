@@ -12,7 +12,7 @@ from haversack.errors import ConflictError
 from haversack.store.ledger import scripts
 from haversack.store.store import Store
 from haversack.store.transfer import exporting
-from haversack.store.transfer.archive import Archive, write_archive
+from haversack.store.transfer.export_file import ExportFile, write_export
 from haversack.store.transfer.exporting import export_pages
 from tests.store.transfer.commands import export, load
 from tests.support.campaigns import ARMS, Campaign, body_of
@@ -63,7 +63,7 @@ def test_an_export_is_of_one_moment_though_the_campaign_goes_on(worker, own_redi
     for n in range(12):
         campaign.decide_many([{"decision_id": f"{n}-{part}", "arms": ARMS} for part in "ab"])
         worker.advance(60)
-    at_rest = list(Archive(io.BytesIO(export(own_redis, campaign))).pages())
+    at_rest = list(ExportFile(io.BytesIO(export(own_redis, campaign))).pages())
 
     with asyncio.Runner() as runner:
         store = Store(own_redis.url)
@@ -195,7 +195,7 @@ def test_accounts_move_as_they_were_at_the_moment_of_the_export(worker, own_redi
 
     with asyncio.Runner() as runner:
         store = Store(own_redis.url)
-        runner.run(write_archive(campaign.id, pages(), file := io.BytesIO()))
+        runner.run(write_export(campaign.id, pages(), file := io.BytesIO()))
         runner.run(store.close())
 
     assert load(own_redis, file.getvalue(), "--replace").exit_code == 0

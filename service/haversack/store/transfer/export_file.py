@@ -48,7 +48,7 @@ class _Checksum:
         return self._hash.hexdigest()
 
 
-async def write_archive(campaign: str, pages: AsyncIterator[Page], file: BinaryIO) -> None:
+async def write_export(campaign: str, pages: AsyncIterator[Page], file: BinaryIO) -> None:
     def write(line: msgspec.Struct) -> None:
         file.write(msgspec.json.encode(line) + b"\n")
 
@@ -62,7 +62,7 @@ async def write_archive(campaign: str, pages: AsyncIterator[Page], file: BinaryI
     file.flush()
 
 
-class Archive:
+class ExportFile:
     """An export file, read once from start to end."""
 
     def __init__(self, file: BinaryIO) -> None:
