@@ -12,6 +12,7 @@ MAX_STORED_ARMS = 100_000
 MAX_ARM_BYTES = 256 << 10  # of one stored arm, as JSON
 MAX_ARMS_WEIGHT = 256 << 20  # about the bytes that a campaign's stored arms take in a worker
 MAX_FREQUENCY_CAPS = 8  # of one account or campaign
+MAX_HOUR_RANGES = 28  # of one account
 MAX_EVENTS = 32  # of one decision
 MAX_BATCH = 1_000
 MAX_SLATE = 100

@@ -10,7 +10,6 @@ from haversack.schema.fields import Number, Settings, Whole, distinct
 
 Weekday = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
 WEEKDAYS: list[Weekday] = list(get_args(Weekday))
-MAX_HOUR_RANGES = 28
 
 
 class FrequencyCap(Settings):
@@ -20,7 +19,7 @@ class FrequencyCap(Settings):
     window_s: Annotated[Number, Field(gt=0, le=limits.MAX_SECONDS)]
 
 
-def _null_as_none(given: Any) -> Any:
+def _null_as_empty(given: Any) -> Any:
     return [] if given is None else given
 
 
@@ -33,7 +32,7 @@ def _distinct_windows(caps: list[FrequencyCap]) -> list[FrequencyCap]:
 FrequencyCaps = Annotated[
     list[FrequencyCap],
     Field(max_length=limits.MAX_FREQUENCY_CAPS),
-    BeforeValidator(_null_as_none),
+    BeforeValidator(_null_as_empty),
     AfterValidator(_distinct_windows),
 ]
 
@@ -73,4 +72,4 @@ def hour_range(days: tuple[int, ...], opens: int, closes: int) -> dict[str, Any]
     return {"days": [WEEKDAYS[day] for day in days], "from": start, "to": end}
 
 
-HourRanges = Annotated[list[HourRange], Field(max_length=MAX_HOUR_RANGES), BeforeValidator(_null_as_none)]
+HourRanges = Annotated[list[HourRange], Field(max_length=limits.MAX_HOUR_RANGES), BeforeValidator(_null_as_empty)]
