@@ -16,7 +16,7 @@ from tests.support.keys import ADMIN_KEY, calling, holder_of_new_key, keyed_serv
 from tests.support.servers import RedisServer
 
 # The other advertiser's id, budget and spend, and the campaign's budget and spend.
-SECRETS = re.compile(r"globex|rival|(?<![\d.])(7,?717|31\.37|98,?765|33\.87)")
+SECRETS = re.compile(r"globex|rival|(?<![\d.:])(7,?717|31\.37|98,?765|33\.87)")
 
 
 @pytest.fixture(scope="module")
@@ -120,6 +120,16 @@ def test_an_advertiser_sees_and_changes_its_own_accounts(keyed, shop):
         ("admin", "acme:spring"),
         ("admin", "acme"),
     ]
+
+
+def test_a_warning_tells_an_advertiser_nothing_of_the_campaigns_rounds(keyed, shop):
+    for _ in range(20):
+        plays = shop.decide_many([{"arms": ARMS, "accounts": ["acme"]}] * 6)
+        shop.feedback_many([{"decision_id": play["decision_id"], "consumption": {"usd": 2}} for play in plays])
+    portal = shop.through(holder_of_new_key(keyed, accounts=["acme"]))
+    [ours], [theirs] = (account(view, "acme")["warnings"] for view in (shop, portal))
+    assert re.search(r"lasts until about round \d+", ours["message"])
+    assert re.search(r"lasts until about \d+% of the way from now to its end", theirs["message"])
 
 
 @pytest.mark.parametrize("query", ["account=", "account=acme&account=globex", "account=globex&account=acme"])

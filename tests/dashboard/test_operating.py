@@ -175,3 +175,41 @@ def test_an_account_shows_the_resource_that_has_a_budget(page, visit, api):
     campaign.feedback(campaign.decide(accounts=["acme"]), reward=1, consumption={"tokens": 604905, "usd": 0.5})
     visit(campaign, "/accounts")
     expect(page.locator(".accounts td.spent")).to_have_text("0.50 of 40 usd spent this month")
+
+
+def test_an_account_is_created_edited_and_given_a_credit(reader, page, visit, api):
+    campaign = must_serve(api, budget=10_000, timezone="Europe/Berlin")
+    open_accounts(campaign, taken={})
+    visit(campaign, "/accounts")
+    reader.press("New account")
+    for label, text in {"Id": "taken", "Daily budget": "20", "Minimum spend": "300", "End": "2199-04-01T18:30"}.items():
+        reader.fill(label, text)
+    reader.press("Add hours")
+    reader.press("Sun", "checkbox")
+    reader.fill("To", "21:30")
+    reader.press("Add a cap")
+    reader.fill("Plays for a user", "5")
+    reader.check_layout()
+    reader.press("Review")
+    expect(reader.dialog).to_contain_text("An account with this id exists already")
+    reader.press("Back")
+    reader.fill("Id", "acme:spring")
+    reader.press("Review")
+    reader.confirm("Created the account.")
+    expect(page.get_by_role("heading", level=1)).to_have_text("acme:spring")
+    made = account(campaign, "acme:spring")
+    assert made["hours"] == [{"days": ["mon", "tue", "wed", "thu", "fri", "sat"], "from": "08:00", "to": "21:30"}]
+    assert made["frequency_caps"] == [{"plays": 5, "window_s": 86400}]
+    assert (made["ends_at"][:16], made["resources"]["usd"]["minimum"]) == ("2199-04-01T18:30", 300)
+
+    reader.press("Edit acme:spring")
+    reader.press("Remove")
+    reader.press("Review")
+    reader.confirm("Changed account acme:spring.")
+    reader.press("Give credit")
+    reader.fill("Credit in usd", "7,50")
+    reader.press("Review")
+    reader.confirm("Gave a credit to acme:spring.")
+    expect(card(page, "usd")).to_contain_text("0 of 27.50 usd spent today")
+    expect(page.locator(".changes td.what")).to_contain_text(["Credit in usd: 7.50", "21:30 to always", "Created"])
+    assert account(campaign, "acme:spring")["ends_at"] == made["ends_at"]

@@ -46,7 +46,7 @@ async def list_accounts(
     only: Annotated[AccountState | None, Query(description="Those paused, with any warning, or with this one.")] = None,
     ids: Annotated[str | None, Query(description="Only these, with commas between them.")] = None,
 ) -> AccountPage:
-    wanted = reports.AccountFilter(caller.accounts, search, only, None if ids is None else ids.split(","))
+    wanted = reports.AccountQuery(caller.accounts, search, only, None if ids is None else ids.split(","))
     return await reports.page(engine, campaign, cursor, limit, wanted, sort)
 
 

@@ -32,7 +32,7 @@ ACCOUNTS_PER_TURN = 1_000
 _BUDGETS = ("budget", "daily_budget", "weekly_budget", "monthly_budget")  # by period
 
 
-class AccountFilter(NamedTuple):
+class AccountQuery(NamedTuple):
     scope: IdPatterns | None = None  # of a key that sees only some accounts
     search: str = ""
     state: AccountState | None = None
@@ -46,7 +46,7 @@ async def read(engine: Engine, campaign: str, account: str, scope: IdPatterns | 
 
 
 async def page(
-    engine: Engine, campaign: str, cursor: str, limit: int, wanted: AccountFilter, order: AccountOrder
+    engine: Engine, campaign: str, cursor: str, limit: int, wanted: AccountQuery, order: AccountOrder
 ) -> AccountPage:
     """By id, a cursor is the last id seen. In the other orders, which move with the books, it is a count."""
     queue = engine.queue(campaign)

@@ -77,7 +77,7 @@ export function hoursField(before) {
       const [chosen, blank] = [DAYS.filter((_, n) => boxes[n].checked), [start, end].find((time) => !time.value)];
       if (!chosen.length) throw new TypingError(boxes[0], "Hours", "choose at least one day");
       if (blank) throw new TypingError(blank, "Hours", "give both times");
-      return { days: chosen, from: start.value, to: end.value };
+      return { days: chosen, from: start.value, to: end.value.replace("00:00", "24:00") };
     };
     const week = html(
       "div",
