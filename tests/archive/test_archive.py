@@ -1,16 +1,20 @@
 """What the archive promises, on each database."""
 
+import re
 from contextlib import closing
+from pathlib import Path
 
 import pytest
 
 from haversack.archive import sqlite, tables
 from haversack.archive.archive import Lane
+from haversack.archive.rows import DECISION_COLUMNS, PAYER_COLUMNS
 from haversack.errors import SetupError, UnavailableError
 from haversack.store.ledger import ledger
+from haversack.store.ledger.records import FORMAT
 from tests.archive.support import DAY, endless, in_redis, sell, wait_until_forgotten, whole_log
 from tests.support.accounts import account, account_books
-from tests.support.campaigns import body_of, error_of
+from tests.support.campaigns import ARMS, body_of, error_of
 from tests.support.clock import ClockedService
 from tests.support.helpers import haversack
 from tests.support.postgres import PASSWORD
@@ -273,6 +277,18 @@ def test_an_export_carries_statements_and_the_archive_to_the_other_database(arch
             assert connection.execute("SELECT count(DISTINCT instance) FROM haversack_decisions") == [(1,)]
         warning, answers = copy(whole, None)
         assert ("2 archived decisions were left out" in warning, answers) == (True, [404, 200, 200, 200])
+
+
+def test_the_manual_has_every_column_and_its_query_runs(archived, archive_url, query):
+    manual = (Path(__file__).parents[2] / "docs/archive.md").read_text()
+    assert all(f"`{column}`" in manual for column in DECISION_COLUMNS | PAYER_COLUMNS)
+    assert (tables.SCHEMA_VERSION, FORMAT) == (1, 3), "rows hold records, so a new format needs a new schema version"
+
+    shop = endless(archived, id="shop", resources={"eur": {"max_consumption": 1}})
+    shop.feedback(shop.decide(ARMS[:1], accounts=["acme"]), reward=2, consumption={"eur": 0.25})
+    archived.advance(1)
+    sql = re.search(r"```sql\n(.*?);", manual, re.DOTALL)[1]
+    assert query(re.sub(r"::\w+", "", sql) if "sqlite" in archive_url else sql) == [("acme", "a", 1, 2, 0.25)]
 
 
 def test_a_newer_schema_is_left_alone(archive_url, query):

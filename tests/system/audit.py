@@ -50,7 +50,12 @@ def audit(line, plan, callers, is_same_day):
         for limit in [usd, *(limits_in(usd) if is_same_day else ())]:
             assert (limit["spent"], limit["held"]) == (own["spent"] / UNITS, 0), (payer, own)
 
+    for payer in (None, *(account["id"] for account in plan.accounts)):
+        _audit_statement(line, plan, payer, _total(each.by_payer[payer] for each in books))
     own = _total(each.by_payer[None] for each in books)
+    if plan.is_archived:
+        expected = set(rounds), own["plays"], own["reward"], own["spent"]
+        wait_until(lambda: _archived(line, plan) == expected, f"the archive of {plan.id} to be whole", PATIENCE_S)
     told = [status["feedback"][name] for name in ("reports", "events", "cancelled")]
     assert told == [own["reports"], own["events"], own["cancels"]], (status, own)
     assert status["observations"] == own["plays"] - own["cancels"], (status, own)
@@ -84,6 +89,26 @@ def _audit_rules(line, plan, books):
             assert sides.setdefault(session, "holdout" in decision) == ("holdout" in decision), (session, decision)
         arms[session], sticky = decision["arm"] or arms.get(session), sticky + is_kept
     return {"frequency caps reached": counts.count(CAP["plays"]), "sticky plays": sticky}
+
+
+def _audit_statement(line, plan, payer, own):
+    rows = line.send("GET", f"/campaigns/{plan.id}/statement{f'?account={payer}' if payer else ''}")["rows"]
+    spent = sum(round(row["resources"]["usd"][kind] * UNITS) for row in rows for kind in ("spent", "adjustments"))
+    told = sum(row["plays"] for row in rows), sum(row["reward"] for row in rows), spent
+    assert told == (own["plays"], own["reward"], own["spent"]), (payer, rows, own)
+
+
+def _archived(line, plan):
+    """Its rounds, plays, reward and spend."""
+    entries, cursor = [], ""
+    while cursor is not None:
+        page = line.send("GET", f"/campaigns/{plan.id}/log?from=2000-01-01&limit=1000&cursor={cursor}")
+        entries += [
+            (e["round"], bool(e["arm"]), e["reward"] or 0, round(e["consumption"]["usd"] * UNITS))
+            for e in page["entries"]
+        ]
+        cursor = page["next_cursor"]
+    return {entry[0] for entry in entries}, *(sum(entry[place] for entry in entries) for place in (1, 2, 3))
 
 
 def _total(counters):

@@ -1,6 +1,7 @@
 """Callers that keep their own books, from answers alone, and send every call again until it is answered."""
 
 import random
+import threading
 import time
 from collections import Counter, defaultdict, deque
 from dataclasses import dataclass, field
@@ -76,19 +77,43 @@ class Caller:
         self.books = defaultdict(Books)
         self.decisions = 0
         self._put_off = deque()  # feedback to send late, each with its time
+        self.deciding = threading.Lock()  # held while a /decide may yet be sent again
+        self.for_later = []  # with an archive: feedback to send once Redis has forgotten its decisions
+        self.forgotten = deque()
 
     def run(self, stop, sizes):
         while not stop.is_set():
             self.play(self._draw.choice(self._plans), self._draw.choice(sizes))
             while self._put_off and self._put_off[0][0] < time.monotonic():
                 self._report(*self._put_off.popleft()[1:])
+            if self.forgotten:
+                self._report(*self.forgotten.popleft())
         self.finish()
 
     def finish(self):
         while self._put_off:
             self._report(*self._put_off.popleft()[1:])
+        while self.forgotten:
+            self._report(*self.forgotten.popleft())
 
     def play(self, plan, count):
+        with self.deciding:
+            first, second = self._decide(plan, count)
+            fate = self._draw.random()
+            if plan.is_archived and fate > 0.9:
+                self.for_later.append((plan, first, second))
+                first = second = []
+            elif plan.is_archived and fate > 0.7:  # only the refunds wait
+                self._report(plan, first)
+                self.for_later.append((plan, second))
+                first = second = []
+        if fate < 0.1:
+            self._put_off.append((time.monotonic() + TIMEOUT_S, plan, first, second))
+        else:
+            self._report(plan, first, second)
+        self.decisions += count
+
+    def _decide(self, plan, count):
         books, draw = self.books[plan.id], self._draw
         requests = [plan.request(draw) | {"decision_id": f"{self._name}-{self.decisions + n}"} for n in range(count)]
         decisions = self.line.send_all("/decide", requests)
@@ -119,11 +144,7 @@ class Caller:
                 for reports, parts in zip((first, second), outcome, strict=True):
                     reports += [about | part for part in parts]
         draw.shuffle(first)
-        if draw.random() < 0.1:
-            self._put_off.append((time.monotonic() + TIMEOUT_S, plan, first, second))
-        else:
-            self._report(plan, first, second)
-        self.decisions += count
+        return first, second
 
     def _report(self, plan, *turns):
         for reports in filter(None, turns):

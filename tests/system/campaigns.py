@@ -21,6 +21,7 @@ class Plan:
     settings: dict
     accounts: list = field(default_factory=list)
     slates: bool = False
+    is_archived: bool = False
     stored: list = field(default_factory=list)  # arms
     periods_seen: int = 1  # a clock that is ahead opens another day, week and month, each with a budget
 

@@ -4,9 +4,10 @@ import os
 import signal
 import socket
 import time
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import partial
 
+from haversack.engine.background.archiving import TICK_S
 from haversack.store.ledger.keys import CAMPAIGNS_KEY, keys_of
 from tests.support.campaigns import Campaign, body_of
 from tests.support.clock import ClockedService
@@ -18,11 +19,14 @@ from tests.system.topologies import Alone, BehindSentinel, Sharded
 
 # One that the service's own retries cover, and one that they do not.
 OUTAGES_S = (0.1, 1.8)
+PAST_THE_LEASE_S = 6
 LEAP_S = 35 * 86_400  # into another day, week and month
 
 
 class Faults:
-    def __init__(self, draw, redis, services, plans, line):
+    def __init__(self, draw, redis, services, plans, line, archive, callers):
+        self._archive, self._callers = archive, callers
+        self.forgotten_reports, self._clock_was_behind = 0, False
         self._draw, self._redis, self._services, self._plans, self._line = draw, redis, services, plans, line
         self.kinds = [self.kill_worker, self.hang_worker, self.restart_service]
         self.kinds += [self.hang_redis, self.fill_redis, self.cut_connections, self.flush_scripts]
@@ -31,6 +35,51 @@ class Faults:
         self.kinds += [self.drop_reply, self.slow_replies] if isinstance(redis, Alone) else []
         self.kinds += [self.clock_ahead, self.clock_behind] if isinstance(redis, Alone) else []
         self.kinds += [self.move_slot] if isinstance(redis, Sharded) else []
+        self.kinds += [self.forget_decisions] if archive.url else []
+        if archive.postgres:
+            self.kinds += [self.kill_database, self.hang_database, self.kill_archiver, self.hang_archiver]
+
+    def forget_decisions(self):
+        """No fault, but what late feedback needs. Callers wait, since a repeated /decide would now count twice."""
+        with ExitStack() as stack:
+            for caller in self._callers:
+                stack.enter_context(caller.deciding)
+            # After a clock that was behind, forgetting waits for an hour. The feedback then finds stubs.
+            plans = [] if self._clock_was_behind else self._plans
+            for plan in plans:
+                self._line.send("PATCH", f"/campaigns/{plan.id}", {"retention_s": 0})
+            for plan in plans:
+                client, key = self._redis.holder_of(plan.id).client, keys_of(plan.id).decisions
+                wait_until(lambda client=client, key=key: not client.hlen(key), "Redis to forget", PATIENCE_S)
+                self._line.send("PATCH", f"/campaigns/{plan.id}", {"retention_s": 3600})
+            for caller in self._callers:
+                turns = [turn for _, *turns in caller.for_later for turn in turns]
+                self.forgotten_reports += sum(map(len, turns)) if plans else 0
+                caller.forgotten += caller.for_later
+                caller.for_later.clear()
+
+    def kill_database(self):
+        with self._archive.postgres.killed():
+            self._last()
+
+    def hang_database(self):
+        with self._archive.postgres.stalled():
+            self._last()
+
+    def kill_archiver(self):
+        """A stalled database catches the workers between taking decisions from Redis and confirming them."""
+        with self._archive.postgres.stalled():
+            time.sleep(2 * TICK_S)
+            self.kill_worker()
+
+    def hang_archiver(self):
+        """It wakes after its lease, with copies that others have archived since, or that feedback has outdated."""
+        service = self._draw.choice(self._services)
+        with ExitStack() as stack:
+            with self._archive.postgres.stalled():
+                time.sleep(2 * TICK_S)
+                stack.enter_context(stopped([*workers_of(service), service.process.pid][0]))
+            time.sleep(PAST_THE_LEASE_S)
 
     def kill_worker(self):
         service = self._draw.choice(self._services)
@@ -85,6 +134,7 @@ class Faults:
         self._move_clock(LEAP_S)
 
     def clock_behind(self):
+        self._clock_was_behind = True
         self._move_clock(-LEAP_S)
 
     def cut_connections(self):
@@ -159,7 +209,7 @@ class Faults:
     def export(self):
         """If the export is of one moment, then every hold in its books has a decision that ends it."""
         plan = self._draw.choice(self._plans)
-        exported = self._insist("export", plan.id, "--redis-url", self._redis.url())
+        exported = self._insist("export", plan.id, "--redis-url", self._redis.url(), *self._archive.options)
         with RedisServer() as elsewhere, ClockedService(elsewhere.url) as service:
             self._insist("import", "-", "--redis-url", elsewhere.url, stdin=exported)
             service.now = time.time()

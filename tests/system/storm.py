@@ -16,7 +16,7 @@ from tests.system.audit import audit, check_budgets, wait_for_expiry
 from tests.system.callers import PATIENCE_S, Caller, Line
 from tests.system.campaigns import draw_plans
 from tests.system.faults import Faults
-from tests.system.topologies import TOPOLOGIES
+from tests.system.topologies import TOPOLOGIES, ArchiveSetup
 
 
 @dataclass
@@ -50,30 +50,40 @@ class Storm:
         self.draw = draw = random.Random(seed)
         self.seed, self.decisions, self.stack = seed, decisions, stack
         self.topology = list(TOPOLOGIES)[seed % len(TOPOLOGIES)]  # so that any four seeds in a row have them all
+        self.archive_kind = ArchiveSetup.KINDS[seed % len(ArchiveSetup.KINDS)]
         self.workers = draw.choice([[1], [2], [1, 1], [1, 1]])  # of each service
         self.sizes = draw.choice([[1, 1, 10, 100], [1, 10, 100, 300], [1, 30, 30]])  # of batches
-        self.report = Report(f"seed {seed}: {self.topology}, workers {self.workers}")
+        self.report = Report(f"seed {seed}: {self.topology}, {self.archive_kind}, workers {self.workers}")
         self.services, self.urls, self.plans, self.calls = [], [], [], []
 
     def run(self, fault_count, only):
         self.redis = self.stack.enter_context(TOPOLOGIES[self.topology]())
-        self.arguments = ("--redis-url", self.redis.url(), "--wait-replicas", self.redis.replicas)
+        self.archive = ArchiveSetup(self.archive_kind, self.stack)
+        self.arguments = (
+            "--redis-url",
+            self.redis.url(),
+            "--wait-replicas",
+            self.redis.replicas,
+            *self.archive.options,
+        )
         self.started = time.time()
         self.operator = self._caller("operator")
         self.callers = [self._caller(f"c{number}") for number in range(self.draw.randrange(3, 7))]
-        stop, hangs = threading.Event(), []
+        stop, hangs, everyone = threading.Event(), [], [self.operator, *self.callers]
         with ThreadPoolExecutor(len(self.callers)) as pool:
             try:
                 self._start()
                 self.calls += [pool.submit(caller.run, stop, self.sizes) for caller in self.callers]
-                faults = Faults(self.draw, self.redis, self.services, self.plans, self.operator.line)
+                faults = Faults(
+                    self.draw, self.redis, self.services, self.plans, self.operator.line, self.archive, everyone
+                )
                 chosen = [kind for kind in faults.kinds if not only or kind.__name__ in only]
                 turns = (self.draw.sample(kinds, len(kinds)) for kinds in repeat(chosen))
                 for number, fault in enumerate(islice(chain.from_iterable(turns), fault_count), 1):
                     self._wait_for(self.decisions * number / (fault_count + 1))
                     began = time.monotonic()
                     fault()
-                    if fault == faults.hang_worker:
+                    if fault in (faults.hang_worker, faults.hang_archiver):
                         hangs.append((began, time.monotonic()))
                     self.report.faults[fault.__name__] += 1
                     self.report.recoveries_s.append(self._time_to_serve(self.plans))
@@ -85,6 +95,11 @@ class Storm:
         for service in self.services:
             assert "Traceback" not in service.log
         self._outlast(faults)
+        if self.archive.url:
+            faults.forget_decisions()
+            for caller in everyone:
+                caller.finish()
+            self.report.counts["reports after Redis forgot"] = faults.forgotten_reports
         return self._audit(hangs)
 
     def _caller(self, name):
@@ -106,6 +121,7 @@ class Storm:
             send("POST", f"/campaigns/{plan.id}/accounts", {"accounts": plan.accounts}, statuses=(200, 201))
         if plan.stored:
             send("PUT", f"/campaigns/{plan.id}/arms", {"arms": plan.stored})
+        plan.is_archived = bool(self.archive.url)
         self.plans.append(plan)
 
     def _wait_for(self, decisions):

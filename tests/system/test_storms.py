@@ -18,3 +18,12 @@ def test_the_books_are_exact_after_redis_was_full_its_clock_wrong_and_arms_chang
 
     assert report.faults == {"clock_ahead": 1, "clock_behind": 1, "fill_redis": 1, "change_arms": 1}
     assert report.counts["sticky plays"]
+
+
+@pytest.mark.slow
+def test_the_books_and_the_archive_are_exact_after_the_database_and_its_workers_were_harmed():
+    faults = ("kill_database", "hang_database", "kill_archiver", "hang_archiver", "forget_decisions")
+    report = run_storm(12, decisions=2500, faults=5, only=faults)
+
+    assert report.faults == dict.fromkeys(faults, 1)
+    assert report.counts["reports after Redis forgot"]

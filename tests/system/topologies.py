@@ -1,4 +1,4 @@
-"""Redis in each of its shapes, set up as the manual asks when no answered write may be lost.
+"""Redis and the archive in each of their shapes, set up as the manual asks when no answered write may be lost.
 
 Servers are slow to suspect one another except during a planned failover, so that a busy machine starts none.
 """
@@ -7,12 +7,14 @@ import os
 import shlex
 from contextlib import suppress
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import pytest
 import redis
 from redis.crc import REDIS_CLUSTER_HASH_SLOTS
 
 from tests.store.connection.groups import ENCODED_PASSWORD, Cluster, DataServer, Group, Watched
+from tests.support.postgres import PostgresServer
 from tests.support.proxy import Proxy
 from tests.support.servers import wait_until
 
@@ -154,6 +156,17 @@ def _knows_a_replica(node, primary):
     with suppress(redis.ResponseError):
         return node.do("CLUSTER", "REPLICAS", primary.id)
     return False
+
+
+class ArchiveSetup:
+    KINDS = ("PostgreSQL", "SQLite", "no archive")
+
+    def __init__(self, kind, stack):
+        self.postgres = stack.enter_context(PostgresServer()) if kind == "PostgreSQL" else None
+        self.url = self.postgres and self.postgres.url()
+        if kind == "SQLite":
+            self.url = f"sqlite://{stack.enter_context(TemporaryDirectory())}/archive.sqlite"
+        self.options = ("--archive-url", self.url) if self.url else ()
 
 
 TOPOLOGIES = {"single": Alone, "sentinel": BehindSentinel, "cluster": Sharded, "replicated": ShardedWithReplicas}
