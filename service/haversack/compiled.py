@@ -28,7 +28,7 @@ Out2 = Annotated[Floats, types.Array(types.float64, 2, "C")]
 Out3 = Annotated[Floats, types.Array(types.float64, 3, "C")]
 OutIndices = Annotated[Indices, types.Array(types.intp, 1, "C")]
 
-_SCALARS = {float: types.float64, int: types.intp}
+_SCALARS = {bool: types.boolean, float: types.float64, int: types.intp}
 # Division and sums are as numpy's: by 0 without an error, and in any order. A wrong index raises.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"reassoc"}, "boundscheck": True}
 

@@ -24,6 +24,16 @@ def test_budgets_of_five_plays_earn_more_than_with_no_prices():
     assert markets.play(market).reward > 1.1 * markets.until_broke(market)
 
 
+def test_an_early_binge_on_a_dear_arm_does_not_keep_an_account_to_the_cheapest():
+    market = markets.teams(0, 3_000, 1)
+    # The arms cost 1, 15 and 500, and the first bills of the dearest take a good part of the budget.
+    dearer = np.array([[1, 1], [1, 2.5], [1, 12.5]])
+    scaled = {name: getattr(market, name) * dearer for name in ("expected", "outcomes")}
+    market = replace(market, **scaled, caps=market.caps * dearer[:, 1:], budgets=np.array([24_000.0]))
+    spends = markets.play(market).spends[:, 0]
+    assert spends[1_000] - spends[300] > 0.1 * 24_000
+
+
 def test_a_new_account_starts_from_what_others_pay():
     market = markets.sellers(1, 3_000, 40, 0.4)
     market.flights[:10, 0] = market.times[2_000]

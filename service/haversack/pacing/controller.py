@@ -108,10 +108,15 @@ def _own_rate(money: float, rounds_left: float, spare_rounds: float, span: float
 
 
 @compiled
+def _window(evidence: float, size: float, stake: float) -> float:
+    """It widens with the evidence, and narrows as the money at `stake` runs out, so the price can still land it."""
+    return size + min(evidence, WINDOW_DEVIATIONS * math.sqrt(stake * size) + WINDOW_SHARE * stake)
+
+
+@compiled
 def _learn_demand(spend: float, aimed: float, size: float, stake: float, peer_demand: float, memory: Floats1) -> float:
     """What an account would spend in a round at a price of 0, after a `spend` where its price `aimed` for another."""
-    # The window narrows as the money at `stake` runs out, so that the price can still land it.
-    window = size + min(memory[EVIDENCE], WINDOW_DEVIATIONS * math.sqrt(stake * size) + WINDOW_SHARE * stake)
+    window = _window(memory[EVIDENCE], size, stake)
     demand: float = memory[DEMAND] * math.exp(overspend(spend - aimed, window + max(min(spend, aimed), 0.0)))
     if memory[PEER_DEMAND] and peer_demand:
         # Until it has spent a few plays' worth, its demand moves with that of its peers.
@@ -142,6 +147,7 @@ def _quote(
     lumps: Floats1,
     peer_demand: Floats1,
     reward: float,
+    allow_skip: bool,
     memories: Out3,
     prices: Out2,
     gaps: Out1,
@@ -189,6 +195,11 @@ def _quote(
         aimed = min(active * (idle - fresh) * earlier_rate, memory[MONEY]) + active * fresh * rate
         demand = _learn_demand(spend, aimed, size, stake, float(peer_demand[j]), memory)
         demand = max(demand, least * math.exp(-STEEPNESS / 2), 1e-100)
+        if not allow_skip and demand > most:
+            # Where the cheapest arm is always played, a small price is enough. So an early binge on a dear arm counts
+            # for less as the window widens, or it would keep the account to the cheapest for most of its period.
+            evidence = float(memory[EVIDENCE])
+            demand = most * (demand / most) ** (_window(evidence, size, stake) / _window(evidence + aimed, size, stake))
 
         scale = LINEAR_RETURNS * reward / cost
         if demand > most:
@@ -205,7 +216,14 @@ def _quote(
 
 
 def quote(
-    payers: Payers, pending_share: Floats, expected: Mask, usual: Floats, size: Floats, peers: Floats, reward: float
+    payers: Payers,
+    pending_share: Floats,
+    expected: Mask,
+    usual: Floats,
+    size: Floats,
+    peers: Floats,
+    reward: float,
+    allow_skip: bool,
 ) -> Quote:
     """For each resource: the `usual` cost of a play, the `size` of a charge when there is one, and the peers' demand.
 
@@ -217,7 +235,7 @@ def quote(
     pending = np.where(expected, np.minimum(payers.held, payers.pending[:, None] * costs), pending_share * payers.held)
     books = payers.budget, payers.spent, payers.rounds_left, payers.rounds_past, payers.horizon, pending
     memory, prices, gaps = payers.memory.transpose(0, 2, 1).copy(), np.zeros(costs.shape), np.zeros(len(costs))
-    _quote(*books, payers.minimum, payers.rounds, costs, lumps, peers, reward, memory, prices, gaps)
+    _quote(*books, payers.minimum, payers.rounds, costs, lumps, peers, reward, allow_skip, memory, prices, gaps)
     return Quote(prices, memory.transpose(0, 2, 1), gaps >= CHECK_IN)
 
 

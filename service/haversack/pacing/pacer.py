@@ -118,7 +118,7 @@ class DualPacer:
         size = np.maximum(np.where(expected, caps, np.sqrt(usual * caps)), usual)
         peers = np.array(plan.peer_demand) if plan else 0 * caps
         reward = plan.usual_gain if plan else stats.reward_scale
-        return controller.quote(payers, stats.pending_share, expected, usual, size, peers, reward)
+        return controller.quote(payers, stats.pending_share, expected, usual, size, peers, reward, rules.allow_skip)
 
     def _prices(self, now: Situation, resources: list[ResourceBooks]) -> list[float]:
         if self._plan:
