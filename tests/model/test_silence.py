@@ -66,3 +66,14 @@ def test_an_outage_of_feedback_changes_no_estimate_before_its_timeouts():
     delays = np.where(np.arange(PLAYS) < 2_500, 0, np.inf)
     trail = follow(np.random.default_rng(0).uniform(0.4, 0.6, (PLAYS, 2)), delays, delays)
     assert trail == pytest.approx(0.5, abs=0.02)
+
+
+@pytest.mark.parametrize(("votes", "expected"), [([1], 0.02), ([0], 0.98), ([0.7, 0.9], 0.8)])
+def test_with_no_default_silence_counts_only_while_every_reward_is_the_same(votes, expected):
+    policy = new_policy(1, default_reward=None)
+    for step in range(40):
+        policy.expect(plays_of(np.ones((50, 1))))
+        outcome, serial = np.array([[votes[step % len(votes)], 0.3]]), np.array([50 * step + 50])
+        policy.learn(reports_of(plays_of(np.ones((1, 1))), outcome, serial, 1, 0, False))
+    scored = policy.score(offers_of([[[1]]]), progress_at(2_000, 1e4, 1e4)).outcomes[0, 0, 0]
+    assert scored == pytest.approx(expected, abs=0.02)

@@ -323,7 +323,7 @@ export interface Campaign {
    */
   on_timeout: ("charge" | "release") | null;
   /**
-   * With null, a reward that is never reported teaches nothing.
+   * With null, silence teaches nothing, unless every reported reward is the same.
    */
   default_reward: number | null;
   /**
@@ -535,7 +535,7 @@ export interface CampaignSettings {
    */
   on_timeout?: ("charge" | "release") | null;
   /**
-   * With null, a reward that is never reported teaches nothing.
+   * With null, silence teaches nothing, unless every reported reward is the same.
    */
   default_reward?: number | null;
   /**

@@ -113,7 +113,7 @@ class CampaignSettings(Settings):
         default=None, description="With null, a `maximum` hold is charged and an `expected` one is released."
     )
     default_reward: Reward | None = Field(
-        default=0.0, description="With null, a reward that is never reported teaches nothing."
+        default=0.0, description="With null, silence teaches nothing, unless every reported reward is the same."
     )
     holdout: Share = Field(default=0.0, description="The share of rounds with a `baseline` in which that is played.")
     retention_s: Retention = Field(default=3600.0, description="How long past its timeout Redis remembers a decision.")

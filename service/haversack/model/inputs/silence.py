@@ -12,6 +12,8 @@ from haversack.arrays import Floats
 
 # Slow reports are under-represented in a young campaign, so the mean age gets this many deviations of grace.
 GRACE = 3.0
+# So many rewards that are all the same are one kind of vote, such as a thumb up, and not a sample of grades.
+FEWEST_VOTES = 5
 
 
 @dataclass
@@ -36,6 +38,13 @@ class Delays:
             seen = [reward for reward in (self.lowest_reward, self.highest_reward) if reward is not None]
             self.lowest_reward = min([float(rewards.min()), *seen])
             self.highest_reward = max([float(rewards.max()), *seen])
+
+    @property
+    def implied_default(self) -> float | None:
+        """Where the only reward ever reported is one vote, silence is the other: 0, or 1 if the vote is 0."""
+        if self.reports < FEWEST_VOTES or self.lowest_reward is None or self.lowest_reward != self.highest_reward:
+            return None
+        return float(self.lowest_reward == 0)
 
     @property
     def mean_age(self) -> float:

@@ -51,7 +51,8 @@ def fit(evidence: Evidence, rules: Rules, spreads: Floats, chances: Floats, size
     if evidence.extremes.held.rows:
         rows = evidence.extremes.bounded(evidence.extremes.held)
         held = outcome_sums(memory, rows, evidence.encode(rows))
-    default = None if rules.default_reward is None else np.array([rules.default_reward])
+    reward = evidence.delays[REWARD].implied_default if rules.default_reward is None else rules.default_reward
+    default = None if reward is None else np.array([reward])
     parts = [_part(evidence, REWARD, default, held, scales, spreads[0], chances[0])]
     if len(rules.max_consumption):
         parts.append(_part(evidence, CONSUMPTION, rules.timeout_shares, held, scales, spreads[1], chances[1]))

@@ -440,7 +440,7 @@ class Campaign(TypedDict):
     on_timeout: Literal["charge", "release"] | None
     """With null, a `maximum` hold is charged and an `expected` one is released."""
     default_reward: float | None
-    """With null, a reward that is never reported teaches nothing."""
+    """With null, silence teaches nothing, unless every reported reward is the same."""
     holdout: float
     """The share of rounds with a `baseline` in which that is played."""
     retention_s: float

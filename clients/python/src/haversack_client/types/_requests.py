@@ -336,7 +336,7 @@ class CampaignSettings(TypedDict):
     on_timeout: NotRequired[Literal["charge", "release"] | None]
     """With null, a `maximum` hold is charged and an `expected` one is released."""
     default_reward: NotRequired[Number | None]
-    """With null, a reward that is never reported teaches nothing."""
+    """With null, silence teaches nothing, unless every reported reward is the same."""
     holdout: NotRequired[Number]
     """The share of rounds with a `baseline` in which that is played."""
     retention_s: NotRequired[Number]
