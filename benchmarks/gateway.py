@@ -76,6 +76,7 @@ def route(prompts: Prompts, budget: float, embedded: bool, grading: str, seed: i
             "arms": prompts.models,
             "allow_skip": False,
             "default_reward": None,
+            "policy": {"exploration_rounds": 0},
             "seed": seed,
         }
         campaign = Campaign(service.api, body_of(service.api.post("/campaigns", json=settings), 201)["id"])

@@ -155,6 +155,8 @@ class Campaign:
             "allow_skip": False,
             "default_reward": None,  # an answer that is not graded says nothing of quality
             **given,
+            # The rounds of exploration go by the campaign's budgets, and would ignore a team's.
+            "policy": {"exploration_rounds": 0, **given.get("policy", {})},
             "id": self._id,
             "arms": list(question.holds),
             "features": {**features, "context": self._new_features(question) | features.get("context", {})},
