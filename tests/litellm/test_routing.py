@@ -1,5 +1,6 @@
 """The campaign that the plug-in keeps, and what it tells Haversack."""
 
+import asyncio
 import json
 import uuid
 from importlib.metadata import version
@@ -12,7 +13,7 @@ from haversack_client.litellm import Haversack
 from haversack_client.litellm._failures import Failures
 from haversack_client.litellm._request import read_request
 from haversack_client.litellm._sessions import Sessions
-from tests.litellm.support import ask, haversack_service, said
+from tests.litellm.support import ask, eventually, haversack_service, said
 
 TOOLS = [{"type": "function", "function": {"name": "look", "parameters": {}}}]
 
@@ -83,6 +84,17 @@ async def test_an_answer_takes_one_grade_also_from_another_process(gateway, book
     for response_id in (whole.id, metered_id):
         client.feedback(books.campaign, response_id, reward=1)
     assert client.account(books.campaign, "search")["reward"] == 2.25
+
+
+async def test_a_grade_is_taken_past_the_campaigns_retention(gateway, books, client):
+    plugin, router = gateway(settings={"feedback_timeout_s": 0.1, "retention_s": 0.1})
+    response = await ask(router)
+    await eventually(
+        lambda: len([entry for page in client.log(books.campaign, account="search") for entry in page["entries"]]), 1
+    )
+    await asyncio.sleep(1)
+    assert await plugin.grade(response.id, 0.5)
+    assert client.account(books.campaign, "search")["reward"] == 0.5
 
 
 async def test_own_features_and_embeddings_go_but_no_text_does(gateway, wire, books, client):
@@ -223,6 +235,10 @@ async def test_a_decide_key_is_enough_for_a_campaign_that_exists(gateway, provid
             _, router = gateway(url=url, key=key, required=True)
             await ask(router)
             await books.settle_at("search", provider.bill)
+    # It could not read what was left, so it may spend nothing alone.
+    _, router = gateway(url=url, key=key, wait_s=0.05)
+    with pytest.raises(litellm.BudgetExceededError):
+        await ask(router)
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,6 @@
 """Sends the journal's reports in the background, and keeps its balances current."""
 
 import asyncio
-import sqlite3
 import time
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
@@ -61,7 +60,7 @@ class Outbox:
         while True:
             try:
                 await chore()
-            except (HaversackError, sqlite3.Error) as error:
+            except Exception as error:  # such as an outage or a full disk, neither of which may end the chore
                 complain("the gateway cannot keep its books current", error)
                 await asyncio.sleep(PAUSE_S)
 
