@@ -78,7 +78,7 @@ class Progress(Struct, frozen=True):
         return Limit(self.budget, self.spent, self.rounds_left), *self.renewing
 
 
-ACCOUNT_MEMORY = 12  # numbers for each account and resource
+ACCOUNT_MEMORY = 11  # numbers for each account and resource
 
 
 class Payers(NamedTuple):

@@ -2,10 +2,13 @@
 
 from dataclasses import replace
 
+import msgspec
 import numpy as np
 import pytest
 
 from benchmarks import markets
+from haversack.bandit import Offers
+from haversack.budgets.limits import limits_of
 from haversack.budgets.periods import Period
 from haversack.forecast.rhythm import DAY
 from haversack.simulation.campaign import MIDNIGHT
@@ -62,3 +65,23 @@ def test_a_lean_team_is_served_to_the_end():
     result = markets.play(market)
     assert result.skips == 0
     assert result.reward > 0.92 * market.optimum().reward
+
+
+def test_a_team_that_was_short_for_weeks_soon_uses_a_larger_budget():
+    market = markets.teams(0, 6_000, 1)
+    market = replace(
+        market, times=MIDNIGHT + DAY * np.arange(6_000) / 300, period=Period.DAY, budgets=np.full(1, 150.0)
+    )
+    campaign, spends = markets.open_campaign(market), np.zeros(20)
+    for first in range(0, 6_000, 20):
+        if first == 17 * 300:
+            account = campaign.roster.get("0")
+            account.terms.limits = limits_of([[None, 1_500.0]])
+            campaign.roster.update([("0", msgspec.msgpack.encode(account))])
+        campaign.now, span = float(market.times[first]), slice(first, first + 20)
+        offers = Offers(market.features[span], market.caps[span])
+        arms, plays, serials = campaign.decide(offers, accounts=[["0"]] * 60)
+        if len(outcomes := market.outcomes[span][arms >= 0, arms[arms >= 0]]):
+            campaign.feedback(plays, outcomes, serials)
+            spends[first // 300] += outcomes[:, 1].sum()
+    assert spends[-2:].min() > 0.7 * 1_500

@@ -27,7 +27,7 @@ GAIN = 2.2
 MOST_PRESSURE = 7.5
 # An account's price is counted in returns on its usual play. It is linear in the pressure up to about this many.
 LINEAR_RETURNS = 3.0
-# Its pressure rises by 1 when its demand grows by e to this power.
+# Its pressure is the logarithm of its demand over its aim, divided by this.
 STEEPNESS = 15.0
 # Its window is at most this many standard deviations of the spend to come, plus this share of that spend.
 WINDOW_DEVIATIONS, WINDOW_SHARE = 8.0, 0.03
@@ -48,7 +48,6 @@ SILENT_GAPS = 3.0
     RATE,  # what it was expected to spend in a round at its price
     MONEY,  # what was left of its tightest budget
     # These are shares of its shortest period.
-    SHARE_LEFT,
     USUAL_GAP,  # between stored memories
     LAST_BURST,
     LAST_SILENCE,
@@ -168,8 +167,8 @@ def _quote(
         if shortest < 0:
             memory[EVIDENCE] = memory[DEMAND] = memory[RATE] = 0.0
             continue
-        past, left = min(rounds_past[a, shortest], age), max(rounds_left[a, shortest], 1.0)
-        span, renewed = past + left, shortest > 0 and idle > past
+        past = min(rounds_past[a, shortest], age)
+        span, renewed = past + max(rounds_left[a, shortest], 1.0), shortest > 0 and idle > past
         gap = min(idle / span, 1.0)
         active, gaps[a] = _note_chance(gap, memory), max(gaps[a], gap)
 
@@ -194,7 +193,8 @@ def _quote(
         earlier_rate = memory[RATE] if renewed else math.sqrt(memory[RATE] * rate)
         aimed = min(active * (idle - fresh) * earlier_rate, memory[MONEY]) + active * fresh * rate
         demand = _learn_demand(spend, aimed, size, stake, float(peer_demand[j]), memory)
-        demand = max(demand, least * math.exp(-STEEPNESS / 2), 1e-100)
+        # Where no price can move its spend, demand must not drift for ever, or it would take as long to come back.
+        demand = max(min(demand, most * math.exp(1.3 * STEEPNESS)), least * math.exp(-STEEPNESS / 2), 1e-100)
         if not allow_skip and demand > most:
             # Where the cheapest arm is always played, a small price is enough. So an early binge on a dear arm counts
             # for less as the window widens, or it would keep the account to the cheapest for most of its period.
@@ -203,7 +203,9 @@ def _quote(
 
         scale = LINEAR_RETURNS * reward / cost
         if demand > most:
-            prices[a, j] = steer(0.0, scale, math.log(demand / most) / STEEPNESS)
+            # The power lets an account that earns a hundred times the usual find its price within that range.
+            pressure = math.log(demand / most) / STEEPNESS
+            prices[a, j] = steer(0.0, scale, pressure + pressure**5)
         elif demand < least:
             # Minimums that compete all reach a pressure of a half, and then the one furthest behind wins.
             pressure, lag = math.log(least / demand) / STEEPNESS, _lag(used + owed, used, cost, age, flight)
@@ -212,7 +214,7 @@ def _quote(
         memory[EVIDENCE] += aimed
         memory[DEMAND], memory[PEER_DEMAND], memory[RATE] = demand, peer_demand[j], min(max(demand, least), most)
         # Money too little for a hold cannot be spent at any price, so it says nothing of demand.
-        memory[MONEY], memory[SHARE_LEFT] = money if money > size else 0.0, left / span
+        memory[MONEY] = money if money > size else 0.0
 
 
 def quote(

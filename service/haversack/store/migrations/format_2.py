@@ -140,7 +140,7 @@ class FromFormat2:
             start[1] = self._tallies(start[1])
         # Of the pacer's six rows, the spend and the age still hold. Its prices are soon learnt again.
         if memory := account[ACCOUNT_MEMORY]:
-            account[ACCOUNT_MEMORY] = memory[: 2 * self._resources] + [0] * (10 * self._resources)
+            account[ACCOUNT_MEMORY] = memory[: 2 * self._resources] + [0] * (9 * self._resources)
         return pack_for_lua([*account[:ACCOUNT_LENGTH], False, 0])  # type: ignore[no-any-return]
 
     def _tallies(self, tallies: list[Any]) -> list[Any]:
