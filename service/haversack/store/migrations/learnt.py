@@ -51,27 +51,27 @@ def _rules(definition: Definition) -> Rules:
 
 
 def plan(state: State, definition: Definition) -> State:
-    """An adaptive plan keeps its prices until the next one, which its lack of settings calls for at once."""
+    """An adaptive plan keeps its prices until spend strays or the next is due. Format 1's is due at once."""
     if definition.settings["policy"]["name"] == "paper":
         return state
     if "courses" in state:
-        bounds = [(j, side, price, rate, used) for j, side, price, _, rate, used, *_ in state["courses"]]
+        bounds = [(j, side, price, *rest[:3], rest[-1]) for j, side, price, _, *rest in state["courses"]]
     else:  # format 1
         rows = zip(*(state[name].tolist() for name in ("prices", "allowance", "used")), strict=True)
-        bounds = [(j, 1, *row) for j, row in enumerate(rows)]
+        bounds = [(j, 1, *row, 1.0, 0.0) for j, row in enumerate(rows)]
     caps = [float(resource["max_consumption"]) for resource in definition.settings["resources"].values()]
     kept = "round", "z", "play_rate", "stride", "feature_sizes", "next_round", "observations", "reward_scale"
     return {name: state[name] for name in (*kept, "exploration_rounds")} | {
         "courses": [
-            [j, side, price, 0.0, rate, used, 0.0, 1.0, math.inf, math.inf, math.inf, 0.0]
-            for j, side, price, rate, used in bounds
+            [j, side, price, 0.0, rate, used, 0.0, front_loading, math.inf, math.inf, tolerance, 0.0]
+            for j, side, price, rate, used, front_loading, tolerance in bounds
         ],
         "span": state.get("span", state["round"]),
         "least_spend": list(map(float, state["thrift"])),
         "reserve": list(map(float, state["cushion" if "courses" in state else "reserve"])),
         "usual_gain": state["reward_scale"],
         "usual_cap": caps,
-        "settings": [],
+        "settings": state.get("settings", []),
         **{name: [0.0] * len(caps) for name in ("headroom", "idle_weights", "peer_demand")},
     }
 
