@@ -113,6 +113,15 @@ def test_a_slow_worker_puts_back_no_stale_copy(archived, redis_url, archive_url,
     assert shop.status()["reward"] == 40
 
 
+@only_sqlite
+def test_with_the_log_off_no_context_is_archived(archived, query):
+    shop = endless(archived, features={"context": {"site": "id", "age": "number"}}, arms=["a"], log_size=0)
+    sell(shop, "one", arms=None, context={"site": "private.example", "age": 31})
+    [entry] = whole_log(shop)
+    assert (entry["context"], entry["arms"][0]["features"], entry["consumption"]) == (None, None, {"usd": 0.5})
+    assert b"private" not in query("SELECT record FROM haversack_decisions")[0][0]
+
+
 def test_an_id_that_is_used_again_names_its_newest_decision(archived):
     shop = endless(archived)
     for name in ("acme", "globex"):
@@ -165,6 +174,9 @@ def test_rows_go_with_their_campaign_after_its_days_and_past_the_size_limit(arch
         return dict(query("SELECT campaign, count(*) FROM haversack_decisions GROUP BY campaign"))
 
     assert counts() == {"long": 8, "short": 8, "deleted": 8}
+    events = [{"decision_id": f"a{day}", "event": 1, "reward": 1} for day in range(4)]
+    assert long.feedback_many(events) == [{"status": "applied"}] * 4
+    archived.advance(1)
     assert "no_archive" in error_of(none.api.get(f"{none.path}/log?account=acme"), 409)
     deleted.api.delete(deleted.path)
     short.change(archive_days=2)

@@ -17,6 +17,7 @@ from tests.support.accounts import open_accounts
 from tests.support.campaigns import Campaign, body_of, error_of
 from tests.support.clock import ClockedService
 from tests.support.helpers import answered, at_once, haversack
+from tests.support.statements import statement
 
 FOLDER = Path(__file__).parent
 # format-2/crossed began in format 1.
@@ -249,6 +250,21 @@ def test_holds_take_feedback_expire_and_are_corrected_late(campaign, expected, c
     assert campaign.status()["pending"] == 0
     clocked.advance(4000)
     assert {campaign.try_feedback(name, reward=1).status_code for name in expected["decisions"]} == {404}
+
+
+@only("1/named", "2/market")
+def test_what_was_spent_before_the_upgrade_is_one_closed_row(campaign, expected, clocked):
+    accounts = [account for account in expected.get("accounts", {}).get("accounts", []) if account["plays"]]
+    for payer, query in [(expected["status"], {}), *((account, {"account": account["id"]}) for account in accounts)]:
+        [row] = statement(campaign, **query)
+        assert (row["period"], row["closed"], row["plays"]) == ("before", True, payer["plays"])
+        assert row["resources"]["usd"]["spent"] == payer["resources"]["usd"]["spent"]
+
+    [before] = statement(campaign)
+    clocked.advance(60)
+    first, today = statement(campaign)
+    total = first["resources"]["usd"]["spent"] + today["resources"]["usd"]["adjustments"]
+    assert (first, total) == (before, pytest.approx(campaign.books()["spent"], rel=1e-15))
 
 
 def test_it_goes_on_deciding_and_learning(campaign, expected):

@@ -3,6 +3,7 @@
 import shutil
 import sqlite3
 from collections.abc import Sequence
+from contextlib import suppress
 from itertools import chain
 from pathlib import Path
 from typing import Any, ClassVar
@@ -75,7 +76,8 @@ class SqliteConnection(Connection):
         return int(self.execute(f"SELECT (page_count - freelist_count) * page_size FROM {tables}")[0][0])
 
     def abort(self) -> None:
-        self._driver.interrupt()
+        with suppress(sqlite3.ProgrammingError):  # it was closed meanwhile
+            self._driver.interrupt()
 
     def close(self) -> None:
         self._driver.close()

@@ -21,6 +21,7 @@ SCHEMA_VERSION = 1
 DECISIONS, PAYERS = "haversack_decisions", "haversack_payers"
 ROWS_PER_READ = 100  # one may hold thousands of arms
 ROWS_PER_DELETE = 5_000
+MAX_TABLES_PER_QUERY, MAX_PARAMETERS = 64, 30_000
 END_OF_TIME_US = 2**62
 
 _DAY_COLUMNS: Columns = {"instance": "integer", "day": "integer", "campaign": "text", "kept_days": "real"}
@@ -78,16 +79,16 @@ class Tables:
     def find(self, instance: int, ids: Collection[bytes]) -> dict[bytes, bytes]:
         """The record of each id that has one. An id that was used again names its newest decision."""
         found: dict[bytes, bytes] = {}
-        for day in reversed(self.days_of(instance)):
-            if not (wanted := [escape(id_) for id_ in ids if id_ not in found]):
-                break
+        days, count = self.days_of(instance), 1
+        # Most feedback is for the newest days. Each further query takes twice as many, so old ones need few too.
+        while days and (wanted := [escape(id_) for id_ in ids if id_ not in found]):
             # Adding 0 keeps a planner with no statistics off the index by time, where it would read the whole day.
             where = f"decision_id IN ({','.join('?' * len(wanted))}) AND instance + 0 = ?"
-            rows = self.connection.execute(
-                f"SELECT decision_id, record FROM {_table(DECISIONS, day)} WHERE {where} ORDER BY round",
-                [*wanted, instance],
-            )
-            found |= {unescape(id_): record for id_, record in rows}
+            tables = [_table(DECISIONS, day) for day in days[-count:]]
+            union = " UNION ALL ".join(f"SELECT round, decision_id, record FROM {one} WHERE {where}" for one in tables)
+            rows = self.connection.execute(f"{union} ORDER BY round", [*wanted, instance] * len(tables))
+            found |= {unescape(id_): record for _, id_, record in rows}
+            days, count = days[:-count], min(2 * count, MAX_TABLES_PER_QUERY, MAX_PARAMETERS // (len(ids) + 1))
         return found
 
     def scan(self, instance: int, account: str | None, after: Position, stop_us: int) -> Iterator[ArchivedDecision]:

@@ -77,6 +77,8 @@ def entry_of(setup: Setup, decision_id: bytes, packed: bytes) -> LogEntry:
 def _arms_from_play(setup: Setup, record: Record) -> list[Arm]:
     if not (record.arm and record.play):
         return []
+    if setup.encoder:  # it was made with the log off, and its play holds the context too
+        return [Arm(record.arm.decode())]
     (_, value, _), caps, features = np.split(np.frombuffer(record.play), [PLAY_HEAD, PLAY_HEAD + len(setup.resources)])
     own_cap = None if np.array_equal(caps, setup.cap) else dict(zip(setup.resources, caps.tolist(), strict=True))
     return [Arm(record.arm.decode(), features.tolist(), own_cap, value=msgspec.UNSET if value == 1 else float(value))]
