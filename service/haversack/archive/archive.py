@@ -3,6 +3,7 @@
 import asyncio
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from threading import Event
 from typing import TypeVar
 
 from haversack.archive.connection import unavailable
@@ -21,14 +22,14 @@ class Lane:
         self._tables: Tables | None = None
 
     async def run(self, job: Callable[[Tables], Result]) -> Result:
-        attempt = self._thread.submit(self._attempt, job, is_wanted := [True])
+        attempt = self._thread.submit(self._attempt, job, given_up := Event())
         try:
             async with asyncio.timeout(self._deadline_s):
                 return await asyncio.wrap_future(attempt)
         except TimeoutError:
             raise unavailable(f"no answer in {self._deadline_s:g} s") from None
         finally:
-            is_wanted.clear()
+            given_up.set()
             if attempt.running() and (tables := self._tables):
                 tables.connection.abort()
 
@@ -36,7 +37,7 @@ class Lane:
         await asyncio.wrap_future(self._thread.submit(self._disconnect))
         self._thread.shutdown()
 
-    def _attempt(self, job: Callable[[Tables], Result], is_wanted: list[bool]) -> Result:
+    def _attempt(self, job: Callable[[Tables], Result], given_up: Event) -> Result:
         while True:
             is_new = self._tables is None
             self._tables = self._tables or Tables(self._url)
@@ -45,7 +46,7 @@ class Lane:
             except UnavailableError:
                 self._disconnect()
                 # An idle connection may have died with a server that is back by now.
-                if is_new or not is_wanted:
+                if is_new or given_up.is_set():
                     raise
 
     def _disconnect(self) -> None:

@@ -38,7 +38,9 @@ async def with_archived(pages: AsyncIterable[Page], tables: Tables | None, *, ro
         elif page.key == "decisions" and tables and instance is not None:
             records = page.fields()
             stubs = [id_ for id_, packed in records.items() if _is_stub(packed)]
-            yield Page.of_fields(page.key, records | tables.find(instance, stubs))
+            for first in range(0, len(stubs), ROWS_PER_PAGE):
+                records |= tables.find(instance, stubs[first : first + ROWS_PER_PAGE])
+            yield Page.of_fields(page.key, records)
         else:
             yield page
     if rows and tables and instance is not None:
