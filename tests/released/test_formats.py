@@ -157,7 +157,11 @@ def test_settings_accounts_lift_and_history_are_as_they_were(campaign, expected)
         assert_has(account["resources"]["usd"], {name: stored["resources"]["usd"][name] for name in names})
     for side in ("holdout", "policy"):
         assert read("/lift")[side]["rounds"] == expected["lift"][side]["rounds"]
-    assert_has(read("/history")["points"][:-1], expected["history"]["points"][:-1])
+    # A refit that is due on opening adds a point, which pushes an old one out of a full history.
+    points, earlier = {point["time"]: point for point in read("/history")["points"]}, expected["history"]["points"][:-1]
+    kept = [point for point in earlier if point["time"] in points]
+    assert len(kept) >= len(earlier) - 1
+    assert_has([points[point["time"]] for point in kept], kept)
     assert read("/history")["plays_by_arm"] == expected["history"]["plays_by_arm"]
 
 
