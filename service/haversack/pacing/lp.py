@@ -57,7 +57,7 @@ def solve(rewards: Floats, shares: Floats, *, allow_skip: bool = True) -> Soluti
     return Solution(float(best.value * scale), best.prices * scale)
 
 
-class Blend(NamedTuple):
+class SmoothSolution(NamedTuple):
     value: float
     prices: Floats  # (d,)
     chances: Floats  # (n, K) of playing each arm
@@ -70,7 +70,7 @@ def solve_smoothly(
     allow_skip: bool = True,
     bounds: Floats | float = 1.0,
     weights: Floats | None = None,
-) -> Blend:
+) -> SmoothSolution:
     """A near solution, by damped Newton steps from the prices `start` on a softened dual.
 
     A least spend is a column of negative shares with a negative bound. The rounds' `weights` add up to 1.
@@ -116,7 +116,7 @@ def solve_smoothly(
             reach = length / 4 if length else reach / 4
     top = (gains - (prices @ costs).reshape(arms, rounds)).max(axis=0, initial=0.0 if allow_skip else -np.inf)
     unit = scale * TEMPERATURE
-    return Blend(float(prices @ bounds + top @ weights) * unit, prices * unit / units, chances.T)
+    return SmoothSolution(float(prices @ bounds + top @ weights) * unit, prices * unit / units, chances.T)
 
 
 def _scale(rewards: Floats) -> float:

@@ -73,18 +73,18 @@ class Options:
         shares, idle_prices = outcomes[..., paid][..., resources] * (sides / rates), np.zeros(len(bounds))
         if late:
             idle = (outcomes[..., held] - outcomes[..., paid])[..., resources[late.bounds]] / rates[late.bounds]
-            blend, idle_prices[late.bounds] = stages.solve(
+            solution, idle_prices[late.bounds] = stages.solve(
                 net, shares, idle, start * rates, rules.allow_skip, sides * 1.0, late
             )
         else:
-            blend = lp.solve_smoothly(net, shares, start * rates, rules.allow_skip, sides * 1.0)
+            solution = lp.solve_smoothly(net, shares, start * rates, rules.allow_skip, sides * 1.0)
 
-        chances = (blend.chances * (net > -np.inf)).ravel() / len(outcomes)
+        chances = (solution.chances * (net > -np.inf)).ravel() / len(outcomes)
         flat = outcomes.reshape(len(chances), -1)
         outcome = chances @ flat
         play = chances @ np.square(flat[:, paid]) / np.maximum(outcome[paid], 1e-200)
         outcome = forced + slots * outcome
-        return Optimum(blend.prices / rates, idle_prices / rates, outcome[: paid.stop], outcome[held], play)
+        return Optimum(solution.prices / rates, idle_prices / rates, outcome[: paid.stop], outcome[held], play)
 
     def _single_choices(self, outcomes: Floats, net: Floats, prices: Floats) -> tuple[Floats, Floats]:
         """The rounds as the LP takes them. A slate becomes one round for each slot, with the arms dealt out by rank."""

@@ -51,7 +51,7 @@ def needed(bounds: list[Bound], resources: list[ResourceBooks], idle: list[float
 
 def solve(
     rewards: Floats, shares: Floats, idle: Floats, start: Floats, allow_skip: bool, sides: Floats, stages: Stages
-) -> tuple[lp.Blend, Floats]:
+) -> tuple[lp.SmoothSolution, Floats]:
     """The first stage of the best course, and its prices for `idle`: (n, K, h) holds less costs, in shares."""
     (rounds, _, count), held = shares.shape, stages.bounds
     late = min(max(int(1 / stages.length) - 1, 0), LATE_STAGES)
@@ -73,10 +73,10 @@ def solve(
     bounds[0][held] -= stages.stuck
 
     weights, start = (lengths / np.bincount(stage))[stage], np.r_[start, np.zeros(late * len(held))]
-    blend = lp.solve_smoothly(
+    solution = lp.solve_smoothly(
         rewards[rows], np.concatenate(columns, 2), start, allow_skip, np.concatenate(bounds), weights
     )
-    prices, earlier = blend.prices[:count], blend.prices[count:].reshape(late, len(held))
+    prices, earlier = solution.prices[:count], solution.prices[count:].reshape(late, len(held))
     first = earlier[0] if late else prices[held]
     prices[held] += earlier.sum(axis=0)
-    return lp.Blend(blend.value, prices, blend.chances[:rounds]), first * open_shares[0]
+    return lp.SmoothSolution(solution.value, prices, solution.chances[:rounds]), first * open_shares[0]
