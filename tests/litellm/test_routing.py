@@ -92,7 +92,7 @@ async def test_a_grade_is_taken_past_the_campaigns_retention(gateway, books, cli
     await eventually(
         lambda: len([entry for page in client.log(books.campaign, account="search") for entry in page["entries"]]), 1
     )
-    await asyncio.sleep(1)
+    await asyncio.sleep(1)  # Redis forgets it meanwhile, which no call shows
     assert await plugin.grade(response.id, 0.5)
     assert client.account(books.campaign, "search")["reward"] == 0.5
 

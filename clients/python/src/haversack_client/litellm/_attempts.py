@@ -43,9 +43,9 @@ class Attempt:
     sent_at: float | None = None
     prompt_bytes: int = 0
     reached_provider: bool = False
-    # Those of a stream that is metered, and whether that has ended by itself.
+    # Those of a stream that is metered, and whether its caller has left before its end.
     chunks: list[Any] | None = None
-    read_to_end: bool = False
+    is_abandoned: bool = False
     # Whether the response has been given the decision's id.
     is_labelled: bool = False
     was_cut_off: bool = False
@@ -113,7 +113,7 @@ class Attempt:
             self.cancel()
         elif not self.settled.is_set():
             self.was_cut_off = True
-            shown = counted_tokens if self.chunks is None or self.read_to_end else tokens_in(self.chunks)
+            shown = counted_tokens if self.chunks is None else tokens_in(self.chunks)
             self._settle(self.estimates.usd(self.offers[0], self.prompt_bytes, shown))
 
     def cancel(self) -> None:

@@ -217,7 +217,7 @@ class Haversack(CustomLogger):
         caller_left = metadata_of(kwargs.get("litellm_params") or {}).get("client_disconnected")
         if kwargs.get("cache_hit"):
             attempt.cancel()
-        elif kwargs.get("stream") and caller_left and not attempt.read_to_end:
+        elif kwargs.get("stream") and caller_left and (attempt.chunks is None or attempt.is_abandoned):
             attempt.cut_off(logged.get("completion_tokens"))  # the proxy's count lacks hidden reasoning
         elif not attempt.was_cut_off:
             if kwargs.get("stream"):

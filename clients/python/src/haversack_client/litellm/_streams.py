@@ -39,7 +39,7 @@ class _Meter:
     def __init__(self, stream: AsyncIterable[Any], attempt: Attempt, closes: bool) -> None:
         self._stream, self._attempt, self._closes = stream, attempt, closes
         self._queue = asyncio.Queue[Any](maxsize=1)
-        self._caller_left = False
+        self._caller_left = self._has_ended = False
 
     async def chunks(self) -> AsyncGenerator[Any, None]:
         task = asyncio.create_task(self._read())
@@ -65,7 +65,7 @@ class _Meter:
         try:
             async for chunk in self._stream:
                 await self._pass_on(self._noted(chunk))
-            self._attempt.read_to_end = True
+            self._has_ended, self._attempt.is_abandoned = True, False
             await self._pass_on(_END)
         except Exception as error:
             (latest.get() or self._attempt).fail(error)
@@ -80,11 +80,11 @@ class _Meter:
 
     async def _read_on(self, task: asyncio.Task[None]) -> None:
         def give_up() -> None:
-            if not (task.done() or self._attempt.read_to_end):
+            if not (task.done() or self._has_ended):
                 self._attempt.cut_off()
                 task.cancel()
 
-        self._caller_left = True
+        self._caller_left, self._attempt.is_abandoned = True, not self._has_ended
         if self._queue.full():
             self._queue.get_nowait()
         asyncio.get_running_loop().call_later(READ_ON_S, give_up)
