@@ -83,6 +83,9 @@ export interface HourRange {
 }
 export interface AccountResource {
   budget: number | null;
+  /**
+   * Since the start.
+   */
   spent: number;
   held: number;
   /**
@@ -93,13 +96,16 @@ export interface AccountResource {
    * Spend beyond a budget.
    */
   overdraft: number;
+  /**
+   * The resource's weight in the paper's θ.
+   */
   theta: number;
   /**
-   * The reward that one more unit is worth.
+   * The reward that one more unit is worth: 0 if the budget does not bind, below 0 to reach a minimum.
    */
   price: number;
   /**
-   * Spend over planned spend so far; null while none was planned.
+   * Spend over planned spend so far, under the longest budget; null while none was planned.
    */
   pace: number | null;
   /**
@@ -305,25 +311,43 @@ export interface Campaign {
    */
   arms: string[] | null;
   /**
-   * Calls to spread the budgets over; with `ends_at`, a guess.
+   * Calls to spread the budgets over, skips included. With `ends_at`, a first guess.
    */
   horizon: number | null;
   starts_at: string | null;
+  /**
+   * It needs a time as well as a date.
+   */
   ends_at: string | null;
+  /**
+   * An IANA name. It applies to days, and to times with no offset.
+   */
   timezone: string;
+  /**
+   * With none, it is a plain contextual bandit.
+   */
   resources: {
     [k: string]: CampaignResource;
   };
   policy: PolicySettings;
+  /**
+   * With false, an arm is played whenever one fits.
+   */
   allow_skip: boolean;
+  /**
+   * It then plays nothing, and still takes feedback.
+   */
   paused: boolean;
+  /**
+   * How long a decision waits for its feedback.
+   */
   feedback_timeout_s: number;
   /**
-   * With null, a `maximum` hold is charged and an `expected` one is released.
+   * What a timeout does with an open hold. By default it charges a `maximum` hold and releases an `expected` one, and reads as null in a campaign that has both kinds.
    */
   on_timeout: ("charge" | "release") | null;
   /**
-   * With null, silence teaches nothing, unless every reported reward is the same.
+   * The reward when none is reported. With null, silence teaches nothing, unless every reported reward is the same: it is then learnt as 0, or as 1 if they are 0.
    */
   default_reward: number | null;
   /**
@@ -335,7 +359,7 @@ export interface Campaign {
    */
   retention_s: number;
   /**
-   * How long the archive keeps it, and it takes feedback.
+   * How long a decision is archived, and so takes feedback. 0 archives nothing.
    */
   archive_days: number;
   /**
@@ -350,6 +374,9 @@ export interface Campaign {
    * A session ends after this long with no call.
    */
   session_timeout_s: number;
+  /**
+   * For tie-breaks and draws. Random by default.
+   */
   seed: number | null;
   created_at: string;
   warnings: string[];
@@ -404,9 +431,12 @@ export interface CampaignResource {
 }
 export interface PolicySettings {
   name?: "adaptive" | "paper";
+  /**
+   * The paper's T0. By default √T for `paper`, and chosen from the model for `adaptive`.
+   */
   exploration_rounds?: number | null;
   /**
-   * `paper` only.
+   * `paper` only. Giving it skips exploration.
    */
   z?: number | null;
   /**
@@ -418,7 +448,7 @@ export interface PolicySettings {
    */
   max_reward?: number;
   /**
-   * The share of decisions played at random.
+   * The share of decisions drawn evenly from the arms that fit, whatever their price.
    */
   epsilon?: number;
 }
@@ -437,7 +467,7 @@ export interface CampaignChange {
    */
   arms?: readonly Id[] | null;
   /**
-   * Listed arms that are no longer offered.
+   * Listed arms to stop playing. Their pending decisions still take feedback.
    */
   remove_arms?: readonly Id[] | null;
   /**
@@ -461,7 +491,13 @@ export interface CampaignChange {
    * For every decision that is still remembered.
    */
   retention_s?: number | null;
+  /**
+   * For every decision that is still remembered.
+   */
   archive_days?: number | null;
+  /**
+   * A smaller one drops the oldest entries. Decisions made while it was 0 are never logged.
+   */
   log_size?: number | null;
   frequency_caps?: readonly FrequencyCap[] | null;
   session_timeout_s?: number | null;
@@ -517,25 +553,43 @@ export interface CampaignSettings {
    */
   arms?: readonly Id[] | null;
   /**
-   * Calls to spread the budgets over; with `ends_at`, a guess.
+   * Calls to spread the budgets over, skips included. With `ends_at`, a first guess.
    */
   horizon?: number | null;
   starts_at?: Time | null;
+  /**
+   * It needs a time as well as a date.
+   */
   ends_at?: Time | null;
+  /**
+   * An IANA name. It applies to days, and to times with no offset.
+   */
   timezone?: string;
+  /**
+   * With none, it is a plain contextual bandit.
+   */
   resources?: {
     [k: string]: Resource;
   };
   policy?: PolicySettings;
+  /**
+   * With false, an arm is played whenever one fits.
+   */
   allow_skip?: boolean;
+  /**
+   * It then plays nothing, and still takes feedback.
+   */
   paused?: boolean;
+  /**
+   * How long a decision waits for its feedback.
+   */
   feedback_timeout_s?: number;
   /**
-   * With null, a `maximum` hold is charged and an `expected` one is released.
+   * What a timeout does with an open hold. By default it charges a `maximum` hold and releases an `expected` one, and reads as null in a campaign that has both kinds.
    */
   on_timeout?: ("charge" | "release") | null;
   /**
-   * With null, silence teaches nothing, unless every reported reward is the same.
+   * The reward when none is reported. With null, silence teaches nothing, unless every reported reward is the same: it is then learnt as 0, or as 1 if they are 0.
    */
   default_reward?: number | null;
   /**
@@ -547,7 +601,7 @@ export interface CampaignSettings {
    */
   retention_s?: number;
   /**
-   * How long the archive keeps it, and it takes feedback.
+   * How long a decision is archived, and so takes feedback. 0 archives nothing.
    */
   archive_days?: number;
   /**
@@ -562,6 +616,9 @@ export interface CampaignSettings {
    * A session ends after this long with no call.
    */
   session_timeout_s?: number;
+  /**
+   * For tie-breaks and draws. Random by default.
+   */
   seed?: number | null;
 }
 export interface Resource {
@@ -655,7 +712,7 @@ export interface Forget {
 export interface Frontier {
   resource: string;
   /**
-   * Empty during exploration.
+   * Empty during exploration, or without a budget.
    */
   points: FrontierPoint[];
   /**
@@ -665,7 +722,7 @@ export interface Frontier {
 }
 export interface FrontierPoint {
   /**
-   * Times what is left of the budget.
+   * Times what is left of the budget: 0.25, 0.5, 0.75, 1, 1.5, 2 or 4.
    */
   factor: number;
   budget: number;
@@ -678,11 +735,11 @@ export interface Health {
 }
 export interface History {
   /**
-   * Oldest first, thinned as the campaign ages; the last is now.
+   * Up to 240 since the start, oldest first. The last is now.
    */
   points: HistoryPoint[];
   /**
-   * The most played arms. Lower bounds past 1,000 different ids.
+   * The 100 most played. Lower bounds past 1,000 different ids.
    */
   plays_by_arm: {
     [k: string]: number;
@@ -759,6 +816,9 @@ export interface Me {
    */
   account_campaigns: string[] | null;
 }
+/**
+ * The linear part of the model, in your units. A missing number reads as 0, and one more column counts those.
+ */
 export interface Model {
   /**
    * M_t, ridge included.
@@ -859,6 +919,9 @@ export interface RecordedChange {
 }
 export interface ResourceStatus {
   budget: number | null;
+  /**
+   * Since the start.
+   */
   spent: number;
   held: number;
   /**
@@ -869,13 +932,16 @@ export interface ResourceStatus {
    * Spend beyond a budget.
    */
   overdraft: number;
+  /**
+   * The resource's weight in the paper's θ.
+   */
   theta: number;
   /**
-   * The reward that one more unit is worth.
+   * The reward that one more unit is worth: 0 if the budget does not bind, below 0 to reach a minimum.
    */
   price: number;
   /**
-   * Spend over planned spend so far; null while none was planned.
+   * Spend over planned spend so far, under the longest budget; null while none was planned.
    */
   pace: number | null;
   /**
@@ -935,6 +1001,9 @@ export interface StatementAmounts {
 }
 export interface Status {
   id: string;
+  /**
+   * `finished` once it has ended, or no arm fits a total budget.
+   */
   phase: "exploration" | "primal_dual" | "finished";
   paused: boolean;
   round: number;
@@ -949,11 +1018,20 @@ export interface Status {
    * The share of the expected rounds that has passed.
    */
   progress: number | null;
+  /**
+   * The paper's T0.
+   */
   exploration_rounds: number;
+  /**
+   * The paper's Z; null until it is known.
+   */
   z: number | null;
   plays: number;
   pending: number;
   observations: number;
+  /**
+   * The sum so far, with `default_reward` for timeouts.
+   */
   reward: number;
   resources: {
     [k: string]: ResourceStatus;
@@ -1021,6 +1099,9 @@ export interface DecideRequest {
   } | null;
   decision_id?: Id | null;
   count?: number | null;
+  /**
+   * Adds each arm's estimates, and the rule that kept it out.
+   */
   explain?: boolean;
   /**
    * Charged whichever arm is played.
@@ -1081,6 +1162,9 @@ export interface TargetingRule {
   min?: number;
   max?: number;
 }
+/**
+ * In a slate, `decision_id`, `arm` and `probability` describe the first slot.
+ */
 export interface Decision {
   decision_id: string;
   arm: string | null;
@@ -1120,6 +1204,9 @@ export interface Slot {
   arm: string;
   probability: number;
 }
+/**
+ * An arm that is paused, untargeted or unknown is not scored, and has zeros.
+ */
 export interface ArmExplanation {
   id: string;
   reward: number;
@@ -1128,6 +1215,9 @@ export interface ArmExplanation {
   };
   bonus: number;
   score: number;
+  /**
+   * The rule that kept it out, if one did.
+   */
   out:
     | (
         | "account_ended"
@@ -1259,6 +1349,9 @@ export interface LogEntry {
   context: {
     [k: string]: number | string | boolean | null | (number | string | boolean)[];
   } | null;
+  /**
+   * All that were offered, or with no `epsilon` the one played.
+   */
   arms: Arm[] | null;
   reward: number | null;
   consumption: {

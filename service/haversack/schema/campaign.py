@@ -47,11 +47,17 @@ def _kind_of_feature(value: Any) -> str:
 
 class PolicySettings(Settings):
     name: Literal["adaptive", "paper"] = "adaptive"
-    exploration_rounds: Annotated[int, Field(strict=True, ge=0, le=limits.MAX_HORIZON), Whole] | None = None
-    z: Annotated[Number, Field(ge=0, le=limits.MAX_MAGNITUDE)] | None = Field(default=None, description="`paper` only.")
+    exploration_rounds: Annotated[int, Field(strict=True, ge=0, le=limits.MAX_HORIZON), Whole] | None = Field(
+        default=None, description="The paper's T0. By default √T for `paper`, and chosen from the model for `adaptive`."
+    )
+    z: Annotated[Number, Field(ge=0, le=limits.MAX_MAGNITUDE)] | None = Field(
+        default=None, description="`paper` only. Giving it skips exploration."
+    )
     delta: Number = Field(default=0.05, ge=1e-30, lt=1, description="`paper` only.")
     max_reward: Number = Field(default=1.0, ge=1e-30, le=limits.MAX_MAGNITUDE, description="`paper` only.")
-    epsilon: Share = Field(default=0.0, description="The share of decisions played at random.")
+    epsilon: Share = Field(
+        default=0.0, description="The share of decisions drawn evenly from the arms that fit, whatever their price."
+    )
 
 
 class Hashed(Settings):
@@ -99,29 +105,37 @@ class CampaignSettings(Settings):
     features: Features | None = Field(default=None, description="Named features, in place of `dimension`.")
     arms: ArmIds | None = Field(default=None, description="With `features`: arms that each have their own weights.")
     horizon: Horizon | None = Field(
-        default=None, description="Calls to spread the budgets over; with `ends_at`, a guess."
+        default=None, description="Calls to spread the budgets over, skips included. With `ends_at`, a first guess."
     )
     starts_at: Time | None = None
-    ends_at: End | None = None
-    timezone: Zone = "UTC"
-    resources: dict[Text, Resource] = Field(default={}, max_length=limits.MAX_RESOURCES)
+    ends_at: End | None = Field(default=None, description="It needs a time as well as a date.")
+    timezone: Zone = Field(default="UTC", description="An IANA name. It applies to days, and to times with no offset.")
+    resources: dict[Text, Resource] = Field(
+        default={}, max_length=limits.MAX_RESOURCES, description="With none, it is a plain contextual bandit."
+    )
     policy: PolicySettings = PolicySettings()
-    allow_skip: Flag = True
-    paused: Flag = False
-    feedback_timeout_s: Timeout = 600.0
+    allow_skip: Flag = Field(default=True, description="With false, an arm is played whenever one fits.")
+    paused: Flag = Field(default=False, description="It then plays nothing, and still takes feedback.")
+    feedback_timeout_s: Timeout = Field(default=600.0, description="How long a decision waits for its feedback.")
     on_timeout: OnTimeout | None = Field(
-        default=None, description="With null, a `maximum` hold is charged and an `expected` one is released."
+        default=None,
+        description="By default a `maximum` hold is charged and an `expected` one released. With both, it reads null.",
     )
     default_reward: Reward | None = Field(
-        default=0.0, description="With null, silence teaches nothing, unless every reported reward is the same."
+        default=0.0,
+        description="If none is reported. With null, silence teaches nothing, unless all reported rewards are equal.",
     )
     holdout: Share = Field(default=0.0, description="The share of rounds with a `baseline` in which that is played.")
     retention_s: Retention = Field(default=3600.0, description="How long past its timeout Redis remembers a decision.")
-    archive_days: ArchiveDays = Field(default=90, description="How long the archive keeps it, and it takes feedback.")
+    archive_days: ArchiveDays = Field(
+        default=90, description="How long a decision is archived, and so takes feedback. 0 archives nothing."
+    )
     log_size: LogSize = Field(default=10_000, description="How many entries the decision log keeps.")
     frequency_caps: FrequencyCaps = Field(default=[], description="Each arm is counted by itself.")
     session_timeout_s: Timeout = Field(default=1800.0, description="A session ends after this long with no call.")
-    seed: Annotated[int, Field(strict=True, ge=-(2**63), lt=2**64), Whole] | None = None
+    seed: Annotated[int, Field(strict=True, ge=-(2**63), lt=2**64), Whole] | None = Field(
+        default=None, description="For tie-breaks and draws. Random by default."
+    )
 
     @model_validator(mode="after")
     def _check_model(self) -> Self:
@@ -233,7 +247,9 @@ class CampaignChange(Settings):
     ends_at: End | None = None
     resources: dict[Text, ResourceChange] = Field(default={}, max_length=limits.MAX_RESOURCES)
     arms: ArmIds | None = Field(default=None, description="Ids to add, or to bring back.")
-    remove_arms: ArmIds | None = Field(default=None, description="Listed arms that are no longer offered.")
+    remove_arms: ArmIds | None = Field(
+        default=None, description="Listed arms to stop playing. Their pending decisions still take feedback."
+    )
     features: Features | None = Field(default=None, description="Features to add, and categories to add to a list.")
     feedback_timeout_s: Timeout | None = None
     policy: PolicyChange | None = None
@@ -243,8 +259,11 @@ class CampaignChange(Settings):
     on_timeout: OnTimeout | None = Field(default=None, description="For pending decisions too.")
     default_reward: Reward | None = Field(default=None, description="For pending decisions too.")
     retention_s: Retention | None = Field(default=None, description="For every decision that is still remembered.")
-    archive_days: ArchiveDays | None = None
-    log_size: LogSize | None = None
+    archive_days: ArchiveDays | None = Field(default=None, description="For every decision that is still remembered.")
+    log_size: LogSize | None = Field(
+        default=None,
+        description="A smaller one drops the oldest entries. Decisions made while it was 0 are never logged.",
+    )
     frequency_caps: FrequencyCaps | None = None
     session_timeout_s: Timeout | None = None
 

@@ -147,8 +147,8 @@ class DecideRequest(Request):
     ] = None
     context: Values | None = None
     decision_id: Id | None = None
-    count: Annotated[int, Meta(ge=1, le=limits.MAX_SLATE)] | None = None
-    explain: bool = False
+    count: Annotated[int, Meta(ge=1, le=limits.MAX_SLATE, description="Asks for a ranked slate.")] | None = None
+    explain: Annotated[bool, Meta(description="Adds each arm's estimates, and the rule that kept it out.")] = False
     accounts: Annotated[AccountIds, Meta(description="Charged whichever arm is played.")] = ()
     baseline: Baseline | UnsetType = UNSET
     user: Annotated[Id | None, Meta(description="Who will see it, for frequency caps. Stored only as a hash.")] = None
@@ -208,12 +208,14 @@ class ObservationsRequest(Request):
 
 
 class ArmExplanation(Struct):
+    """An arm that is paused, untargeted or unknown is not scored, and has zeros."""
+
     id: str
     reward: float
     consumption: dict[str, float]
     bonus: float
     score: float
-    out: Out | None
+    out: Annotated[Out | None, Meta(description="The rule that kept it out, if one did.")]
     account: Annotated[str, Meta(description="The account that kept it out, if one did.")] | UnsetType = UNSET
 
 
@@ -224,6 +226,8 @@ class Slot(Struct):
 
 
 class Decision(Struct, gc=False):
+    """In a slate, `decision_id`, `arm` and `probability` describe the first slot."""
+
     decision_id: str
     arm: str | None
     probability: float
@@ -267,7 +271,7 @@ class LogEntry(Struct):
     slot: int
     count: int
     context: Values | None
-    arms: list[Arm] | None
+    arms: Annotated[list[Arm] | None, Meta(description="All that were offered, or with no `epsilon` the one played.")]
     reward: float | None
     consumption: dict[str, float]
     status: Literal["reported", "timed_out", "late", "skipped", "cancelled"]

@@ -59,13 +59,17 @@ class Today(BaseModel):
 
 class ResourceStatus(BaseModel):
     budget: float | None
-    spent: float
+    spent: float = Field(description="Since the start.")
     held: float
     remaining: float | None = Field(description="Budget less spent and held, and never below 0.")
     overdraft: float = Field(description="Spend beyond a budget.")
-    theta: float
-    price: float = Field(description="The reward that one more unit is worth.")
-    pace: float | None = Field(description="Spend over planned spend so far; null while none was planned.")
+    theta: float = Field(description="The resource's weight in the paper's θ.")
+    price: float = Field(
+        description="The reward that one more unit is worth: 0 if the budget does not bind, below 0 to reach a minimum."
+    )
+    pace: float | None = Field(
+        description="Spend over planned spend so far, under the longest budget; null while none was planned."
+    )
     projected: float | None = Field(description="Spend at the end, at the pace so far.")
     today: Today | None = Field(description="With a daily budget.")
     this_week: Today | None = Field(description="With a weekly budget.")

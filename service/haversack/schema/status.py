@@ -47,7 +47,7 @@ class ArchiveStatus(BaseModel):
 
 class Status(BaseModel):
     id: str
-    phase: Phase
+    phase: Phase = Field(description="`finished` once it has ended, or no arm fits a total budget.")
     paused: bool
     round: int
     horizon: int | None
@@ -55,12 +55,12 @@ class Status(BaseModel):
     ends_at: datetime | None
     expected_rounds: int | None = Field(description="The horizon, or in a flight its forecast; null with no end.")
     progress: float | None = Field(description="The share of the expected rounds that has passed.")
-    exploration_rounds: int
-    z: float | None
+    exploration_rounds: int = Field(description="The paper's T0.")
+    z: float | None = Field(description="The paper's Z; null until it is known.")
     plays: int
     pending: int
     observations: int
-    reward: float
+    reward: float = Field(description="The sum so far, with `default_reward` for timeouts.")
     resources: dict[str, ResourceStatus]
     skips: dict[str, int] = Field(description="By reason.")
     feedback: FeedbackStatus
@@ -118,8 +118,8 @@ class ArmStretch(BaseModel):
 
 
 class History(BaseModel):
-    points: list[HistoryPoint] = Field(description="Oldest first, thinned as the campaign ages; the last is now.")
-    plays_by_arm: dict[str, int] = Field(description="The most played arms. Lower bounds past 1,000 different ids.")
+    points: list[HistoryPoint] = Field(description="Up to 240 since the start, oldest first. The last is now.")
+    plays_by_arm: dict[str, int] = Field(description="The 100 most played. Lower bounds past 1,000 different ids.")
     arm_times: list[ArmStretch]
     arms: list[ArmHistory] = Field(description="Up to 12 of the most played.")
 
@@ -128,6 +128,8 @@ SlotWeights = Annotated[list[float], Field(description="How much each slot of a 
 
 
 class Model(BaseModel):
+    """The linear part of the model, in your units. A missing number reads as 0, and one more column counts those."""
+
     gram: list[list[float]] = Field(description="M_t, ridge included.")
     ridge: list[float] = Field(description="The ridge's share of the diagonal of `gram`.")
     reward_weights: list[float] | dict[str, float] = Field(description="By name, with named features.")

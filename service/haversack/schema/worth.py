@@ -38,7 +38,7 @@ class Lift(BaseModel):
 
 
 class FrontierPoint(BaseModel):
-    factor: float = Field(description="Times what is left of the budget.")
+    factor: float = Field(description="Times what is left of the budget: 0.25, 0.5, 0.75, 1, 1.5, 2 or 4.")
     budget: float
     spend: float
     reward: float
@@ -47,5 +47,5 @@ class FrontierPoint(BaseModel):
 
 class Frontier(BaseModel):
     resource: str
-    points: list[FrontierPoint] = Field(description="Empty during exploration.")
+    points: list[FrontierPoint] = Field(description="Empty during exploration, or without a budget.")
     note: str | None = Field(None, description="What the points leave out, if anything.")

@@ -71,7 +71,7 @@ class FeedbackStatus(TypedDict):
 
 class FrontierPoint(TypedDict):
     factor: float
-    """Times what is left of the budget."""
+    """Times what is left of the budget: 0.25, 0.5, 0.75, 1, 1.5, 2 or 4."""
     budget: float
     spend: float
     reward: float
@@ -109,6 +109,8 @@ class Me(TypedDict):
 
 
 class Model(TypedDict):
+    """The linear part of the model, in your units. A missing number reads as 0, and one more column counts those."""
+
     gram: list[list[float]]
     """M_t, ridge included."""
     ridge: list[float]
@@ -226,6 +228,8 @@ class Slot(TypedDict):
 
 
 class ArmExplanation(TypedDict):
+    """An arm that is paused, untargeted or unknown is not scored, and has zeros."""
+
     id: str
     reward: float
     consumption: dict[str, float]
@@ -249,6 +253,7 @@ class ArmExplanation(TypedDict):
         ]
         | None
     )
+    """The rule that kept it out, if one did."""
     account: NotRequired[str]
     """The account that kept it out, if one did."""
 
@@ -287,6 +292,7 @@ class LogEntry(TypedDict):
     count: int
     context: dict[str, float | str | bool | list[float | str | bool] | None] | None
     arms: list[Arm] | None
+    """All that were offered, or with no `epsilon` the one played."""
     reward: float | None
     consumption: dict[str, float]
     status: Literal["cancelled", "late", "reported", "skipped", "timed_out"]
@@ -385,16 +391,18 @@ Reason: TypeAlias = Literal[
 class AccountResource(TypedDict):
     budget: float | None
     spent: float
+    """Since the start."""
     held: float
     remaining: float | None
     """Budget less spent and held, and never below 0."""
     overdraft: float
     """Spend beyond a budget."""
     theta: float
+    """The resource's weight in the paper's θ."""
     price: float
-    """The reward that one more unit is worth."""
+    """The reward that one more unit is worth: 0 if the budget does not bind, below 0 to reach a minimum."""
     pace: float | None
-    """Spend over planned spend so far; null while none was planned."""
+    """Spend over planned spend so far, under the longest budget; null while none was planned."""
     projected: float | None
     """Spend at the end, at the pace so far."""
     today: Today | None
@@ -428,25 +436,31 @@ class Campaign(TypedDict):
     arms: list[str] | None
     """With `features`: arms that each have their own weights."""
     horizon: int | None
-    """Calls to spread the budgets over; with `ends_at`, a guess."""
+    """Calls to spread the budgets over, skips included. With `ends_at`, a first guess."""
     starts_at: str | None
     ends_at: str | None
+    """It needs a time as well as a date."""
     timezone: str
+    """An IANA name. It applies to days, and to times with no offset."""
     resources: dict[str, CampaignResource]
+    """With none, it is a plain contextual bandit."""
     policy: PolicySettings
     allow_skip: bool
+    """With false, an arm is played whenever one fits."""
     paused: bool
+    """It then plays nothing, and still takes feedback."""
     feedback_timeout_s: float
+    """How long a decision waits for its feedback."""
     on_timeout: Literal["charge", "release"] | None
-    """With null, a `maximum` hold is charged and an `expected` one is released."""
+    """What a timeout does with an open hold. By default it charges a `maximum` hold and releases an `expected` one, and reads as null in a campaign that has both kinds."""
     default_reward: float | None
-    """With null, silence teaches nothing, unless every reported reward is the same."""
+    """The reward when none is reported. With null, silence teaches nothing, unless every reported reward is the same: it is then learnt as 0, or as 1 if they are 0."""
     holdout: float
     """The share of rounds with a `baseline` in which that is played."""
     retention_s: float
     """How long past its timeout Redis remembers a decision."""
     archive_days: int
-    """How long the archive keeps it, and it takes feedback."""
+    """How long a decision is archived, and so takes feedback. 0 archives nothing."""
     log_size: int
     """How many entries the decision log keeps."""
     frequency_caps: list[FrequencyCap]
@@ -454,6 +468,7 @@ class Campaign(TypedDict):
     session_timeout_s: float
     """A session ends after this long with no call."""
     seed: int | None
+    """For tie-breaks and draws. Random by default."""
     created_at: str
     warnings: list[str]
 
@@ -467,7 +482,7 @@ class ChargeReceipt(TypedDict):
 class Frontier(TypedDict):
     resource: str
     points: list[FrontierPoint]
-    """Empty during exploration."""
+    """Empty during exploration, or without a budget."""
     note: NotRequired[str | None]
     """What the points leave out, if anything."""
 
@@ -496,16 +511,18 @@ class Lift(TypedDict):
 class ResourceStatus(TypedDict):
     budget: float | None
     spent: float
+    """Since the start."""
     held: float
     remaining: float | None
     """Budget less spent and held, and never below 0."""
     overdraft: float
     """Spend beyond a budget."""
     theta: float
+    """The resource's weight in the paper's θ."""
     price: float
-    """The reward that one more unit is worth."""
+    """The reward that one more unit is worth: 0 if the budget does not bind, below 0 to reach a minimum."""
     pace: float | None
-    """Spend over planned spend so far; null while none was planned."""
+    """Spend over planned spend so far, under the longest budget; null while none was planned."""
     projected: float | None
     """Spend at the end, at the pace so far."""
     today: Today | None
@@ -524,6 +541,7 @@ class Statement(TypedDict):
 class Status(TypedDict):
     id: str
     phase: Literal["exploration", "primal_dual", "finished"]
+    """`finished` once it has ended, or no arm fits a total budget."""
     paused: bool
     round: int
     horizon: int | None
@@ -534,11 +552,14 @@ class Status(TypedDict):
     progress: float | None
     """The share of the expected rounds that has passed."""
     exploration_rounds: int
+    """The paper's T0."""
     z: float | None
+    """The paper's Z; null until it is known."""
     plays: int
     pending: int
     observations: int
     reward: float
+    """The sum so far, with `default_reward` for timeouts."""
     resources: dict[str, ResourceStatus]
     skips: dict[str, int]
     """By reason."""
@@ -566,6 +587,8 @@ class Status(TypedDict):
 
 
 class Decision(TypedDict):
+    """In a slate, `decision_id`, `arm` and `probability` describe the first slot."""
+
     decision_id: str
     arm: str | None
     probability: float
@@ -625,9 +648,9 @@ class Account(TypedDict):
 
 class History(TypedDict):
     points: list[HistoryPoint]
-    """Oldest first, thinned as the campaign ages; the last is now."""
+    """Up to 240 since the start, oldest first. The last is now."""
     plays_by_arm: dict[str, int]
-    """The most played arms. Lower bounds past 1,000 different ids."""
+    """The 100 most played. Lower bounds past 1,000 different ids."""
     arm_times: list[ArmStretch]
     arms: list[ArmHistory]
     """Up to 12 of the most played."""

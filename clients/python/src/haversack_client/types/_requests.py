@@ -75,14 +75,15 @@ class PolicyChange(TypedDict):
 class PolicySettings(TypedDict):
     name: NotRequired[Literal["adaptive", "paper"]]
     exploration_rounds: NotRequired[int | None]
+    """The paper's T0. By default √T for `paper`, and chosen from the model for `adaptive`."""
     z: NotRequired[Number | None]
-    """`paper` only."""
+    """`paper` only. Giving it skips exploration."""
     delta: NotRequired[Number]
     """`paper` only."""
     max_reward: NotRequired[Number]
     """`paper` only."""
     epsilon: NotRequired[Number]
-    """The share of decisions played at random."""
+    """The share of decisions drawn evenly from the arms that fit, whatever their price."""
 
 
 class Resource(TypedDict):
@@ -295,7 +296,7 @@ class CampaignChange(TypedDict):
     arms: NotRequired[Sequence[Id] | None]
     """Ids to add, or to bring back."""
     remove_arms: NotRequired[Sequence[Id] | None]
-    """Listed arms that are no longer offered."""
+    """Listed arms to stop playing. Their pending decisions still take feedback."""
     features: NotRequired[Features | None]
     """Features to add, and categories to add to a list."""
     feedback_timeout_s: NotRequired[Number | None]
@@ -310,7 +311,9 @@ class CampaignChange(TypedDict):
     retention_s: NotRequired[Number | None]
     """For every decision that is still remembered."""
     archive_days: NotRequired[int | None]
+    """For every decision that is still remembered."""
     log_size: NotRequired[int | None]
+    """A smaller one drops the oldest entries. Decisions made while it was 0 are never logged."""
     frequency_caps: NotRequired[Sequence[FrequencyCap] | None]
     session_timeout_s: NotRequired[Number | None]
 
@@ -324,25 +327,31 @@ class CampaignSettings(TypedDict):
     arms: NotRequired[Sequence[Id] | None]
     """With `features`: arms that each have their own weights."""
     horizon: NotRequired[int | None]
-    """Calls to spread the budgets over; with `ends_at`, a guess."""
+    """Calls to spread the budgets over, skips included. With `ends_at`, a first guess."""
     starts_at: NotRequired[Time | None]
     ends_at: NotRequired[Time | None]
+    """It needs a time as well as a date."""
     timezone: NotRequired[str]
+    """An IANA name. It applies to days, and to times with no offset."""
     resources: NotRequired[Mapping[str, Resource]]
+    """With none, it is a plain contextual bandit."""
     policy: NotRequired[PolicySettings]
     allow_skip: NotRequired[bool]
+    """With false, an arm is played whenever one fits."""
     paused: NotRequired[bool]
+    """It then plays nothing, and still takes feedback."""
     feedback_timeout_s: NotRequired[Number]
+    """How long a decision waits for its feedback."""
     on_timeout: NotRequired[Literal["charge", "release"] | None]
-    """With null, a `maximum` hold is charged and an `expected` one is released."""
+    """What a timeout does with an open hold. By default it charges a `maximum` hold and releases an `expected` one, and reads as null in a campaign that has both kinds."""
     default_reward: NotRequired[Number | None]
-    """With null, silence teaches nothing, unless every reported reward is the same."""
+    """The reward when none is reported. With null, silence teaches nothing, unless every reported reward is the same: it is then learnt as 0, or as 1 if they are 0."""
     holdout: NotRequired[Number]
     """The share of rounds with a `baseline` in which that is played."""
     retention_s: NotRequired[Number]
     """How long past its timeout Redis remembers a decision."""
     archive_days: NotRequired[int]
-    """How long the archive keeps it, and it takes feedback."""
+    """How long a decision is archived, and so takes feedback. 0 archives nothing."""
     log_size: NotRequired[int]
     """How many entries the decision log keeps."""
     frequency_caps: NotRequired[Sequence[FrequencyCap]]
@@ -350,6 +359,7 @@ class CampaignSettings(TypedDict):
     session_timeout_s: NotRequired[Number]
     """A session ends after this long with no call."""
     seed: NotRequired[int | None]
+    """For tie-breaks and draws. Random by default."""
 
 
 class DecideRequest(TypedDict):
@@ -360,6 +370,7 @@ class DecideRequest(TypedDict):
     decision_id: NotRequired[Id | None]
     count: NotRequired[int | None]
     explain: NotRequired[bool]
+    """Adds each arm's estimates, and the rule that kept it out."""
     accounts: NotRequired[Sequence[Id]]
     """Charged whichever arm is played."""
     baseline: NotRequired[Id | Sequence[Id] | None]
