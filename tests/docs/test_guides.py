@@ -11,7 +11,7 @@ import pytest
 from tests.support.servers import clean_environment
 
 ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def blocks(page, language, service):
@@ -39,6 +39,15 @@ def test_the_readmes_three_calls_create_decide_and_settle(service):
     assert (decision["arm"] in ("banner", "video"), receipt) == (True, {"status": "applied"})
     assert service.api.get("/status", params={"campaign": created["id"]}).json()["resources"]["usd"]["spent"] == 0.013
     service.api.delete(f"/campaigns/{created['id']}")
+
+
+def test_the_calls_on_the_apis_page_succeed_in_order(service):
+    examples = [block.split("\n\n")[0] for block in blocks(ROOT / "docs/api.md", "json", service)]
+    calls = [call for example in examples if (call := re.match(r"(GET|POST|PUT) (\S+)\n(.*)", example, re.DOTALL))]
+    assert len(calls) >= 8
+    for method, path, text in (call.groups() for call in calls):
+        answer = service.api.request(method, path, content=None if method == "GET" else text)
+        assert answer.is_success, answer.text
 
 
 @pytest.mark.parametrize("guide", ["ad-campaign", "recommendations", "llm-routing"])

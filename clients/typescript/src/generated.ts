@@ -343,11 +343,11 @@ export interface Campaign {
    */
   feedback_timeout_s: number;
   /**
-   * What a timeout does with an open hold. By default it charges a `maximum` hold and releases an `expected` one, and reads as null in a campaign that has both kinds.
+   * By default a `maximum` hold is charged and an `expected` one released. With both, it reads null.
    */
   on_timeout: ("charge" | "release") | null;
   /**
-   * The reward when none is reported. With null, silence teaches nothing, unless every reported reward is the same: it is then learnt as 0, or as 1 if they are 0.
+   * If none is reported. With null, silence teaches nothing, unless all reported rewards are equal.
    */
   default_reward: number | null;
   /**
@@ -585,11 +585,11 @@ export interface CampaignSettings {
    */
   feedback_timeout_s?: number;
   /**
-   * What a timeout does with an open hold. By default it charges a `maximum` hold and releases an `expected` one, and reads as null in a campaign that has both kinds.
+   * By default a `maximum` hold is charged and an `expected` one released. With both, it reads null.
    */
   on_timeout?: ("charge" | "release") | null;
   /**
-   * The reward when none is reported. With null, silence teaches nothing, unless every reported reward is the same: it is then learnt as 0, or as 1 if they are 0.
+   * If none is reported. With null, silence teaches nothing, unless all reported rewards are equal.
    */
   default_reward?: number | null;
   /**

@@ -452,9 +452,9 @@ class Campaign(TypedDict):
     feedback_timeout_s: float
     """How long a decision waits for its feedback."""
     on_timeout: Literal["charge", "release"] | None
-    """What a timeout does with an open hold. By default it charges a `maximum` hold and releases an `expected` one, and reads as null in a campaign that has both kinds."""
+    """By default a `maximum` hold is charged and an `expected` one released. With both, it reads null."""
     default_reward: float | None
-    """The reward when none is reported. With null, silence teaches nothing, unless every reported reward is the same: it is then learnt as 0, or as 1 if they are 0."""
+    """If none is reported. With null, silence teaches nothing, unless all reported rewards are equal."""
     holdout: float
     """The share of rounds with a `baseline` in which that is played."""
     retention_s: float
