@@ -47,7 +47,14 @@ const KINDS: [kind: typeof HaversackError, statuses: number[], itemCodes: string
   [
     ConflictError,
     [409],
-    ["conflicting_decision", "conflicting_feedback", "conflicting_batch", "nothing_played", "newer_format"],
+    [
+      "conflicting_decision",
+      "conflicting_feedback",
+      "conflicting_batch",
+      "nothing_played",
+      "newer_format",
+      "campaign_too_large",
+    ],
   ],
   [ServiceError, [], ["internal_error"]],
   [

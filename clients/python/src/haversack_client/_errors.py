@@ -58,7 +58,14 @@ _BY_STATUS: dict[int, type[HaversackError]] = {
 _BY_CODE: dict[str, type[HaversackError]] = {
     **dict.fromkeys(("unknown_campaign", "unknown_account", "unknown_decision"), NotFoundError),
     **dict.fromkeys(
-        ("conflicting_decision", "conflicting_feedback", "conflicting_batch", "nothing_played", "newer_format"),
+        (
+            "conflicting_decision",
+            "conflicting_feedback",
+            "conflicting_batch",
+            "nothing_played",
+            "newer_format",
+            "campaign_too_large",
+        ),
         ConflictError,
     ),
     **dict.fromkeys(
