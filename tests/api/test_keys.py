@@ -154,6 +154,11 @@ def test_rights_open_their_own_calls(keyed, shop):
         assert answer.is_success if rights in needed else "wrong_kind_of_key" in error_of(answer, 403), (rights, path)
 
 
+def test_a_line_break_after_a_path_opens_nothing(keyed, shop):
+    answer = holder_of_new_key(keyed, "manage").post("/decide%0A", json={"campaign": "shop", "arms": ARMS})
+    assert "unknown_route" in error_of(answer, 404)
+
+
 @pytest.mark.parametrize(
     ("rights", "scope", "allowed"),
     [

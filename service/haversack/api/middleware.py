@@ -13,7 +13,7 @@ from haversack.api.parsing import check_settings_body
 from haversack.api.permissions import DECIDE_PATHS, Attempt, authorize
 from haversack.api.responses import error_response
 from haversack.engine.admin.record import AUTHOR
-from haversack.errors import HaversackError
+from haversack.errors import HaversackError, NotFoundError
 from haversack.schema.limits import MAX_BODY_BYTES, MAX_SETTINGS_BYTES
 
 METHODS_WITH_BODY = ("POST", "PUT", "PATCH")
@@ -42,6 +42,8 @@ class AdmissionMiddleware:
         try:
             scope["caller"] = caller = await self._access.identify(scope, path, headers)
             AUTHOR.set(caller.name)
+            if "\n" in path:  # the router would drop a last one, and so serve another path than the one authorized
+                raise NotFoundError("unknown_route", "no path has a line break. /docs lists the routes")
             body, is_settings = b"", False
             if scope["method"] == "HEAD":
                 scope = {**scope, "method": "GET"}  # a copy, so that the server still leaves the body out

@@ -120,6 +120,7 @@ def test_stored_arms_follow_changes_of_the_campaign(campaign):
     [
         ({"id": "good"}, "duplicate_arm: arms[1].id"),
         ({"id": ".."}, "arms[1].id cannot be"),
+        ({"id": "a\n"}, "arms[1].id cannot have a line break"),
         ({"bid": 1}, "arms[1]: unknown field 'bid'"),
         ({"value": 0}, "arms[1].value"),
         ({"features": {"knid": "video"}}, "arms[1].features.knid is not a declared feature; did you mean 'kind'?"),

@@ -37,6 +37,8 @@ async def put(engine: Engine, campaign: str, arms: list[ArmSettings]) -> ArmPage
             raise InvalidError("duplicate_arm", f"arms[{place}].id: {name!r} is listed twice")
         if name in (".", ".."):
             raise InvalidError("invalid_request", f"arms[{place}].id cannot be {name!r}, which URLs drop from a path")
+        if "\n" in name:
+            raise InvalidError("invalid_request", f"arms[{place}].id cannot have a line break, which no path takes")
 
     def edits(setup: Setup, stored: dict[str, bytes | None]) -> list[ArmEdit]:
         return _edits(setup, stored, [_changed(Arm(name), arms[place]) for name, place in ids.items()], "arms[{}]")
