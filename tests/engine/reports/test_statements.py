@@ -60,6 +60,13 @@ def test_a_late_report_on_an_open_day_replaces_what_was_assumed(clocked, shop):
     assert rows_of(shop) == [("2026-03-02", False, 1, 0, 0.3, 0, 0)]
 
 
+def test_a_refund_leaves_no_more_assumed_than_spent(clocked, shop):
+    play(shop, "silent")
+    clocked.advance(700)
+    shop.feedback("silent", event="refund", consumption={"usd": -0.75})
+    assert rows_of(shop) == [("2026-03-02", False, 1, 0, 0.25, 0.25, 0)]
+
+
 def test_a_clock_that_goes_back_reopens_no_row_that_was_shown_as_closed(clocked, shop):
     play(shop, "first", consumption={"usd": 0.5})
     clocked.advance(DAY)

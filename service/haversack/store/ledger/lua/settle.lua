@@ -49,10 +49,20 @@ local function held_by(record, used)
   return held
 end
 
+-- The part of what was `used` that the timeout charged, or false. A refund can leave less than that charge.
+local function assumed_of(record, used)
+  if record.consumption_source ~= Source.ASSUMED then return false end
+  local assumed = {unpack(record.consumption)}
+  for i = 1, #assumed, 2 do
+    if not fits({assumed[i], assumed[i + 1]}, {used[i], used[i + 1]}) then assumed[i], assumed[i + 1] = used[i], used[i + 1] end
+  end
+  return assumed
+end
+
 local function snapshot(record)
   local reward, used = totals(record)
   return {reward = reward, used = used, held = held_by(record, used), reward_source = record.reward_source,
-    used_source = record.consumption_source, assumed = record.consumption_source == Source.ASSUMED and record.consumption}
+    used_source = record.consumption_source, assumed = assumed_of(record, used)}
 end
 
 -- One row for the learners, who hear of a part only once it is settled.
