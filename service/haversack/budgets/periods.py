@@ -3,8 +3,10 @@
 import math
 from datetime import date, datetime, time, timedelta
 from enum import IntEnum
+from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
+import numpy as np
 from msgspec import Struct
 
 
@@ -27,6 +29,14 @@ class Dates(Struct, frozen=True, gc=False):
     ends: tuple[float, ...]  # by period
 
 
+class OpenTime(NamedTuple):
+    """When a payer can spend: from its first open moment to its last, on these days of the week."""
+
+    start: float
+    end: float
+    weekdays: tuple[bool, ...] = (True,) * 7  # from Monday
+
+
 class Calendar:
     def __init__(self, zone: ZoneInfo) -> None:
         self.zone = zone
@@ -41,8 +51,9 @@ class Calendar:
             self._last = Dates(day.toordinal(), self.midnight(day), ends[0], first_days(day), (math.inf, *ends))
         return self._last
 
-    def count(self, period: int, start: float, end: float) -> float:
-        """How many of these periods overlap [start, end)."""
+    def count(self, period: int, open_time: OpenTime) -> float:
+        """How many of these periods overlap that time."""
+        start, end, weekdays = open_time
         if period == Period.TOTAL:
             return 1
         if end == math.inf:
@@ -50,8 +61,9 @@ class Calendar:
         first, last = (datetime.fromtimestamp(moment, self.zone).date() for moment in (start, max(end - 0.001, start)))
         if period == Period.MONTH:
             return 12 * (last.year - first.year) + last.month - first.month + 1
-        days = (last - first).days
-        return (first.weekday() + days) // 7 + 1 if period == Period.WEEK else days + 1
+        if period == Period.WEEK:
+            return (first.weekday() + (last - first).days) // 7 + 1
+        return int(np.busday_count(first, last + timedelta(1), weekdays))
 
     def midnight(self, day: date) -> float:
         return datetime.combine(day, time(), self.zone).timestamp()

@@ -4,13 +4,17 @@ Hours go by the wall clock of the campaign's zone. So an hour that the clocks sk
 repeat is open both times.
 """
 
+import math
 from collections.abc import Sequence
+from datetime import datetime, timedelta
 from functools import lru_cache
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from haversack.arrays import Floats, Mask
 from haversack.budgets.accounts import Hours
+from haversack.budgets.periods import OpenTime
 from haversack.forecast.rhythm import DAY, WEEKDAYS, Rhythm
 
 WEEK = WEEKDAYS * DAY
@@ -46,6 +50,22 @@ class OpeningHours:
         inside = (weeks * (closes - opens) + rest.clip(opens, closes)).sum(axis=-1)
         shares: Floats = (inside[1] - inside[0]) / (readings[1] - readings[0])
         return shares.clip(0, 1)
+
+
+def open_time(hours: Hours, zone: ZoneInfo, start: float, end: float) -> OpenTime:
+    """What these hours leave of the time from `start` to `end`, which may be inf."""
+    opens, closes = _weekly_spans(hours)
+
+    def nearest_open(moment: float, direction: int) -> float:
+        local = datetime.fromtimestamp(math.floor(moment), zone)
+        second = local.weekday() * DAY + local.hour * 3600 + local.minute * 60 + local.second
+        if np.any((opens <= second + direction / 2) & (second + direction / 2 < closes)):
+            return moment
+        wait = ((opens - second if direction > 0 else second - closes) % WEEK).min()
+        return (local + timedelta(seconds=direction * float(wait))).timestamp()
+
+    weekdays = tuple(bool(np.any((opens < (day + 1) * DAY) & (day * DAY < closes))) for day in range(WEEKDAYS))
+    return OpenTime(nearest_open(start, 1), end if end == math.inf else nearest_open(end, -1), weekdays)
 
 
 @lru_cache(maxsize=4096)

@@ -10,7 +10,7 @@ from typing import Literal, NamedTuple
 
 from haversack.budgets.amounts import ONE, join
 from haversack.budgets.limits import Purse
-from haversack.budgets.periods import Calendar, Period
+from haversack.budgets.periods import Calendar, OpenTime, Period
 from haversack.budgets.plan import SpendPlan, Trend
 
 # The rate of spend says little about a minimum before this share of a period's rounds has passed.
@@ -62,6 +62,7 @@ class Payer:
     ends_at: float
     is_over: bool
     around: Surroundings
+    open_time: OpenTime | None = None  # what its hours leave of the rest of its flight, if it has hours and a minimum
 
     def account_risks(self) -> list[Risk]:
         """The worst first."""
@@ -150,13 +151,14 @@ class Payer:
     def _spendable(self, purse: Purse, resource: int) -> float:
         """The most that these limits allow from now until this payer's flight ends."""
         now, calendar, most = self.around.now, self.around.calendar, math.inf
-        if (start := max(now, self.starts_at)) >= self.ends_at:
+        open_time = self.open_time or OpenTime(max(now, self.starts_at), self.ends_at)
+        if open_time.start >= open_time.end:
             return 0.0
         for limit in purse.limits:
             if limit.resource == resource:
-                is_current = start < calendar.at(now).ends[limit.period]
+                is_current = open_time.start < calendar.at(now).ends[limit.period]
                 spent = min(join(purse.tally(limit.period).spent)[resource], limit.amount) if is_current else 0
-                periods = calendar.count(limit.period, start, self.ends_at)
+                periods = calendar.count(limit.period, open_time)
                 most = min(most, limit.amount and (limit.amount * periods - spent) / ONE)
         return most
 

@@ -80,6 +80,10 @@ def test_an_account_that_ends_short_missed_its_minimum(clocked):
         ({"daily_budget": 10, "ends_at": "2027-01-01T00:00:00Z"}, 100),
         ({"weekly_budget": 40}, 80),
         ({"monthly_budget": 70, "daily_budget": 10}, 70),
+        ({"daily_budget": 10, "hours": [{"days": ["tue", "sat"]}]}, 30),
+        ({"daily_budget": 10, "hours": [{"days": ["sun"], "from": "22:00", "to": "02:00"}]}, 30),
+        ({"daily_budget": 10, "hours": [{"from": "08:00", "to": "20:00"}], "ends_at": "2026-03-05T08:00:00Z"}, 30),
+        ({"weekly_budget": 40, "hours": [{"days": ["fri"]}]}, 40),
     ],
 )
 def test_budgets_that_cannot_reach_the_minimum_warn_from_the_start(clocked, settings, most):

@@ -10,6 +10,7 @@ from haversack.budgets.accounts import Account, Hours, Start
 from haversack.budgets.limits import Limit, Purse
 from haversack.budgets.periods import Period
 from haversack.budgets.plan import SpendPlan
+from haversack.core.hours import open_time
 from haversack.engine.campaign.replica import Replica
 from haversack.engine.campaign.setup import Setup
 from haversack.engine.campaign.standing import Standing, campaign_plan
@@ -44,6 +45,7 @@ class PayerReader:
         self._calls_since = cache(replica.learner.traffic.calls_since)
         self._time_before = cache(replica.learner.traffic.time_before)
         self._moment, self._open_shares = replica.table().moment, cache(self._shares_inside)
+        self._open_time = cache(open_time)
 
     def account(self, account: Account) -> Payer:
         campaign, terms, books = self.campaign, account.terms, self._books
@@ -66,7 +68,12 @@ class PayerReader:
             ]
             if not plan.open_shares[Period.TOTAL]:  # for its warnings, its flight begins when it first opens
                 starts_at = max(starts_at, books.now)
-        return Payer(plan, terms.minimum, account.plays, starts_at, ends_at, is_over, self._around)
+        payer = Payer(plan, terms.minimum, account.plays, starts_at, ends_at, is_over, self._around)
+        if terms.hours and any(terms.minimum):
+            payer.open_time = self._open_time(
+                terms.hours, self._around.calendar.zone, max(starts_at, books.now), ends_at
+            )
+        return payer
 
     def _shares_inside(self, hours: Hours, since: float, start: float, end: float) -> tuple[list[float], list[float]]:
         """By period, the share of the traffic inside these hours: from `since` until now, and from `start` to `end`."""
