@@ -72,6 +72,17 @@ def test_the_entry_with_the_most_events_stands(order):
     assert read(page(versions + ENTRIES[1:]))[0].outcomes[:, 0].sum() == 11
 
 
+@pytest.mark.parametrize("listed", [CAMPAIGN["arms"], None])
+def test_rounds_with_no_eligible_arm_take_no_budget_and_no_other_round_with_them(listed):
+    skip = {"arm": None, "consumption": {}}
+    played = {"arms": [{"id": "banner"}, {"id": "video"}]}
+    empty = skip | {"arms": [], "reason": "no_eligible_arm", "probability": 1}
+    kinds = [played | skip | {"reason": "not_worth_the_price", "probability": 0.5}, played, empty, empty]
+    log, notes = read(page([entry(number, **kinds[number % 4]) for number in range(1, 201)], arms=listed))
+    assert (len(log.played), log.rounds.budgets[0]) == (100, 100)
+    assert notes == "100 rounds were left out because no arm was eligible."
+
+
 def test_a_cancelled_decision_is_left_out_and_an_unknown_reward_stays_unknown():
     changed = [entry(1, status="cancelled"), entry(1, status="timed_out"), entry(2, reward=None)]
     log, notes = read(page(changed + ENTRIES[2:]))

@@ -39,16 +39,20 @@ def interpret(
     if slates := len(firsts) < len(entries):
         notes.append("Only the first slot of each slate was used, as the probabilities of later ones depend on it.")
 
-    listed = _listed_arms(campaign, firsts)
+    listed = _listed_arms(campaign, [entry for entry in firsts if _had_a_choice(entry)])
     everything = [SavedArm(name) for name in (campaign and sorted(campaign.arms or ())) or listed]
     for entry in firsts:
         entry.arms = entry.arms or everything
-    whole = in_long_stretches(firsts, notes)
+    stretches = in_long_stretches(firsts, notes)
+    if not (whole := list(filter(_had_a_choice, stretches))):
+        raise ReplayError("no round of the log had an eligible arm")
+    if len(whole) < len(stretches):
+        notes.append(f"{len(stretches) - len(whole):,} rounds were left out because no arm was eligible.")
     chances = {(each.policy.epsilon, each.holdout) for each in settings} or {(_inferred_epsilon(whole), 0.0)}
     if not (chances := {(epsilon, holdout) for epsilon, holdout in chances if epsilon and holdout < 1}):
         raise ReplayError(NOT_RANDOM)
     kept = _acted_on(_with_every_arm_possible(whole, chances, notes), notes)
-    budgets = _budgets(campaign, kept, options, len(whole), slates=slates, notes=notes)
+    budgets = _budgets(campaign, kept, options, len(kept) / len(whole), len(stretches), slates=slates, notes=notes)
     resources = campaign.resources.values() if campaign else ()
     if any(entry.accounts for entry in kept) or any(each.minimum or each.min_return for each in resources):
         notes.append("Accounts, minimum and min_return are not replayed.")
@@ -62,6 +66,11 @@ def interpret(
     allow_skip = not options.must_serve and (campaign is None or campaign.allow_skip)
     decisions = [_decision(entry, caps) for entry in kept]
     return to_log(decisions, listed, encoder, budgets, allow_skip=allow_skip, least_probability=least)
+
+
+def _had_a_choice(entry: SavedEntry) -> bool:
+    """A skip that was not certain is a holdout's, whose baseline was out."""
+    return entry.reason != "no_eligible_arm" or entry.probability < 1
 
 
 def _decision(entry: SavedEntry, caps: dict[str, float]) -> LoggedDecision:
@@ -155,12 +164,16 @@ def _budgets(
     campaign: SavedCampaign | None,
     kept: list[SavedEntry],
     options: ReplayOptions,
+    share: float,
     logged: int,
     *,
     slates: bool,
     notes: list[str],
 ) -> dict[str, float]:
-    """For the rounds kept, of the `logged` ones that the user's budgets are for. Infinite where there is none."""
+    """For the rounds kept, which are this `share` of the log's chances to spend. Infinite where there is none.
+
+    The user's budgets are for all the `logged` rounds.
+    """
     known = list(campaign.resources if campaign else {name: 0 for entry in kept for name in entry.consumption})
     for name in options.budgets:
         if name not in known:
@@ -170,13 +183,13 @@ def _budgets(
         if name in options.budgets or (resource.budget is None and not resource.renews):
             continue
         if campaign and campaign.horizon and not campaign.ends_at and not slates and resource.budget is not None:
-            budgets[name] = resource.budget * len(kept) / campaign.horizon
+            budgets[name] = resource.budget * share * logged / campaign.horizon
         else:
             budgets[name] = sum(entry.consumption.get(name, 0) for entry in kept)
             notes.append(f"The budget of {quote(name)} is what the log spent in these rounds. Set it with --budget.")
     if not campaign and known and not options.budgets:
         notes.append(f"These entries come without their campaign's budgets. Set one with --budget {known[0]}=AMOUNT.")
-    return budgets | {name: amount * len(kept) / logged for name, amount in options.budgets.items()}
+    return budgets | {name: amount * share for name, amount in options.budgets.items()}
 
 
 def _encoder(
