@@ -180,6 +180,21 @@ def test_a_plan_for_slates_counts_what_each_slot_costs():
     assert options.solve(outcomes[..., 0], [Bound(0, BUDGET, 1)], np.zeros(1)).outcome == pytest.approx([0.9, 0.5])
 
 
+@pytest.mark.parametrize("eligible_share", [0.5, 0.05])
+def test_a_plan_prices_for_the_rounds_that_have_an_arm_to_play(eligible_share):
+    """Rewards are even from 0 to 1 and the budget buys half of those rounds, so a play is worth a price of a half."""
+    policy, rng, rounds = new_policy(2), np.random.default_rng(0), 40_000
+    features = np.c_[np.ones(rounds), rng.random(rounds)]
+    policy.warm_start(plays_of(features), features[:, ::-1])
+    offers = structs.replace(offers_of(features[:, None]), offered=rng.random((rounds, 1)) < eligible_share)
+    progress = progress_at(rounds, rounds, eligible_share * rounds / 2)
+    for _ in range(2):
+        sample = policy.sample(offers, progress)
+        policy.adopt(policy.planner(sample, progress)())
+    assert sum("shape" in entry for entry in sample) > 400
+    assert policy.outlook(progress).prices == pytest.approx([0.5], abs=0.08)
+
+
 def test_a_plan_prices_arms_by_their_values():
     policy, progress = new_policy(1), progress_at(0, 10_000, 2_500)
     policy.warm_start(plays_of(np.ones((20_000, 1))), np.tile([0.5, 1], (20_000, 1)))

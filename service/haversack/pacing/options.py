@@ -27,14 +27,14 @@ class Options:
     def __init__(self, rules: Rules, sampled: Sampled, outcomes: Floats, slot_weights: Floats | None) -> None:
         """`outcomes` are (n, K, 1 + d), and `slot_weights` as in `Statistics`."""
         self.rules, self.outcomes, self.costs, self.caps = rules, outcomes, outcomes[..., 1:], sampled.offers.caps
-        _, self.offered, self.counts, self.surcharges = sampled
+        _, self.offered, self.counts, self.surcharges, self.eligible_share = sampled
         # For every slot: its round, its place there, and what it earns and costs beside a first slot.
         self._rounds, self._slots = np.nonzero(np.arange(self.counts.max()) < self.counts[:, None])
         weights = np.ones((1, 2)) if slot_weights is None else slot_weights
         self._earned, self._paid = weights[np.minimum(self._slots, len(weights) - 1)].T
 
     def least(self, amounts: Floats) -> Floats:
-        """For each column of (n, K, c) amounts, the mean over rounds of the least that fills a round's slots."""
+        """For each column of (n, K, c) amounts, the mean of the least that fills a sampled round's slots."""
         amounts = np.where(self.offered[..., None], amounts, np.inf)
         return np.asarray(np.sort(amounts, axis=1).cumsum(axis=1)[np.arange(len(amounts)), self.counts - 1].mean(0))
 
@@ -46,7 +46,7 @@ class Options:
     def least_spend(self) -> Floats:
         """(d,) what a round spends at any price."""
         forced = 0.0 if self.rules.allow_skip else (1 - self.rules.epsilon) * self.least(self.costs)
-        return float(self._paid.mean()) * (forced + self.at_random(self.costs))
+        return self.eligible_share * float(self._paid.mean()) * (forced + self.at_random(self.costs))
 
     def prices(self, bounds: Sequence[Bound], parts: Floats) -> Floats:
         """Each resource's price, from those of the bounds."""
@@ -68,7 +68,7 @@ class Options:
         slots = len(outcomes) / len(gains) * max(1 - rules.epsilon, 1e-9)
 
         resources, sides = np.array([bound[:2] for bound in bounds], np.intp).T
-        rates = np.array([bound.rate for bound in bounds])
+        rates = np.array([bound.rate for bound in bounds]) / self.eligible_share
         rates = np.maximum(rates - forced[paid][resources], 1e-3 * rates) / slots
         shares, idle_prices = outcomes[..., paid][..., resources] * (sides / rates), np.zeros(len(bounds))
         if late:
@@ -83,7 +83,7 @@ class Options:
         flat = outcomes.reshape(len(chances), -1)
         outcome = chances @ flat
         play = chances @ np.square(flat[:, paid]) / np.maximum(outcome[paid], 1e-200)
-        outcome = forced + slots * outcome
+        outcome = self.eligible_share * (forced + slots * outcome)
         return Optimum(solution.prices / rates, idle_prices / rates, outcome[: paid.stop], outcome[held], play)
 
     def _single_choices(self, outcomes: Floats, net: Floats, prices: Floats) -> tuple[Floats, Floats]:

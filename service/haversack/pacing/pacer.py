@@ -69,7 +69,8 @@ class DualPacer:
             return found.account_prices[places].sum(axis=1), controller.peer_sums(found.memory[funded.ravel()], size)
 
         window, wanted = min(progress.round + 1, plan.span if plan else math.inf), self.sample_size(progress)
-        return sampling.entries(offers, progress.round, max(window, 1), lambda: scores().score, accounts, wanted)
+        share = plan.eligible_share if plan else 1.0
+        return sampling.entries(offers, progress.round, max(window, 1), lambda: scores().score, accounts, wanted, share)
 
     def sample_size(self, progress: Progress) -> int:
         return planner.sample_size(progress.round, self._plan.span) if self._plan else SAMPLE_ROUNDS

@@ -54,6 +54,7 @@ class Plan:
     courses: list[Course]
     z: float
     play_rate: float  # plays that the budgets can pay for in a round, up to 1
+    eligible_share: float  # of the rounds: those with an arm to play
     stride: int
     feature_sizes: Floats  # the model's survey of the sample
     span: float  # rounds in the longest period that is paced

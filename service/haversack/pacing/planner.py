@@ -64,7 +64,8 @@ class Planner:
 
         bounds = self._bounds(reserve)
         budgets = [bound for bound in bounds if bound.side == BUDGET]
-        play_rate = 1 / max([1.0] + [float(stats.usual_consumption[j]) / rate for j, _, rate in budgets])
+        eligible_share = sampled.eligible_share if sampled else 1.0
+        play_rate = 1 / max([1 / eligible_share] + [float(stats.usual_consumption[j]) / rate for j, _, rate in budgets])
         earlier = [self._earlier_course(bound) for bound in bounds]
         # Not the prices in force: the bonus grows with those, so the controller's changes would feed on themselves.
         start = np.array([course.price if course else 0.0 for course in earlier])
@@ -93,6 +94,7 @@ class Planner:
             courses=courses,
             z=2 * value * max([1.0] + [resources[j].hold / rate for j, _, rate in budgets]),
             play_rate=play_rate,
+            eligible_share=eligible_share,
             stride=max(int(min(strides, default=span)), 10),
             feature_sizes=predictor.survey(sampled.offers) if sampled else np.zeros(0),
             span=span,

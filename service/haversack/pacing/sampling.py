@@ -21,6 +21,7 @@ class Sampled(NamedTuple):
     offered: Mask  # (n, K)
     counts: Indices  # (n,)
     surcharges: Floats  # (n, K, d) the prices of each arm's accounts, when it was offered
+    eligible_share: float  # of all rounds: those with an arm to play, which are the only ones here
 
 
 def chosen_rounds(first: int, rounds: int, chance: float) -> list[int]:
@@ -54,21 +55,32 @@ def entries(
     merit: Callable[[], Floats],
     accounts: Callable[[int], tuple[Floats, Floats] | None] = lambda row: None,
     wanted: int = SAMPLE_ROUNDS,
+    eligible_share: float = 1.0,
 ) -> list[State]:
     """Entries for some of these rounds, such that a plan's worth, at most `wanted`, spans about `window` rounds.
 
     For a round, `accounts` gives its arms' (K, d) surcharges and its accounts' `peer_sums`.
+
+    A round with no arm to play leaves a mark, so that a plan knows how many rounds can spend. The others are kept more
+    often as their `eligible_share` is smaller, and each then has less weight in that count.
     """
     rounds, arms, resources = offers.caps.shape
+    window *= 2 - eligible_share  # marks and rounds together then make a plan's worth
     # Most calls keep nothing, whatever their shape.
-    if not (rows := chosen_rounds(first, rounds, wanted / window)):
+    if not (rows := chosen_rounds(first, rounds, wanted / window / eligible_share)):
         return []
     most_arms, most_entries = capacity(arms, offers.features.shape[1], offers.features.shape[2], resources)
-    if most_entries < wanted and not (rows := chosen_rounds(first, rounds, most_entries / window)):
+    chance = min(most_entries, wanted) / window
+    if most_entries < wanted and not (rows := chosen_rounds(first, rounds, chance / eligible_share)):
         return []
     merits = merit() if arms > most_arms else None
-    chosen = ((row, best_arms(offers, row, merits, most_arms)) for row in rows)
-    return [_pack(offers, accounts(row), row, kept) for row, kept in chosen if len(kept)]
+    weight, result = min(chance, 1) / min(chance / eligible_share, 1), []
+    for row in rows:
+        if len(kept := best_arms(offers, row, merits, most_arms)):
+            result.append(_pack(offers, accounts(row), row, kept) | ({"weight": weight} if weight < 1 else {}))
+        elif chosen_rounds(first + row, 1, chance):
+            result.append({"is_empty": True})
+    return result
 
 
 def _pack(offers: Offers, accounts: tuple[Floats, Floats] | None, row: int, kept: Indices) -> State:
@@ -91,10 +103,11 @@ def _pack(offers: Offers, accounts: tuple[Floats, Floats] | None, row: int, kept
 
 def unpack(sample: Sequence[State], rules: Rules) -> Sampled | None:
     """As many of the newest entries as a plan takes, padded to the widest, and oldest first."""
-    resources = len(rules.max_consumption)
+    resources, empty = len(rules.max_consumption), sum("is_empty" in entry for entry in sample)
     # The paper's policy keeps entries of another kind while it explores.
     if not (sample := [entry for entry in sample if "shape" in entry and entry["shape"][3] <= rules.dimension]):
         return None
+    eligible = sum(entry.get("weight", 1) for entry in sample)
     alike, (widest, _, contexts, *_) = defaultdict(list), np.max([entry["shape"] for entry in sample], axis=0).tolist()
     sample = sample[-capacity(widest, contexts, rules.dimension, resources)[1] :]
     for row, entry in enumerate(sample):
@@ -119,4 +132,4 @@ def unpack(sample: Sequence[State], rules: Rules) -> Sampled | None:
     offers = Offers(
         features, caps, blocks if has_blocks else None, offered, counts, None, values if has_values else None
     )
-    return Sampled(offers, offered, counts, surcharges)
+    return Sampled(offers, offered, counts, surcharges, eligible / (eligible + empty))

@@ -17,7 +17,7 @@ def reserves(options: Options, resources: list[ResourceBooks], open_holds: float
     hold, spend, last = options.least(options.caps), options.least(options.costs), 2 * open_holds
     rounds = np.array([max(own.aim(BUDGET, own.used)[1].rounds_left - last, 0) for own in resources])
     variance = spend * hold + options.at_random(options.costs * options.caps)
-    return hold + SAFETY * np.sqrt(variance * rounds), (hold - spend) * last
+    return hold + SAFETY * np.sqrt(variance * rounds * options.eligible_share), (hold - spend) * last
 
 
 def demote_risky(
@@ -63,6 +63,6 @@ def _account_rooms(plan: Plan, offers: Offers, offered: Mask, plays: int) -> Flo
     hold = offers.caps.min(axis=1, where=offered[..., None], initial=offers.caps.max(initial=0)).mean(axis=0)
     play_rate = (payers.plays + 1) / (payers.memory[:, AGE].max(axis=1, initial=0) + payers.rounds + 1)
     plays_ahead = play_rate[:, None] * np.where(payers.rounds_left < np.inf, payers.rounds_left, 0)
-    needed = plays_ahead[..., None] * plan.least_spend
+    needed = plays_ahead[..., None] * plan.least_spend / plan.eligible_share
     needed += SAFETY * np.sqrt(needed * hold) + hold * plays
     return np.asarray((payers.budget - payers.spent - needed).min(axis=1) - payers.held)

@@ -162,7 +162,7 @@ class PaperPolicy:
         horizon, resources = max(progress.round + progress.rounds_left, 1), len(progress.budget)
         budget, units = _common_budget(rules, np.array(progress.budget))
         start = {"exploration_rounds": explored, "round": progress.round, "spent": self._spend(progress)}
-        entries = [entry["outcomes"] for entry in sample if len(entry.get("outcomes", ()))]
+        entries = [entry["outcomes"] for entry in sample if "outcomes" in entry]
 
         def job() -> State:
             # The lemma on estimating OPT. Its logarithms need at least two rounds.
@@ -170,7 +170,7 @@ class PaperPolicy:
             deviation = math.sqrt(rounds * math.log(rounds) * math.log(rounds * resources / rules.delta))
             gamma = horizon / rounds * 2 * dimension * deviation
             # Padding is an arm that earns and uses nothing, which the no-op already is.
-            outcomes = np.zeros((max(len(entries), 1), max(map(len, entries), default=1), 1 + resources))
+            outcomes = np.zeros((max(len(entries), 1), max([1, *map(len, entries)]), 1 + resources))
             for row, entry in enumerate(entries):
                 outcomes[row, : len(entry)] = entry
             shares = outcomes[..., 1:] / units * horizon / (budget + 2 * gamma)

@@ -71,6 +71,7 @@ def plan(state: State, definition: Definition) -> State:
         "reserve": list(map(float, state["cushion" if "courses" in state else "reserve"])),
         "usual_gain": state["reward_scale"],
         "usual_cap": caps,
+        "eligible_share": 1.0,
         "settings": state.get("settings", []),
         **{name: [0.0] * len(caps) for name in ("headroom", "idle_weights", "peer_demand")},
     }
