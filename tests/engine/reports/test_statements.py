@@ -7,7 +7,7 @@ import pytest
 
 from haversack.store.ledger.keys import keys_of
 from tests.support.accounts import account_books, delete_account, open_accounts
-from tests.support.campaigns import Campaign, body_of, error_of
+from tests.support.campaigns import ARMS, Campaign, body_of, error_of
 from tests.support.helpers import eager_campaign
 from tests.support.statements import charge, rows_of, statement, try_charge
 
@@ -65,6 +65,15 @@ def test_a_refund_leaves_no_more_assumed_than_spent(clocked, shop):
     clocked.advance(700)
     shop.feedback("silent", event="refund", consumption={"usd": -0.75})
     assert rows_of(shop) == [("2026-03-02", False, 1, 0, 0.25, 0.25, 0)]
+
+
+def test_refunds_and_holds_do_not_offset_each_other_past_what_is_exact(clocked):
+    campaign = eager_campaign(clocked.api, horizon=None, resources={"usd": {"max_consumption": 1e15}})
+    campaign.decide()
+    refunds = [try_charge(campaign, number, consumption={"usd": -1e15}).status_code for number in range(9)]
+    assert refunds == [200] * 8 + [422]
+    holds = campaign.decide_many([{"arms": ARMS}] * 8)
+    assert sum("error" in answer for answer in holds) == 1
 
 
 def test_a_clock_that_goes_back_reopens_no_row_that_was_shown_as_closed(clocked, shop):

@@ -18,7 +18,8 @@ local day, round = today.day, books.round + 1 -- as for a decision made now
 
 local function stays_in_range(tally)
   for i = 1, #call.amounts, 2 do
-    if math.abs(tally.spent[i] + tally.held[i] + call.amounts[i]) > MAX_TOTAL then return false end
+    local spent = tally.spent[i] + call.amounts[i]
+    if spent < -MAX_TOTAL or spent + tally.held[i] > MAX_TOTAL then return false end
   end
   return true
 end

@@ -114,7 +114,7 @@ local function stays_exact(added, removed)
   local tally = books.tallies[Period.TOTAL + 1]
   for i = 1, #added, 2 do
     local growth = added[i] - (removed and removed[i] or 0)
-    if growth > 0 and tally.spent[i] + tally.held[i] + growth > MAX_TOTAL then return false end
+    if growth > 0 and math.max(tally.spent[i], 0) + tally.held[i] + growth > MAX_TOTAL then return false end
   end
   return true
 end
