@@ -21,7 +21,7 @@ MAY_IMPORT = {
     "core": PURE,
     "schema": {"features"},
     "monitor": {"budgets", "schema"},
-    "store": {"budgets", "model", "policy", "schema", "errors"},
+    "store": {"budgets", "forecast", "model", "policy", "schema", "errors"},
     "archive": {"budgets", "store", "errors"},
     "engine": PURE | {"archive", "core", "monitor", "store", "schema", "errors"},
     "simulation": PURE | {"core", "schema", "errors"},
