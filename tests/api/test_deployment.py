@@ -15,7 +15,7 @@ from opentelemetry.sdk.trace.export.in_memory_span_exporter import InMemorySpanE
 from playwright.sync_api import expect
 
 from haversack.commands.serve import serve
-from tests.dashboard.conftest import browser, page  # noqa: F401
+from tests.dashboard.conftest import browser, locale, page  # noqa: F401
 from tests.store.connection.groups import Certificates
 from tests.support.campaigns import Campaign
 from tests.support.helpers import haversack

@@ -99,9 +99,11 @@ def test_values_that_json_lacks_are_refused_by_name(client, new_campaign):
 
 def test_an_odd_campaign_id_reaches_no_other_route(client, new_campaign):
     campaign = new_campaign().id
-    for odd in ("", ".", "..", f"{campaign}/model", f"{campaign}?x", f"{campaign}#", "春\n"):
+    for odd in ("", ".", "..", f"{campaign}/model", f"{campaign}?x", f"{campaign}#", "春"):
         with pytest.raises(NotFoundError, match="unknown_campaign"):
             client.campaign(odd)
+    with pytest.raises(NotFoundError, match="line break"):
+        client.campaign(f"{campaign}\n")
 
 
 def test_a_batch_has_each_error_in_its_place(client, new_campaign):

@@ -76,18 +76,19 @@ def test_a_redis_full_of_pending_decisions_empties_and_serves_again_with_no_traf
     batch = {"requests": [{"campaign": campaign.id, "arms": [{"id": "a", "features": [1] * 60}]}] * 100}
     worker.api.post("/decide/batch", json=batch)
     empty = own_redis.client.info()["used_memory"]
-    own_redis.client.config_set("maxmemory", empty + 8_000_000)
+    own_redis.client.config_set("maxmemory", empty + 30_000_000)
     while (answer := worker.api.post("/decide/batch", json=batch)).status_code == 200:
         pass
     assert "Redis is full" in error_of(answer, 503)
-    own_redis.client.config_set("maxmemory", empty + 7_000_000)  # or a buffer that is freed could make room
+    own_redis.client.config_set("maxmemory", empty + 29_000_000)  # or a buffer that is freed could make room
     assert "Redis is full" in error_of(worker.api.get("/readyz"), 503)
     plays = stored_books(own_redis.client, campaign)["plays"]
 
     for wait in (600, 3600):
         worker.advance(wait)
 
-    wait_until(lambda: own_redis.client.info()["used_memory"] < empty + 4_000_000, "the memory to be freed")
+    # What stays is the model, with its sample of rows, and the events since its checkpoint.
+    wait_until(lambda: own_redis.client.info()["used_memory"] < empty + 15_000_000, "the memory to be freed")
     books = stored_books(own_redis.client, campaign)
     assert books["trimmed"] == books["checkpoint"] > 0
     assert worker.api.get("/readyz").status_code == 200

@@ -180,7 +180,7 @@ def test_clicks_stored_in_format_2_give_the_same_interval():
     run.play(3000, 0.2, 0.3, 0.2)
     state = run.trial.state()
     state["buckets"]["moments"] = state["buckets"]["moments"][..., :4]
-    restored.restore(learnt.checkpoint({"arms": {}, "trial": state}, None)["trial"])
+    restored.restore(learnt.trial(state))
     assert restored.lift().reward == pytest.approx(run.trial.lift().reward)
 
 

@@ -60,8 +60,8 @@ def test_the_paper_policy_takes_no_accounts(new_campaign):
     assert "'paper'" in error_of(campaign.try_decide(accounts=["a"]), 422)
 
 
-def test_a_change_keeps_the_books_and_what_it_does_not_name(api):
-    campaign = eager_campaign(api)
+def test_a_change_keeps_the_books_and_what_it_does_not_name(clocked):
+    campaign = eager_campaign(api := clocked.api)
     open_accounts(campaign, acme={"budget": 5, "daily_budget": 2.5})
     campaign.feedback(campaign.decide(accounts=["acme"]), reward=2, consumption={"usd": 0.25})
 

@@ -12,7 +12,7 @@ from haversack.arrays import Floats
 
 # Slow reports are under-represented in a young campaign, so the mean age gets this many deviations of grace.
 GRACE = 3.0
-# So many rewards that are all the same are one kind of vote, such as a thumb up, and not a sample of grades.
+# So many rewards that are all 1, all 0 or all -1 are one kind of vote, such as a thumb up, and not a sample of grades.
 FEWEST_VOTES = 5
 
 
@@ -42,9 +42,8 @@ class Delays:
     @property
     def implied_default(self) -> float | None:
         """Where the only reward ever reported is one vote, silence is the other: 0, or 1 if the vote is 0."""
-        if self.reports < FEWEST_VOTES or self.lowest_reward is None or self.lowest_reward != self.highest_reward:
-            return None
-        return float(self.lowest_reward == 0)
+        is_vote = self.lowest_reward == self.highest_reward in (-1, 0, 1)
+        return float(self.lowest_reward == 0) if is_vote and self.reports >= FEWEST_VOTES else None
 
     @property
     def mean_age(self) -> float:

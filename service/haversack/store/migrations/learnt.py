@@ -24,14 +24,17 @@ def checkpoint(state: State, definition: Definition) -> State:
         date = date_and_slot(ZoneInfo(definition.settings["timezone"]), traffic["last"])[0]
         traffic |= {"date": date, "dates": [], "date_start": None}
     state["arms"]["cancellations"] = {"pending": {}, "runs": {}}
-    if state["trial"]:
-        # The lift's sums gain the count of outcomes other than 0. There were at least this many, exactly so for clicks.
-        moments = state["trial"]["buckets"]["moments"]
-        known, _, size, squares = np.split(moments, 4, axis=-1)
-        nonzero = np.minimum(size**2 / np.maximum(squares, 1e-300), known)
-        state["trial"]["buckets"]["moments"] = np.concatenate([moments, nonzero], axis=-1)
+    state["trial"] = state["trial"] and trial(state["trial"])
     policy = model_2.policy_state(state["policy"], _rules(definition))
     return state | {"policy": policy | {"plan": policy["plan"] and plan(policy["plan"], definition)}}
+
+
+def trial(state: State) -> State:
+    """The lift's sums gain the count of outcomes other than 0. There were at least this many, exactly so for clicks."""
+    moments = state["buckets"]["moments"]
+    known, _, size, squares = np.split(moments, 4, axis=-1)
+    nonzero = np.minimum(size**2 / np.maximum(squares, 1e-300), known)
+    return state | {"buckets": state["buckets"] | {"moments": np.concatenate([moments, nonzero], axis=-1)}}
 
 
 def _rules(definition: Definition) -> Rules:
