@@ -46,8 +46,8 @@ def optimistic_scores(
     if not first_round:
         return Scored(net, bonus)
     if tries is not None:
-        # There is little to find where arms hardly differ, and few tries are needed where there is little noise.
-        variance = min(stats.reward_noise, max(stats.reward_scale**2 - stats.reward_size**2, 0))
+        # Few tries are needed where there is little noise, and few can be paid for where rewards are small beside it.
+        variance = min(stats.reward_noise, stats.reward_scale**2)
         allowance = FIRST_TRIES * math.sqrt(variance * plays_left) / caps.shape[1]
         _first_tries(tries, first_round, allowance, net, bonus)
     plays = max(stats.observations, 0) + 1
