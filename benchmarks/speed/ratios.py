@@ -2,7 +2,7 @@
 
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import ExitStack
 from functools import partial
 from importlib.util import find_spec
@@ -128,40 +128,6 @@ def _watch(campaign: Campaign, done: threading.Event) -> None:
     while not done.wait(2):
         for path in (f"/status?campaign={campaign.id}", *(f"{campaign.path}/{part}" for part in ("history", "lift"))):
             campaign.api.get(path).raise_for_status()
-
-
-def released(options: Options) -> Figures:
-    """This checkout against another (--against), on plain vectors."""
-    if not options.against:
-        return
-    case = vectors()
-
-    def costs(service: rig.Service, redis: rig.RedisServer) -> Iterator[float]:
-        [campaign] = campaigns = case.start(service.api)
-        for feedback in (case.feedback(campaigns), None):
-            before = rig.cpu_seconds(service.process), rig.cpu_seconds(redis.process), _rounds(redis, campaigns)
-            wrk(
-                service.url,
-                "/decide",
-                case.bodies(campaigns),
-                connections=32,
-                seconds=options.seconds,
-                feedback=feedback,
-            )
-            after = rig.cpu_seconds(service.process), rig.cpu_seconds(redis.process), _rounds(redis, campaigns)
-            yield from ((after[n] - before[n]) / (after[2] - before[2]) for n in (0, 1))
-        service.api.delete(campaign.path)
-
-    names = [
-        f"{what}: {part} CPU, against the other's"
-        for what in ("with feedback", "a decision")
-        for part in ("worker", "Redis")
-    ]
-    with rig.haversack() as ours, rig.haversack(source=options.against / "service") as theirs:
-        yield from medians(
-            lambda: zip(names, map(float.__truediv__, list(costs(*ours)), list(costs(*theirs))), strict=True),
-            options.turns,
-        )
 
 
 def footprint(options: Options) -> Figures:

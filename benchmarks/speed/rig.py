@@ -27,7 +27,6 @@ class Options(NamedTuple):
     turns: int
     seconds: int
     cases: tuple[str, ...] = ()
-    against: Path | None = None
 
 
 class Load(NamedTuple):
@@ -53,13 +52,11 @@ def on_server_core() -> Iterator[None]:
 
 
 @contextmanager
-def haversack(*, embedded: bool = False, source: Path | None = None) -> Iterator[tuple[Service, RedisServer]]:
+def haversack(*, embedded: bool = False) -> Iterator[tuple[Service, RedisServer]]:
     """One worker. The embedded server, if used, shares its core."""
     os.sched_setaffinity(0, {LOAD_CORE})
     with RedisServer(appendfsync="everysec") as redis:
-        service = Service(
-            *() if embedded else ("--redis-url", redis.url), environment=source and {"PYTHONPATH": str(source)}
-        )
+        service = Service(*() if embedded else ("--redis-url", redis.url))
         with on_server_core():
             service.start()
         try:

@@ -53,8 +53,8 @@ class Rules:
         return self.layout.plain(rows) if self.layout else rows
 
 
-class Limit(NamedTuple):
-    """A cap on what one period may spend: the whole campaign, a month, a week or a day."""
+class PeriodBooks(NamedTuple):
+    """What one period may spend, and has: the whole campaign, a month, a week or a day."""
 
     budget: Sequence[float]  # (d,) inf for a resource that has none
     spent: Sequence[float]  # (d,) in the period
@@ -71,11 +71,11 @@ class Progress(Struct, frozen=True):
     budget: Sequence[float]  # (d,) inf for a resource that has none
     spent: Sequence[float]  # (d,) reported or timed out
     held: Sequence[float]  # (d,) holds of the plays whose consumption is still unknown
-    renewing: tuple[Limit, ...] = ()  # those of the day, the week and the month that cap any resource
+    renewing: tuple[PeriodBooks, ...] = ()  # those of the day, the week and the month that cap any resource
 
     @property
-    def limits(self) -> tuple[Limit, ...]:
-        return Limit(self.budget, self.spent, self.rounds_left), *self.renewing
+    def limits(self) -> tuple[PeriodBooks, ...]:
+        return PeriodBooks(self.budget, self.spent, self.rounds_left), *self.renewing
 
 
 ACCOUNT_MEMORY = 11  # numbers for each account and resource

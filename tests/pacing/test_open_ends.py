@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 
-from haversack.bandit import Limit, Progress
+from haversack.bandit import PeriodBooks, Progress
 from tests.policy.helpers import new_policy, offers_of, teach
 
 INF = math.inf
@@ -22,7 +22,7 @@ def test_answers_are_finite_and_the_best_arm_wins(allow_skip, budget, rounds, pe
     for round_ in range(300):
         if round_ % 100 == 0:
             before = spent
-        renewing = (Limit(np.array(period), spent - before, 100 - round_ % 100),) if period else ()
+        renewing = (PeriodBooks(np.array(period), spent - before, 100 - round_ % 100),) if period else ()
         progress = Progress(round_, rounds - round_, np.array(budget, float), spent, 0 * spent, renewing)
         if policy.plan_due(progress):
             policy.adopt(policy.planner(sample, progress)())

@@ -105,7 +105,7 @@ def test_plans_and_samples_become_rare():
     assert len(policy.sample(offers, progress_at(0, 10**7, 1e6))) == 1_000
     assert len(policy.sample(offers, progress_at(10**6, 10**7, 1e6))) <= 2
     problem = synthetic(0, rounds=100_000, arms=2, dimension=2)
-    assert compare(problem, ["adaptive"], batch=1_000).runs["adaptive"].plans < 150
+    assert compare(problem, ["adaptive"], batch=1_000).runs["adaptive"].plans < 200  # with trials of trees
 
 
 def test_a_plan_that_steers_a_sliver_of_the_budget_takes_a_smaller_sample():

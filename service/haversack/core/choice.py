@@ -27,7 +27,7 @@ class Pick(Struct, gc=False):
     accounts: Sequence[int] = ()  # rows of the batch's named accounts
 
 
-class Comparison(NamedTuple):
+class BaselineRound(NamedTuple):
     """A round that has a baseline."""
 
     held_out: bool
@@ -43,7 +43,7 @@ class Choice(Struct, gc=False):
     # probability true when another worker took the room first.
     needs: Amounts
     fitting: Mask | None  # (K,) None when all fit
-    comparison: Comparison | None = None
+    comparison: BaselineRound | None = None
     is_sticky: bool = False  # the session's arm was played again, with no draw
 
 
@@ -116,7 +116,7 @@ class Chooser:
             fits, comparison = None if fitting is None else fitting[place], None
             if board.baselines and (wanted := self._baseline(place, 0, fits)) is not None:
                 chance = (1 - board.holdout) * chance + board.holdout * (arm == wanted)
-                comparison = Comparison(False, arm, arm == wanted)
+                comparison = BaselineRound(False, arm, arm == wanted)
             if arm == NO_OP:
                 choices.append(Choice([], chance, self._why_skipped(place, fits), needs, fits, comparison))
             else:
@@ -195,7 +195,7 @@ class Chooser:
         if held_out is not None:
             suggested, _ = self._sampler.pick(self._chances(place, 0, choice.fitting))
             wanted = self._baseline(place, 0, choice.fitting)
-            choice.comparison = Comparison(held_out, suggested, suggested == (arm if wanted is None else wanted))
+            choice.comparison = BaselineRound(held_out, suggested, suggested == (arm if wanted is None else wanted))
         choice.picks, choice.is_sticky = [self._pick(place, arm, 1.0)], True
         self._campaign.take(choice.picks[0].hold)
 
@@ -209,7 +209,7 @@ class Chooser:
             chances = self._chances(place, slot, fitting)
             arm, chance = self._sampler.pick(chances)
             if (wanted := self._baseline(place, slot, fitting)) is not None:
-                so_far = choice.comparison or Comparison(held_out, arm, True)
+                so_far = choice.comparison or BaselineRound(held_out, arm, True)
                 choice.comparison = so_far._replace(agrees=so_far.agrees and arm == wanted)
                 arm = wanted if held_out else arm
                 chance = (1 - holdout) * float(chances[arm]) + holdout * (arm == wanted)

@@ -8,7 +8,7 @@ from datetime import date
 import numpy as np
 
 from haversack.arrays import Floats
-from haversack.bandit import Limit, Progress
+from haversack.bandit import PeriodBooks, Progress
 from haversack.budgets.accounts import Hours
 from haversack.budgets.amounts import roughly
 from haversack.budgets.limits import Purse
@@ -83,6 +83,8 @@ class Moment:
         tally, renewing = purse.tally(Period.TOTAL), []
         for period in purse.renewing:
             spent, left = roughly(purse.tally(period).spent), self.rounds_until(self.dates.ends[period])
-            renewing.append(Limit(purse.budget(period), spent, left, period == Period.DAY, self.rounds_past(period)))
+            renewing.append(
+                PeriodBooks(purse.budget(period), spent, left, period == Period.DAY, self.rounds_past(period))
+            )
         books = purse.budget(Period.TOTAL), roughly(tally.spent), roughly(tally.held)
         return Progress(self.round, self.rounds_until(math.inf), *books, tuple(renewing))

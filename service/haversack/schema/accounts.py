@@ -5,7 +5,7 @@ from typing import Any, Literal
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from haversack.schema import limits
-from haversack.schema.fields import AccountId, End, Flag, Settings, Text, Time, refuse_fixed
+from haversack.schema.fields import AccountId, End, Flag, RequestBody, Text, Time, refuse_fixed
 from haversack.schema.resources import Budgets, ResourceStatus
 from haversack.schema.rules import FrequencyCap, FrequencyCaps, HourRange, HourRanges
 from haversack.schema.status import StatusWarning
@@ -23,7 +23,7 @@ AccountState = Literal[
 ]
 
 
-class AccountChange(Settings):
+class AccountChange(RequestBody):
     """In a change, fields left out stay as they are."""
 
     model_config = ConfigDict(json_schema_extra={"examples": [{"resources": {"usd": {"budget": 80}}}]})
@@ -49,7 +49,7 @@ class AccountSettings(AccountChange):
     id: AccountId
 
 
-class NewAccounts(Settings):
+class NewAccounts(RequestBody):
     model_config = ConfigDict(
         json_schema_extra={"examples": [{"accounts": [{"id": "acme", "resources": {"usd": {"budget": 50}}}]}]}
     )

@@ -17,7 +17,7 @@ from haversack.schema.fields import (
     Flag,
     Horizon,
     Number,
-    Settings,
+    RequestBody,
     Share,
     Text,
     Time,
@@ -45,7 +45,7 @@ def _kind_of_feature(value: Any) -> str:
     return "vector" if isinstance(value, Vector) or (isinstance(value, dict) and "vector" in value) else "hashed"
 
 
-class PolicySettings(Settings):
+class PolicySettings(RequestBody):
     name: Literal["adaptive", "paper"] = "adaptive"
     exploration_rounds: Annotated[int, Field(strict=True, ge=0, le=limits.MAX_HORIZON), Whole] | None = Field(
         default=None, description="The paper's T0. By default √T for `paper`, and chosen from the model for `adaptive`."
@@ -60,11 +60,11 @@ class PolicySettings(Settings):
     )
 
 
-class Hashed(Settings):
+class Hashed(RequestBody):
     hash: Width
 
 
-class Vector(Settings):
+class Vector(RequestBody):
     vector: Width
 
 
@@ -77,7 +77,7 @@ Feature = Annotated[
 ]
 
 
-class Features(Settings):
+class Features(RequestBody):
     context: dict[Text, Feature] = Field(default={}, max_length=limits.MAX_FEATURES)
     arm: dict[Text, Feature] = Field(default={}, max_length=limits.MAX_FEATURES)
 
@@ -86,7 +86,7 @@ class Features(Settings):
         return Encoder(*now, listed_arms=listed_arms, earlier=before)
 
 
-class CampaignSettings(Settings):
+class CampaignSettings(RequestBody):
     model_config = ConfigDict(
         json_schema_extra={
             "examples": [
@@ -228,7 +228,7 @@ class CampaignPage(BaseModel):
     next_cursor: str | None
 
 
-class PolicyChange(Settings):
+class PolicyChange(RequestBody):
     epsilon: Share = 0.0
 
     @model_validator(mode="before")
@@ -237,7 +237,7 @@ class PolicyChange(Settings):
         return refuse_fixed(given, PolicySettings, cls, "policy.")
 
 
-class CampaignChange(Settings):
+class CampaignChange(RequestBody):
     """Fields left out stay as they are."""
 
     model_config = ConfigDict(json_schema_extra={"examples": [{"resources": {"usd": {"budget": 750}}}]})
@@ -273,7 +273,7 @@ class CampaignChange(Settings):
         return refuse_fixed(given, CampaignSettings, cls)
 
 
-class Forget(Settings):
+class Forget(RequestBody):
     model_config = ConfigDict(json_schema_extra={"examples": [{}]})
 
     arms: ArmIds | None = Field(default=None, description="Listed arms. Without it, all that was learnt is dropped.")

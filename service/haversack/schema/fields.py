@@ -14,7 +14,7 @@ ACCOUNT_ID = r"^[A-Za-z0-9._:@-]{1,128}$"
 MACHINE_ZONES = ("localtime", "posixrules")
 
 
-class Settings(BaseModel):
+class RequestBody(BaseModel):
     model_config = ConfigDict(extra="forbid")
 
 
@@ -76,7 +76,7 @@ def _date_or_time(text: str) -> date:
         raise ValueError("must be like 2026-12-01 or 2026-12-01T08:00:00Z; in a URL, write + as %2B") from None
 
 
-def refuse_fixed(given: Any, at_creation: type[Settings], changeable: type[Settings], path: str = "") -> Any:
+def refuse_fixed(given: Any, at_creation: type[RequestBody], changeable: type[RequestBody], path: str = "") -> Any:
     for name in given if isinstance(given, dict) else ():
         if name in at_creation.model_fields and name not in changeable.model_fields:
             raise ValueError(f"{path}{name} is fixed at creation, and cannot be changed")

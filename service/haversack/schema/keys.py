@@ -8,7 +8,7 @@ from typing import Annotated, Literal
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
 from haversack.schema import limits
-from haversack.schema.fields import ACCOUNT_ID, CAMPAIGN_ID, Settings, Text
+from haversack.schema.fields import ACCOUNT_ID, CAMPAIGN_ID, RequestBody, Text
 
 Rights = Literal["read", "decide", "manage"]
 # `keys` is the right to make and delete keys, which only an admin key has.
@@ -36,7 +36,7 @@ def _id_or_beginning(shape: str) -> AfterValidator:
     return AfterValidator(check)
 
 
-class ApiKeySettings(Settings):
+class ApiKeySettings(RequestBody):
     model_config = ConfigDict(
         json_schema_extra={
             "examples": [

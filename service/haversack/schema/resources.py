@@ -6,13 +6,13 @@ from typing import Annotated, Literal, Self
 from pydantic import BaseModel, Field, model_validator
 
 from haversack.schema import limits
-from haversack.schema.fields import Amount, Number, Settings
+from haversack.schema.fields import Amount, Number, RequestBody
 
 Hold = Annotated[Number, Field(ge=1e-15, le=limits.MAX_AMOUNT)]
 Price = Annotated[Number, Field(ge=0, le=limits.MAX_MAGNITUDE)]
 
 
-class Budgets(Settings):
+class Budgets(RequestBody):
     """With no budget of any kind, a resource is only counted. In a change, null lifts one."""
 
     budget: Amount | None = Field(default=None, description="The total.")

@@ -6,13 +6,13 @@ from typing import Annotated, Any, Literal, Self, get_args
 from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, model_validator
 
 from haversack.schema import limits
-from haversack.schema.fields import Number, Settings, Whole, distinct
+from haversack.schema.fields import Number, RequestBody, Whole, distinct
 
 Weekday = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
 WEEKDAYS: list[Weekday] = list(get_args(Weekday))
 
 
-class FrequencyCap(Settings):
+class FrequencyCap(RequestBody):
     """At most so many plays for one `user`, in a window that opens at the first."""
 
     plays: Annotated[int, Field(strict=True, ge=1, le=limits.MAX_HORIZON), Whole]
@@ -46,7 +46,7 @@ def _time_of_day(text: str) -> str:
 TimeOfDay = Annotated[str, Field(strict=True, examples=["08:00"]), AfterValidator(_time_of_day)]
 
 
-class HourRange(Settings):
+class HourRange(RequestBody):
     """In the campaign's zone. With `to` before `from`, it opens on each of the days and closes on the next."""
 
     model_config = ConfigDict(serialize_by_alias=True)

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from haversack.schema import limits
-from haversack.schema.fields import AccountId, Amount, ArmId, Number, Settings, Text
+from haversack.schema.fields import AccountId, Amount, ArmId, Number, RequestBody, Text
 from haversack.schema.status import StatusWarning
 
 StatementPeriod = Literal["day", "month"]
@@ -30,7 +30,7 @@ class Statement(BaseModel):
     rows: list[StatementRow] = Field(description="Oldest first. A period with no activity has none.")
 
 
-class Charge(Settings):
+class Charge(RequestBody):
     model_config = ConfigDict(json_schema_extra={"examples": [{"id": "outage-17", "consumption": {"usd": 1.2}}]})
 
     id: ArmId = Field(description="Sent again within 90 days, it counts once.")

@@ -22,7 +22,7 @@ class Standing(NamedTuple):
     theta: list[float]
     prices: list[float]
     rounds_left: float
-    # Format 1 ends here.
+    # A stored point of the history may lack the rest.
     period_rounds_left: list[float] | None = None  # by period; inf for one that has no limit
     planned: list[float | None] | None = None  # spend so far, had it been even
     calls_a_day: float = 0.0  # 0 where a horizon, not the calendar, ends the campaign

@@ -13,7 +13,7 @@ from haversack.engine.campaign.standing import Standing, unpack_standing
 from haversack.engine.worker import Engine
 from haversack.monitor.notices import distinct_changes
 from haversack.schema.status import ArmHistory, ArmPoint, ArmStretch, History, HistoryPoint, ResourcePoint
-from haversack.store.ledger.records import Point
+from haversack.store.ledger.records import PastBooks
 
 ARMS_SHOWN = 100
 # An arm counts as changed when its mean reward has moved by this share, with so many plays before and after.
@@ -29,11 +29,13 @@ async def history(engine: Engine, campaign: str) -> History:
         followed = [_arm(replica, standing, stretches, arm) for arm in list(plays_by_arm)[:ARMS_FOLLOWED]]
     points = [_point(setup, point, unpack_standing(point.outlook)) for point in await replica.ledger.history()]
     total = books.tallies[Period.TOTAL]
-    points.append(_point(setup, Point(books.now, books.round, books.reward, total.spent, total.held, b""), standing))
+    points.append(
+        _point(setup, PastBooks(books.now, books.round, books.reward, total.spent, total.held, b""), standing)
+    )
     return History(points=points, plays_by_arm=plays_by_arm, arm_times=arm_times, arms=followed)
 
 
-def _point(setup: Setup, point: Point, standing: Standing) -> HistoryPoint:
+def _point(setup: Setup, point: PastBooks, standing: Standing) -> HistoryPoint:
     planned = standing.planned or []
     amounts = zip(inexact(join(point.spent)), inexact(join(point.held)), planned, standing.prices, strict=True)
     return HistoryPoint(

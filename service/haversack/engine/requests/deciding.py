@@ -7,7 +7,7 @@ from haversack.arrays import Floats
 from haversack.bandit import Scores
 from haversack.budgets.amounts import split_hold
 from haversack.budgets.periods import Period
-from haversack.core.choice import Choice, Comparison
+from haversack.core.choice import BaselineRound, Choice
 from haversack.core.rounds import Rounds, Table
 from haversack.engine.campaign.learner import pack_plays
 from haversack.engine.campaign.replica import Replica
@@ -209,7 +209,7 @@ class DecideBatch:
         return msgspec.json.encode((request.count or 1, request.context, arms)).decode()
 
 
-def _mark(slots: list[Draw], comparison: Comparison, ids: list[str]) -> None:
+def _mark(slots: list[Draw], comparison: BaselineRound, ids: list[str]) -> None:
     """As a round that had a baseline."""
     suggested = comparison.held_out and comparison.suggested != NO_OP and ids[comparison.suggested]
     for draw in slots:

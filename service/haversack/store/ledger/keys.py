@@ -20,7 +20,7 @@ class CampaignKeys(NamedTuple):
     events: str  # list: what workers fold, from just before the checkpoint on
     sample: str  # list: recent rounds, for planning
     log: str  # list of Logged
-    history: str  # list of Point
+    history: str  # list of PastBooks
     frozen: str  # hash, only during an export: what records and accounts were when it began
     accounts: str  # hash: id → Account
     arms: str  # hash: id → a stored arm, as JSON

@@ -26,7 +26,7 @@ from haversack.store.ledger.records import (
     Definition,
     Logged,
     Maybe,
-    Point,
+    PastBooks,
     Record,
     Terms,
     Trace,
@@ -225,9 +225,9 @@ class Ledger:
         """The newest entries."""
         return await self._list_from(self.keys.sample, -most)
 
-    async def history(self) -> list[Point]:
+    async def history(self) -> list[PastBooks]:
         """In order of time, without the points of a clock that was ahead."""
-        points = [Point(*unpack_from_lua(point)) for point in await self._list_from(self.keys.history, 0)]
+        points = [PastBooks(*unpack_from_lua(point)) for point in await self._list_from(self.keys.history, 0)]
         return sorted(point for point in points if point.time <= self.store.now() + 1)
 
     async def log(self, start: int, count: int, most_bytes: int) -> Reply[list[Logged]]:

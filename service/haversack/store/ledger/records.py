@@ -272,8 +272,8 @@ class Logged(NamedTuple):
     record: bytes
 
 
-class Point(NamedTuple):
-    """Of the history."""
+class PastBooks(NamedTuple):
+    """A point of the history."""
 
     time: float
     round: int

@@ -17,7 +17,7 @@ SHAPES = (
     *(Period, Limit, Tally, Account, AccountTerms, PlayLimit, PlayCount, User),
     *(records.Session, records.ArmTotals, records.Trace, events.ArmsChanged, calls.Visit, calls.ArmEdit),
     *(records.Due, records.Size, records.Source, records.Side, records.Amendment, records.Record),
-    *(records.SlateEntry, records.CallMark, records.Logged, records.Point),
+    *(records.SlateEntry, records.CallMark, records.Logged, records.PastBooks),
     *(events.Compared, events.Played, events.News, events.Settled, events.Warmed, events.Planned, events.Accounted),
     *(calls.Today, calls.Draw, calls.Seen, calls.Stopped, calls.Report, calls.Verdict, calls.Checkpoint),
     *(calls.Expired, calls.Edit, calls.Edited, calls.ChangeEntry),

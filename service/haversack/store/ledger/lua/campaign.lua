@@ -40,7 +40,7 @@ local function note_history()
   if now < books.history_at + books.history_step then return end
   books.history_at = now
   local tally = books.tallies[Period.TOTAL + 1]
-  local point = Point{time = now, round = books.round, reward = books.reward, spent = tally.spent, held = tally.held,
+  local point = PastBooks{time = now, round = books.round, reward = books.reward, spent = tally.spent, held = tally.held,
     outlook = call.outlook}
   if redis.call('RPUSH', HISTORY, cmsgpack.pack(point)) <= HISTORY_POINTS then return end
   if books.history_thinned == 0 then books.history_step = books.history_step * 2 end
