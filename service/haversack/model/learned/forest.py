@@ -106,18 +106,28 @@ def _smooth(column: Indices1, right: Indices1, rows: Floats1, smoothing: float, 
 
 @compiled
 def _walk(features: Floats3, blocks: Indices2, roots: Indices2, splits: Splits, numbers: Numbers, votes: Out3) -> None:
+    """A row goes down all its trees together, with no branch on its values, which a CPU could not foresee."""
     trees = roots.shape[1]
+    nodes = np.empty(trees, np.uint32)
     for arm in range(blocks.shape[1]):  # outermost, so that one arm's trees stay in the CPU's cache
         for t in range(len(blocks)):
             block, row = blocks[t, arm], features[t, arm if features.shape[1] > 1 else 0]
             if block >= len(roots) or roots[block, 0] < 0:
                 votes[t, arm] = np.nan
                 continue
-            total = smooth = squares = 0.0
-            for node in roots[block]:
-                while splits[node, 0] >= 0:
-                    node = splits[node, 1] if row[splits[node, 0]] > numbers[node, 0] else node + 1
-                vote = float(numbers[node, 0])
-                total, smooth, squares = total + vote, smooth + numbers[node, 1], squares + vote * vote
+            for tree in range(trees):
+                nodes[tree] = roots[block, tree]
+            walking, total, smooth, squares = trees, 0.0, 0.0, 0.0
+            while walking:
+                kept = 0
+                for tree in range(walking):
+                    node = nodes[tree]
+                    column, number = splits[node, 0], float(numbers[node, 0])
+                    if column < 0:
+                        total, smooth, squares = total + number, smooth + numbers[node, 1], squares + number * number
+                    else:
+                        nodes[kept] = node + 1 + (splits[node, 1] - node - 1) * (row[column] > number)
+                        kept += 1
+                walking = kept
             votes[t, arm, 0], votes[t, arm, 1] = total / trees, smooth / trees
             votes[t, arm, 2] = max(squares / trees - (total / trees) ** 2, 0.0)
