@@ -110,17 +110,3 @@ def test_arms_score_alike_however_their_blocks_are_laid_out(name):
     blocks = np.array([[3, 1, 0, 2], [2, 3, 0, 1]])
     shuffled = policy.score(Offers(context.repeat(4, axis=1), caps, blocks), progress).score
     assert shuffled == pytest.approx(np.take_along_axis(in_order, blocks, axis=1))
-
-
-@pytest.mark.parametrize("meanwhile", ["nothing", "learning", "other offers"])
-def test_foreseeing_changes_no_score(name, meanwhile):
-    problem = synthetic(0, rounds=600)
-    campaigns = [campaign_for(problem, name=name) for _ in range(2)]
-    offers = offers_of(problem.features[:5], 2)
-    for campaign in campaigns:
-        advance(campaign, problem, 300)
-    campaigns[0].policy.foresee(offers_of(problem.features[5:10], 2) if meanwhile == "other offers" else offers)
-    if meanwhile == "learning":
-        for campaign in campaigns:
-            teach(campaign.policy, problem.features[:200, 0], problem.outcomes[:200, 0], campaign.plays)
-    assert np.array_equal(*(campaign.policy.score(offers, campaign.progress()).score for campaign in campaigns))

@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from itertools import chain, count, filterfalse
+from itertools import chain, count
 from struct import Struct
 from typing import Literal, NamedTuple
 
@@ -136,12 +136,6 @@ class Roster:
     def listed(self, ids: Sequence[str], moment: Moment) -> Named:
         """These accounts from row 1 on, for a report."""
         return self.gather([_NOBODY, *ids], np.zeros((0, 0, 0), np.intp), moment, len(Period))
-
-    def foresee(self, ids: list[str]) -> None:
-        """Work out rows that `gather` will want."""
-        if dates := self._dates:
-            for account_id in filterfalse(self._rows.__contains__, ids):
-                self._work_out(account_id, dates)
 
     def gather(self, ids: list[str], places: Indices, moment: Moment, periods: int = 1) -> Named:
         """With at least this many of the periods."""

@@ -6,13 +6,12 @@ the explorer adds the optimism and the pacer sets the prices; this class only pu
 
 import math
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
 
 from haversack.arrays import Floats, State
 from haversack.bandit import Estimates, Notice, Offers, Outlook, Payers, Plays, Point, Progress, Reports, Rules, Scores
 from haversack.explore.optimism import optimistic_scores
 from haversack.explore.protocol import Explorer
-from haversack.model.protocol import Model, Prediction, Predictor
+from haversack.model.protocol import Model
 from haversack.model.stacked import StackedModel
 from haversack.pacing import limits
 from haversack.pacing.pacer import DualPacer
@@ -22,12 +21,6 @@ from haversack.pacing.protocol import Pacer, Situation
 FEWEST_EXPLORATION_ROUNDS = 10
 # After those fewest rounds, exploration also ends once it has used this share of any budget.
 EXPLORATION_SPEND = 0.01
-
-
-class _Foreseen(NamedTuple):
-    predictor: Predictor
-    features: Floats
-    prediction: Prediction
 
 
 class AdaptivePolicy:
@@ -43,7 +36,6 @@ class AdaptivePolicy:
         self.model, self._explorer, self._pacer = model or StackedModel(rules), explorer, pacer or DualPacer()
         self._plays = 0
         self._plan: State | None = None
-        self._foreseen: _Foreseen | None = None
 
     def grow(self, blocks: int) -> None:
         self.model.grow(blocks)
@@ -89,16 +81,9 @@ class AdaptivePolicy:
             return True
         return limits.within_share(self.rules, progress, self.model.predictor().stats.pending_share, EXPLORATION_SPEND)
 
-    def foresee(self, offers: Offers) -> None:
-        predictor = self.model.predictor()
-        self._foreseen = _Foreseen(predictor, offers.features, predictor.predict(offers))
-
     def score(self, offers: Offers, progress: Progress) -> Scores:
-        now, foreseen, self._foreseen = self._situation(progress), self._foreseen, None
-        if foreseen and foreseen.predictor is now.predictor and foreseen.features is offers.features:
-            scores = self._pacer.score(now, offers, foreseen.prediction)
-        else:
-            scores = self._pacer.score(now, offers, now.predictor.predict(offers))
+        now = self._situation(progress)
+        scores = self._pacer.score(now, offers, now.predictor.predict(offers))
         if offers.counts is not None:
             scores.slot_weights = None if now.exploring else now.predictor.stats.slot_weights
             scores.shuffle = now.predictor.stats.shuffle

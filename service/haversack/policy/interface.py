@@ -54,9 +54,6 @@ class Policy(Protocol):
     def exploring(self, progress: Progress) -> bool:
         """The phase, as in `outlook` but at no cost."""
 
-    def foresee(self, offers: Offers) -> None:
-        """These will probably be scored next. Do now what needs no books; no answer changes."""
-
     def score(self, offers: Offers, progress: Progress) -> Scores:
         """Score the arms of the next rounds."""
 

@@ -110,9 +110,6 @@ class PaperPolicy:
     def exploring(self, progress: Progress) -> bool:
         return self._plan is None and self.rules.z is None
 
-    def foresee(self, offers: Offers) -> None:
-        pass
-
     def score(self, offers: Offers, progress: Progress) -> Scores:
         model, shape = self._ellipsoids(), offers.caps.shape[:2]
         offers = replace(offers, features=self.rules.plain(offers.features))

@@ -6,10 +6,9 @@ from collections.abc import Callable, Sequence
 
 import msgspec
 
-from haversack.bandit import YOUNG_ROUNDS
 from haversack.budgets.limits import Purse
 from haversack.core.roster import Roster
-from haversack.core.rounds import Batch, Table
+from haversack.core.rounds import Table
 from haversack.core.schedule import Moment
 from haversack.engine.campaign.capacity import check_loadable
 from haversack.engine.campaign.catalogue import Catalogue
@@ -18,7 +17,7 @@ from haversack.engine.campaign.setup import Setup
 from haversack.engine.campaign.standing import Standing, standing_of
 from haversack.engine.threads import INLINE_WORK
 from haversack.store.ledger.calls import View
-from haversack.store.ledger.events import Accounted, ArmsChanged, Event, Played, Settled, kind_of, unpack_event
+from haversack.store.ledger.events import Accounted, ArmsChanged, Event, Played, kind_of, unpack_event
 from haversack.store.ledger.ledger import ChangedError, Ledger, Reply, unpack_books
 from haversack.store.ledger.records import Books, Brief, Maybe
 from haversack.store.schedule import LEASE_S
@@ -40,7 +39,7 @@ MAX_LOADS = 20
 ARM_PAGE_BYTES = 64 << 10
 SETUP_BYTES = 70_000  # all that a copy takes beside its model's arrays; measured
 
-_PLAYS, _ROUTINE = frozenset({Played, Accounted}), frozenset({Played, Accounted, Settled})
+_PLAYS = frozenset({Played, Accounted})
 
 
 class Replica:
@@ -63,7 +62,6 @@ class Replica:
         self._outlook_at = (0.0, 0)
         self._unlearnt: list[bytes] = []  # the events that follow the learner's last, still packed
         self._learn_by = (0.0, 0.0)  # the round and the time
-        self._put_off = False  # whether those events are to be learnt during the next call to Redis
 
     @property
     def books(self) -> Books:
@@ -89,7 +87,7 @@ class Replica:
 
     def forget(self) -> None:
         self._loaded_in = None
-        self._unlearnt, self._put_off = [], False
+        self._unlearnt = []
 
     def table(self) -> Table:
         """The campaign as it stands now."""
@@ -134,11 +132,10 @@ class Replica:
                 return
         raise RuntimeError("the stored events do not follow on from the checkpoint")
 
-    async def absorb(self, reply: Reply[object], *, at_leisure: bool = False, busy: bool = False) -> bool:
+    async def absorb(self, reply: Reply[object], *, at_leisure: bool = False) -> bool:
         """Take in what a script's reply brought, and read on if it had no room for all the events.
 
-        `at_leisure`, events that only tell of plays may be kept for later. When `busy`, another batch follows at
-        once, and plays and reports are kept for `learn_meanwhile`. Gives whether it is time to look for chores.
+        `at_leisure`, events that only tell of plays may be kept for later. Gives whether to look for chores.
         """
         newest = reply.brief.event
         while True:
@@ -156,25 +153,10 @@ class Replica:
             is_complete = cursor + len(reply.events) >= newest
             if at_leisure and is_complete and kinds <= _PLAYS and self._can_wait():
                 return False
-            if busy and is_complete and not self._put_off and self._is_routine():
-                self._put_off = True
-                return True
             await self._fold(sum(map(len, reply.events)))
             if is_complete:
                 return True
             reply = await self.ledger.read(self.view())
-
-    def learn_meanwhile(self) -> None:
-        """Call this right before waiting for Redis: what was put off is learnt while Redis works."""
-        if self._put_off:
-            asyncio.get_running_loop().call_soon(self._fold_at_once)
-
-    def foresee(self, batch: Batch) -> None:
-        """While Redis works, do what the next batch needs and no reply can change much."""
-        if self.is_loaded and self.setup.scoring_work(batch.offers) < INLINE_WORK:
-            self.learner.policy.foresee(batch.offers)
-            if batch.accounts:
-                self.roster.foresee(batch.accounts.ids)
 
     async def lease(self, brief: Brief | None = None) -> None:
         """Make sure that expiry will come for whatever is decided now, even if this worker dies.
@@ -220,20 +202,11 @@ class Replica:
     def _can_wait(self) -> bool:
         return self.brief.round < self._learn_by[0] and self.brief.now < self._learn_by[1]
 
-    def _is_routine(self) -> bool:
-        return self.is_small and self.brief.round >= YOUNG_ROUNDS and _ROUTINE.issuperset(map(kind_of, self._unlearnt))
-
     def _take_unlearnt(self) -> list[bytes]:
-        events, self._unlearnt, self._put_off = self._unlearnt, [], False
+        events, self._unlearnt = self._unlearnt, []
         round_ = self.brief.round
         self._learn_by = round_ + min(LEARN_EVERY_ROUNDS, LEARN_EVERY_SHARE * round_), self.brief.now + LEARN_EVERY_S
         return events
-
-    def _fold_at_once(self) -> None:
-        try:
-            self.learner.fold(self._take_unlearnt())
-        except Exception:
-            self.forget()  # loading meets the same event, and reports it
 
     async def _fold(self, size: int) -> None:
         try:

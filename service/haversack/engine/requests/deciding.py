@@ -64,7 +64,6 @@ class DecideBatch:
         call, draws = self._decide(rounds, await compute(self._setup.scoring_work(batch.offers), rounds.score))
         await replica.lease()
         phase = call["phase"]
-        replica.learn_meanwhile()
         reply = await replica.ledger.decide(call)
         for place, result in enumerate(reply.result or [None] * len(draws)):
             waiting = self.accepted[place]

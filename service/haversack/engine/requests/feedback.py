@@ -81,7 +81,6 @@ class FeedbackBatch:
         if self._copies:
             await self._replica.lease()  # expiry is what forgets them again
         view = self._replica.view(outlook=True)
-        self._replica.learn_meanwhile()
         reply = await self._replica.ledger.feedback(view, self._reports, self._copies)
         for waiting, report, verdict in zip(self.accepted, self._reports, reply.result, strict=False):
             if verdict.missing:

@@ -1,20 +1,17 @@
-"""Which waiting requests form the next batch of decisions. They are read while the batch before is in Redis."""
+"""Which waiting requests form the next batch of decisions."""
 
-import asyncio
 import random
 from collections import deque
-from collections.abc import Iterable
 from itertools import islice
 from operator import attrgetter
 
-from haversack.bandit import YOUNG_ROUNDS
 from haversack.engine.campaign.replica import Replica
 from haversack.engine.requests.arms import text_of
 from haversack.engine.requests.candidates import Candidates
 from haversack.engine.requests.offers import Asked, OfferReader
 from haversack.engine.requests.tickets import Waiting
 from haversack.engine.requests.tracing import Tracer
-from haversack.engine.threads import INLINE_WORK, compute
+from haversack.engine.threads import compute
 from haversack.errors import InvalidError
 from haversack.schema.decisions import DecideRequest
 from haversack.schema.limits import MAX_EXPLAINED
@@ -26,10 +23,6 @@ MAX_SLOTS = 1_000
 MAX_CELLS = 500_000
 # Reading an arm takes up to as long as this many multiplications.
 READING_WORK = 20_000
-# Read the next batch early only once this many requests wait. With fewer, more usually come, and the work is wasted.
-MIN_READ_AHEAD = 6
-# Split a queue of at least this many into two batches, so that the worker prepares one while Redis runs the other.
-MIN_SPLIT = 22
 
 _request_of = attrgetter("request")
 
@@ -39,13 +32,13 @@ def new_id() -> str:
 
 
 class Intake:
-    """Requests that were read together. Reading needs the settings and stored arms, but not the books or the model."""
+    """Requests that were read together."""
 
     asked: Asked
 
     def __init__(self, reader: OfferReader, waiting: Requests) -> None:
         """It takes the first of these, as far as their arms fit one pass."""
-        self.reader, self.version = reader, reader.catalogue.version
+        self.reader = reader
         self.accepted: Requests = []
         self.refused: list[tuple[Waiting[DecideRequest], InvalidError]] = []
         self._candidates = self._find_candidates(waiting)
@@ -113,10 +106,6 @@ class Reception:
     def __init__(self, replica: Replica, queue: deque[Waiting[DecideRequest]]) -> None:
         self._replica, self._queue = replica, queue
         self._reader: OfferReader | None = None
-        self._stride = 0
-        self._in_redis: int | None = None  # the decisions in the batch that is there, if one is
-        self._ahead: Intake | None = None
-        self._is_called = False
         self.tracer = Tracer()
 
     @property
@@ -126,63 +115,14 @@ class Reception:
 
     async def take(self, stride: int) -> Intake:
         if not self._reader or self._reader.setup is not self._replica.setup:  # a new catalogue comes with a new setup
-            self._reader, self._ahead = OfferReader(self._replica.setup, self._replica.catalogue), None
-        ahead, self._ahead, self._stride = self._ahead, None, stride
-        if ahead and self._can_use(ahead):
-            return ahead
-        taken = self._first(self._queue)
-        if len(taken) == len(self._queue) >= MIN_SPLIT and self._is_mature:
-            del taken[len(taken) // 2 :]
-        intake = Intake(self._reader, taken)
+            self._reader = OfferReader(self._replica.setup, self._replica.catalogue)
+        intake = Intake(self._reader, self._first(stride))
         await compute(intake.work, intake.read)
         return intake
 
-    def begin_wait(self, decisions: int) -> None:
-        """A batch with this many of the queue's requests goes to Redis."""
-        self._in_redis = decisions
-        self.use_wait()
-
-    def use_wait(self) -> None:
-        """Read ahead if there is time and reason, once the requests that have just come are all in the queue."""
-        if self._in_redis is None or self._ahead or self._is_called:
-            return
-        if len(self._queue) >= self._in_redis + MIN_READ_AHEAD:
-            self._is_called = True
-            asyncio.get_running_loop().call_soon(self._read_ahead)
-
-    def end_wait(self) -> None:
-        self._in_redis = None
-
-    @property
-    def _is_mature(self) -> bool:
-        """A young campaign's batches are as the simulator's, whatever the timing."""
-        return self._replica.brief.round >= YOUNG_ROUNDS
-
-    def _can_use(self, ahead: Intake) -> bool:
-        """Whether those requests still lead the queue, and are at least half of what a batch could take now."""
-        taken = ahead.taken
-        if ahead.version != self._replica.catalogue.version:
-            return False
-        if len(taken) > self._stride or list(islice(self._queue, len(taken))) != taken:
-            return False
-        return min(len(self._queue), self._stride) <= 2 * len(taken) or len(self._first(self._queue)) <= 2 * len(taken)
-
-    def _read_ahead(self) -> None:
-        self._is_called = False
-        if self._in_redis is None or not self._reader or not self._is_mature:
-            return
-        if self._reader.setup is not self._replica.setup:  # its rows would not fit the model
-            return
-        taken = self._first(islice(self._queue, self._in_redis, None))
-        if taken and (intake := Intake(self._reader, taken)).work < INLINE_WORK:
-            intake.read()
-            self._ahead = intake
-            if intake.accepted:
-                self._replica.foresee(intake.asked.batch)
-
-    def _first(self, queue: Iterable[Waiting[DecideRequest]]) -> Requests:
+    def _first(self, stride: int) -> Requests:
         """As many as one script call takes."""
-        if len(taken := list(islice(queue, self._stride))) < 2:
+        if len(taken := list(islice(self._queue, stride))) < 2:
             return taken
         most_slots, attempts, slots = MAX_SLOTS // (4 if self._replica.brief.accounts else 1), taken[0].attempts, 0
         for place, waiting in enumerate(taken):

@@ -24,6 +24,9 @@ from haversack.schema.decisions import DecideRequest
 from haversack.store.connection.failures import AwayError
 from haversack.store.ledger.ledger import ChangedError, Ledger, Reply
 
+# One pass of the event loop sends a batch's answers, the next reads new requests, and the third queues them.
+LOOP_PASSES = 3
+
 BYTES_PER_ARM_COUNTED = 150
 BYTES_PER_STORED_ARM = 300  # beside its weight
 BYTES_PER_ACCOUNT = 450
@@ -76,8 +79,6 @@ class CampaignQueue:
         (self._decisions if isinstance(some[0].request, DecideRequest) else self._feedback).extend(some)
         if self._draining is None:
             self._draining = asyncio.get_running_loop().create_task(self._drain())
-        else:
-            self._reception.use_wait()
 
     @asynccontextmanager
     async def current(self) -> AsyncIterator[Replica]:
@@ -117,14 +118,22 @@ class CampaignQueue:
                 # Feedback first: it frees the holds that decisions may need.
                 if self._feedback:
                     await self._step(self._feedback)
+                    await self._gather()
                 if self._decisions:
                     await self._decide()
+                    await self._gather()
         except HaversackError as error:
             _refuse(error, self._decisions, self._feedback)
         except Exception:
             _refuse(self._broken(), self._decisions, self._feedback)
         finally:
             self._draining = None
+
+    async def _gather(self) -> None:
+        """Much of a batch's cost is fixed, so under load the requests that have reached the sockets join the next."""
+        if self._decisions or self._feedback:
+            for _ in range(LOOP_PASSES):
+                await asyncio.sleep(0)
 
     async def _decide(self) -> None:
         try:
@@ -147,8 +156,7 @@ class CampaignQueue:
                         else FeedbackBatch(replica, queue, self._recall)
                     )
                     reply = await self._run(batch, queue)
-                    is_busy = bool(self._decisions or self._feedback)
-                    if not await replica.absorb(reply, at_leisure=can_wait, busy=is_busy):
+                    if not await replica.absorb(reply, at_leisure=can_wait):
                         return
                 else:
                     await self._catch_up()
@@ -161,12 +169,8 @@ class CampaignQueue:
 
     async def _run(self, batch: DecideBatch | FeedbackBatch, queue: deque[Waiting[Any]]) -> Reply[object]:
         replica = self.replica
-        self._reception.begin_wait(batch.taken if queue is self._decisions else 0)
-        try:
-            # Only Redis knows whether the settings and stored arms that refused a request still stand.
-            reply = await (batch.run() if batch.accepted else replica.ledger.read(replica.view()))
-        finally:
-            self._reception.end_wait()
+        # Only Redis knows whether the settings and stored arms that refused a request still stand.
+        reply = await (batch.run() if batch.accepted else replica.ledger.read(replica.view()))
         is_doubtful = queue is self._decisions and reply.brief.arms_changed > replica.catalogue.through
         for waiting, error in batch.refused:
             if is_doubtful and not waiting.attempts:

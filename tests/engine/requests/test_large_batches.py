@@ -1,14 +1,11 @@
-"""A grown campaign reads the next batch, and learns from the last, while one is in Redis. Callers must not notice."""
+"""A grown campaign takes large batches, and puts off learning its plays. Callers must not notice."""
 
-import asyncio
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
 from haversack.bandit import YOUNG_ROUNDS
-from haversack.engine.requests import intake
-from haversack.schema.decisions import DecideRequest, FeedbackRequest
-from tests.support.campaigns import ARMS, Campaign
+from tests.support.campaigns import ARMS
 
 
 @pytest.fixture
@@ -48,26 +45,8 @@ def test_every_play_and_report_is_learnt_once_while_settings_change(grown):
     assert model["gram"][0][0] + model["gram"][1][1] - sum(model["ridge"]) == pytest.approx(plays)
 
 
-def test_an_account_that_one_batch_drains_is_out_of_the_next_though_that_was_read_before(grown):
+def test_an_account_that_one_batch_drains_is_out_of_the_next(grown):
     account = {"id": "small", "resources": {"usd": {"budget": 150}}}
     grown.api.post(f"{grown.path}/accounts", json={"accounts": [account]}).raise_for_status()
     answers = grown.decide_many([{"arms": [ARMS[0] | {"accounts": ["small"]}]}] * 700)
     assert [answer["reason"] for answer in answers] == [None] * 150 + ["budget_held"] * 550
-
-
-def test_nothing_is_read_ahead_under_settings_that_have_changed(worker, monkeypatch, caplog):
-    monkeypatch.setattr(intake, "YOUNG_ROUNDS", 0)
-    campaign = Campaign.create(worker.api, arms=["a", "b"], features={"context": {"age": "number"}})
-    first, *_ = [campaign.decide(None, context={"age": age}) for age in range(20)]
-    campaign.change(features={"context": {"age": "number", "height": "number"}})
-    feedback = FeedbackRequest(campaign.id, first["decision_id"], 1)
-
-    async def decide_while_feedback_is_in_redis():
-        answers = asyncio.Queue()
-        worker.engine.submit([feedback], answers.put_nowait)
-        worker.engine.submit([DecideRequest(campaign.id) for _ in range(10)], answers.put_nowait)
-        return await answers.get(), await answers.get()
-
-    _, decisions = worker.run(decide_while_feedback_is_in_redis())
-    assert [decision.round for decision in decisions] == list(range(21, 31))
-    assert not [record for record in caplog.records if record.levelname == "ERROR"]
