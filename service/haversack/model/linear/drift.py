@@ -57,7 +57,11 @@ class Contest(NamedTuple):
         losses: Floats = (guesses * (plays * guesses / 2 - sums) / (noise + 1e-300)).sum(axis=2)
         # An era has no view of its own on the plays before it.
         np.copyto(losses[1:], self.mixture @ losses, where=updates.serials <= self.judged_after[:, None])
-        return losses.sum(axis=1), np.tensordot(self.mixture, guesses, 1)
+        expected = np.tensordot(self.mixture, guesses, 1)
+        # Errors far above the noise, as after a warm start on averages, would make luck pass for proof.
+        errors = np.maximum(counts, 0) * np.square(updates.outcomes[:, part] - expected) / (noise + 1e-300)
+        surprise = errors.sum() / (np.abs(plays).sum() * errors.shape[1] + 1)
+        return losses.sum(axis=1) / max(surprise, 1), expected
 
 
 def rivals(known: Moments, terms: Terms, fit: Fit, kept: float) -> list[Rival]:
