@@ -164,11 +164,6 @@ def late(sizes: Sizes) -> Figures:
         yield f"{database}: rows that one connection writes in a second", rows_a_second
 
 
-def _remembered_bytes(redis: RedisServer, campaign: Campaign) -> int:
-    keys = keys_of(campaign.id)
-    return sum(redis.client.memory_usage(key, samples=0) or 0 for key in (keys.decisions, keys.due, keys.remembered))
-
-
 def footprint(sizes: Sizes) -> Figures:
     """Bytes for each archived decision, with a UUID for its id. These do not depend on the machine."""
     cases = {"vectors": vectors(), "two accounts": ads(220), "a context of 384 numbers": embedding(arms=2)}
@@ -179,7 +174,7 @@ def footprint(sizes: Sizes) -> Figures:
             for size in (BATCH, 1) if database == "SQLite" else (BATCH,):
                 decisions = sizes.decisions if size == BATCH else sizes.decisions // 5
                 drain(campaign)
-                before = _remembered_bytes(redis, campaign), connection.size()
+                before = rig.remembered_bytes(redis, campaign), connection.size()
                 for first in range(0, decisions, size):
                     numbers = [n % len(bodies) for n in range(first, first + size)]
                     requests = [bodies[n] | {"decision_id": str(uuid4())} for n in numbers]
@@ -187,7 +182,7 @@ def footprint(sizes: Sizes) -> Figures:
                     campaign.feedback_many([feedback[n][d["arm"]] | {"decision_id": d["decision_id"]} for n, d in made])
                 drain(campaign)
                 if database == "SQLite":
-                    in_redis = _remembered_bytes(redis, campaign) - before[0]
+                    in_redis = rig.remembered_bytes(redis, campaign) - before[0]
                     yield f"{name}: Redis, in calls of {size}", in_redis / decisions
                 if size == BATCH:
                     yield f"{name}: {database}", (connection.size() - before[1]) / decisions

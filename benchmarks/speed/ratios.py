@@ -1,7 +1,6 @@
 """Haversack against the reference, Vowpal Wabbit and a hand-written ad server, in turns."""
 
 import threading
-import time
 from collections.abc import Callable
 from contextlib import ExitStack
 from functools import partial
@@ -143,16 +142,11 @@ def footprint(options: Options) -> Figures:
                 (rig.script_calls(redis) - calls) / requests,
             )
             for state, reports in (("pending", None), ("settled", feedback)):
-                before = _memory(redis), _rounds(redis, campaigns)
-                load(service.url, bodies=bodies, connections=32, seconds=3 * options.seconds, feedback=reports)
+                before = rig.remembered_bytes(redis, campaigns[0]), _rounds(redis, campaigns)
+                load(service.url, bodies=bodies, connections=32, seconds=options.seconds, feedback=reports)
                 rounds = _rounds(redis, campaigns) - before[1]
-                yield f"{name}: Redis memory a {state} decision, bytes", (_memory(redis) - before[0]) / rounds
-
-
-def _memory(redis: rig.RedisServer) -> int:
-    time.sleep(1.5)  # for the append-only buffer to empty
-    memory = redis.client.info("memory")
-    return memory["used_memory"] - memory["mem_aof_buffer"]
+                added = rig.remembered_bytes(redis, campaigns[0]) - before[0]
+                yield f"{name}: Redis memory a {state} decision, bytes", added / rounds
 
 
 def embedded(options: Options) -> Figures:

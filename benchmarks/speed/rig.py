@@ -119,6 +119,11 @@ def books_of(redis: RedisServer, campaign: Campaign) -> dict[str, Any]:
     return msgspec.msgpack.decode(redis.client.hget(keys_of(campaign.id).campaign, "books"))
 
 
+def remembered_bytes(redis: RedisServer, campaign: Campaign) -> int:
+    keys = keys_of(campaign.id)
+    return sum(redis.client.memory_usage(key, samples=0) or 0 for key in (keys.decisions, keys.due, keys.remembered))
+
+
 def cpu_seconds(process: subprocess.Popen[bytes]) -> float:
     fields = Path(f"/proc/{process.pid}/stat").read_text().rpartition(")")[2].split()
     return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
