@@ -67,7 +67,9 @@ def test_losses_are_squared_errors_over_twice_the_noise_and_an_era_is_not_judged
         [own[start:].sum() + in_charge[:start].sum() for own, start in zip(errors, [0, *starts], strict=True)]
     )
     losses, _ = contest.losses(events, columns_of(events), REWARD)
-    assert losses - losses[0] == pytest.approx(slow - slow[0])
+    expected = np.array([0.3 + z @ (mixture @ weights[:, block, :, 0]) for z, block, _ in rows])
+    surprise = max(np.median(np.square(events.outcomes[:, 0] - expected)) / 0.5, 1)
+    assert losses - losses[0] == pytest.approx((slow - slow[0]) / surprise)
 
 
 def test_many_rounds_are_scored_in_pieces_as_they_would_be_at_once(monkeypatch):

@@ -58,9 +58,10 @@ class Contest(NamedTuple):
         # An era has no view of its own on the plays before it.
         np.copyto(losses[1:], self.mixture @ losses, where=updates.serials <= self.judged_after[:, None])
         expected = np.tensordot(self.mixture, guesses, 1)
-        # Errors far above the noise, as after a warm start on averages, would make luck pass for proof.
-        errors = np.maximum(counts, 0) * np.square(updates.outcomes[:, part] - expected) / (noise + 1e-300)
-        surprise = errors.sum() / (np.abs(plays).sum() * errors.shape[1] + 1)
+        # Errors above the noise, as after a warm start on averages, would make luck pass for proof. The median is
+        # blind to rare rewards, whose batches must count no less than the others.
+        errors = (counts * np.square(updates.outcomes[:, part] - expected) / (noise + 1e-300))[plays[:, 0] > 0]
+        surprise = float(np.median(errors)) if errors.size else 0.0
         return losses.sum(axis=1) / max(surprise, 1), expected
 
 
