@@ -6,11 +6,11 @@ scikit-learn grows them. They are kept as plain arrays, which any release can re
 from typing import Annotated, NamedTuple
 
 import numpy as np
-from numba import types
+from numba import from_dtype, types
 from numpy.typing import NDArray
 
 from haversack.arrays import Floats, Indices
-from haversack.compiled import Floats1, Floats3, Indices1, Indices2, Out2, Out3, compiled
+from haversack.compiled import Dense2, Floats1, Indices1, Indices2, Out2, compiled
 from haversack.model.blocks import groups
 from haversack.model.learned.examples import Examples
 
@@ -25,21 +25,26 @@ MOST_CANDIDATES = 32
 # Each leaf also has a smooth value, in which a split of n rows counts for n / (n + this). Noisy outcomes need that.
 SMOOTHING = 60.0
 
-Splits = Annotated[NDArray[np.int32], types.Array(types.int32, 2, "C", readonly=True)]
-Numbers = Annotated[NDArray[np.float32], types.Array(types.float32, 2, "C", readonly=True)]
+# Rows that have reached a leaf are put aside after every so many steps down a tree.
+STEPS = 5
+
+SPLIT = np.dtype([("column", "<u4"), ("left", "<u4"), ("threshold", "<f4")])
+Splits = Annotated[NDArray[np.void], types.Array(from_dtype(SPLIT), 1, "C", readonly=True)]
+Numbers = Annotated[NDArray[np.uint32], types.Array(types.uint32, 1, "C")]
+Values = Annotated[NDArray[np.float32], types.Array(types.float32, 2, "C", readonly=True)]
 
 
 class Forest(NamedTuple):
-    """The nodes of all trees. A node's left child is the next one."""
+    """The nodes of all trees. A node's right child follows its left one, and a leaf is its own left child."""
 
     roots: Indices  # (blocks, trees) -1 for an arm that has none
-    splits: NDArray[np.int32]  # (nodes, 2) the column, or -1 in a leaf; and the right child
-    numbers: NDArray[np.float32]  # (nodes, 2) the threshold; in a leaf, its mean and its smooth value
+    splits: NDArray[np.void]  # (nodes,) each a SPLIT, whose threshold is inf in a leaf
+    values: NDArray[np.float32]  # (nodes, 2) the mean and the smooth value
 
     def votes(self, features: Floats, blocks: Indices) -> Floats:
         """(n, K, 3) the mean, the smooth mean and the variance among the trees; NaN for an arm that has none."""
-        votes = np.empty((*blocks.shape, 3))
-        _walk(features, blocks, self.roots, self.splits, self.numbers, votes)
+        votes, rows = np.full((*blocks.shape, 3), np.nan), np.ascontiguousarray(features).reshape(-1, features.shape[2])
+        _walk(rows, blocks.ravel(), self.roots, self.splits.view(SPLIT), self.values, STEPS, votes.reshape(-1, 3))
         return votes
 
 
@@ -78,9 +83,13 @@ def grow_forest(rows: Examples, columns: Indices, seed: int) -> Forest:
     place, right = table[:, :2].T.astype(np.intp)
     is_split, values = place >= 0, np.column_stack([table[:, 3], table[:, 3]])
     _smooth(place, right, table[:, 4], SMOOTHING, values)
-    values[is_split, 0] = bounds[levels.searchsorted((2 * place + table[:, 2])[is_split], "right") - 1]
-    splits = np.column_stack([np.where(is_split, columns[np.maximum(place, 0)], -1), right]).astype(np.int32)
-    return Forest(roots, splits, values.astype(np.float32))
+    thresholds = np.where(is_split, bounds[levels.searchsorted(2 * place + table[:, 2], "right") - 1], np.inf)
+    # The roots come first, and then each split's two children, side by side.
+    parents = np.flatnonzero(is_split)
+    order = np.concatenate([roots[roots >= 0], np.column_stack([parents + 1, right[parents]]).ravel()])
+    moved = np.append(order.argsort(), -1)
+    splits = np.rec.fromarrays([columns[np.maximum(place, 0)], moved[np.arange(count) + is_split], thresholds], SPLIT)
+    return Forest(moved[roots], np.asarray(splits)[order], values[order].astype(np.float32))
 
 
 def _ranked(column: Floats) -> tuple[Floats, Floats, Floats]:
@@ -105,29 +114,37 @@ def _smooth(column: Indices1, right: Indices1, rows: Floats1, smoothing: float, 
 
 
 @compiled
-def _walk(features: Floats3, blocks: Indices2, roots: Indices2, splits: Splits, numbers: Numbers, votes: Out3) -> None:
-    """A row goes down all its trees together, with no branch on its values, which a CPU could not foresee."""
-    trees = roots.shape[1]
-    nodes = np.empty(trees, np.uint32)
-    for arm in range(blocks.shape[1]):  # outermost, so that one arm's trees stay in the CPU's cache
-        for t in range(len(blocks)):
-            block, row = blocks[t, arm], features[t, arm if features.shape[1] > 1 else 0]
-            if block >= len(roots) or roots[block, 0] < 0:
-                votes[t, arm] = np.nan
-                continue
-            for tree in range(trees):
-                nodes[tree] = roots[block, tree]
-            walking, total, smooth, squares = trees, 0.0, 0.0, 0.0
-            while walking:
-                kept = 0
-                for tree in range(walking):
-                    node = nodes[tree]
-                    column, number = splits[node, 0], float(numbers[node, 0])
-                    if column < 0:
-                        total, smooth, squares = total + number, smooth + numbers[node, 1], squares + number * number
-                    else:
-                        nodes[kept] = node + 1 + (splits[node, 1] - node - 1) * (row[column] > number)
-                        kept += 1
-                walking = kept
-            votes[t, arm, 0], votes[t, arm, 1] = total / trees, smooth / trees
-            votes[t, arm, 2] = max(squares / trees - (total / trees) ** 2, 0.0)
+def _descend(rows: Dense2, splits: Splits, steps: int, at: Numbers, nodes: Numbers, leaves: Numbers) -> None:
+    """Takes the rows `at` from `nodes` to `leaves` together, with no branch on their values for a CPU to mispredict."""
+    places, walking = np.arange(len(nodes), dtype=np.uint32), np.uint64(len(nodes))
+    while walking:
+        for _ in range(steps):
+            for n in range(walking):
+                split = splits[nodes[n]]
+                nodes[n] = split["left"] + (rows[at[n], split["column"]] > split["threshold"])
+        kept = np.uint64(0)
+        for n in range(walking):
+            node, place = nodes[n], places[n]
+            leaves[place], nodes[kept], places[kept], at[kept] = node, node, place, at[n]
+            kept += np.uint64(splits[node]["left"] != node)
+        walking = kept
+
+
+@compiled
+def _walk(
+    rows: Dense2, blocks: Indices1, roots: Indices2, splits: Splits, values: Values, steps: int, votes: Out2
+) -> None:
+    """There is a row for each of the `blocks`, or one for each round's."""
+    arms = np.array([arm for arm, block in enumerate(blocks) if block < len(roots) and roots[block, 0] >= 0], np.uint32)
+    at, own_blocks = (arms // (len(blocks) // max(len(rows), 1))).astype(np.uint32), blocks[arms].astype(np.uint32)
+    nodes, leaves, sums, trees = np.empty_like(arms), np.empty_like(arms), np.zeros((len(arms), 3)), roots.shape[1]
+    for tree in range(trees):
+        for n in range(len(arms)):
+            nodes[n] = roots[own_blocks[n], tree]
+        _descend(rows, splits, steps, at.copy(), nodes, leaves)
+        for n in range(len(arms)):
+            mean, smooth = float(values[leaves[n], 0]), values[leaves[n], 1]
+            sums[n, 0], sums[n, 1], sums[n, 2] = sums[n, 0] + mean, sums[n, 1] + smooth, sums[n, 2] + mean * mean
+    for n, arm in enumerate(arms):
+        mean, smooth, square = sums[n, 0] / trees, sums[n, 1] / trees, sums[n, 2] / trees
+        votes[arm, 0], votes[arm, 1], votes[arm, 2] = mean, smooth, max(square - mean**2, 0.0)

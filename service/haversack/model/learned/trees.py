@@ -134,7 +134,9 @@ def _share(weights: Floats) -> float:
 def _advice(forest: Forest, features: Floats, blocks: Indices, guesses: Floats) -> tuple[Floats, Floats]:
     """(n, K, ADVICE) suggested changes to the guesses, and (n, K) the variance among the trees, or NaN."""
     votes = forest.votes(features, blocks)
-    return np.nan_to_num(votes[..., :ADVICE] - guesses[..., None]), votes[..., ADVICE]
+    advice, spread = votes[..., :ADVICE] - guesses[..., None], votes[..., ADVICE]
+    advice[np.isnan(spread)] = 0
+    return advice, spread
 
 
 def _advice_for(forest: Forest, examples: Examples) -> Floats:
