@@ -4,9 +4,8 @@ redis-py's own timeouts limit the time for a whole reply.
 """
 
 import asyncio
-from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
 from contextvars import ContextVar
+from typing import Any, Self
 
 from redis.asyncio.connection import DefaultParser
 
@@ -16,32 +15,33 @@ GRACE_S = 0.02
 
 
 class Deadline:
-    def __init__(self, timeout: asyncio.Timeout) -> None:
-        self._timeout, self._loop = timeout, asyncio.get_running_loop()
-        self.timer = self._loop.call_later(SILENCE_S, self._expire)
+    """A context that raises TimeoutError when a `RenewingParser` has read nothing for SILENCE_S."""
+
+    async def __aenter__(self) -> Self:
+        self._timeout, self._loop = await asyncio.timeout(None).__aenter__(), asyncio.get_running_loop()
+        self._token, self._timer = _current.set(self), self._loop.call_later(SILENCE_S, self._check)
+        self.renew()
+        return self
+
+    async def __aexit__(self, *failure: Any) -> None:
+        self._timer.cancel()
+        _current.reset(self._token)
+        await self._timeout.__aexit__(*failure)
 
     def renew(self, extra_s: float = 0) -> None:
-        self.timer.cancel()
-        self._timeout.reschedule(None)
-        self.timer = self._loop.call_later(SILENCE_S + extra_s, self._expire)
+        """The timer is left alone, since setting one takes longer than most replies take to read."""
+        self._due = self._loop.time() + SILENCE_S + extra_s
 
-    def _expire(self) -> None:
-        self._timeout.reschedule(self._loop.time() + GRACE_S)
+    def _check(self, *, had_grace: bool = False) -> None:
+        if (left := self._due - self._loop.time()) > 0:
+            self._timer = self._loop.call_later(min(left, SILENCE_S), self._check)
+        elif had_grace:
+            self._timeout.reschedule(0)
+        else:
+            self._timer = self._loop.call_later(GRACE_S, lambda: self._check(had_grace=True))
 
 
 _current: ContextVar[Deadline] = ContextVar("deadline")
-
-
-@asynccontextmanager
-async def silence_timeout() -> AsyncIterator[Deadline]:
-    """Raises TimeoutError when a `RenewingParser` has read nothing for SILENCE_S."""
-    async with asyncio.timeout(None) as timeout:
-        token = _current.set(deadline := Deadline(timeout))
-        try:
-            yield deadline
-        finally:
-            deadline.timer.cancel()
-            _current.reset(token)
 
 
 class RenewingParser(DefaultParser):  # type: ignore[valid-type, misc]

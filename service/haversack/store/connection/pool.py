@@ -5,11 +5,12 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
+import hiredis
 from redis import exceptions
 from redis.asyncio import BlockingConnectionPool, Connection, SSLConnection, UnixDomainSocketConnection
 
 from haversack.store.connection.address import Address, Node
-from haversack.store.connection.deadline import SILENCE_S, Deadline, RenewingParser, silence_timeout
+from haversack.store.connection.deadline import SILENCE_S, Deadline, RenewingParser
 from haversack.store.connection.inspection import read_info
 
 MAX_CONNECTIONS = 16
@@ -52,7 +53,7 @@ class ServerPool:
         self.calls += 1
         connection = None
         try:
-            async with silence_timeout() as deadline:
+            async with Deadline() as deadline:
                 connection = await self._pool.get_connection()  # type: ignore[no-untyped-call]
                 if self._epoch_of[connection] != self.epoch:  # it may lead to a server that has been replaced
                     await connection.disconnect(nowait=True)
@@ -85,7 +86,7 @@ class ServerPool:
 
 
 async def _exchange(connection: Connection, commands: list[Command], deadline: Deadline) -> list[Any]:
-    packed = b"".join(connection.pack_commands(commands))
+    packed = b"".join(map(hiredis.pack_command, commands))  # redis-py would first encode each key in Python
     for start in range(0, len(packed), PIECE_BYTES):
         await connection.send_packed_command([packed[start : start + PIECE_BYTES]])
         deadline.renew(len(packed) / STORED_BYTES_PER_S)
