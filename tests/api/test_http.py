@@ -156,9 +156,12 @@ def test_stalled_uploads_are_dropped_and_give_their_room_back(redis_server, body
     part = post(b" " * MAX_BODY_BYTES)[:-20_000]
     with Service("--redis-url", redis_server.url, constants=faster) as service, calling(service) as silent:
         silent.send(b"POST /dec")
-        stalled = [Caller(service.port) for _ in range(MAX_BYTES_IN_FLIGHT // MAX_BODY_BYTES)]
-        for caller in stalled:
+        with calling(service) as gone:  # whose deadline must not write to a closed socket
+            gone.send(head("POST /decide HTTP/1.1", "Content-Length: 5"))
+        stalled = [Caller(service.port) for _ in range(MAX_BYTES_IN_FLIGHT // MAX_BODY_BYTES + 1)]
+        for caller in stalled[:-1]:
             caller.send(part)
+        stalled[-1].send(head("POST /decide HTTP/1.1", "Content-Length: 5"))
         while not select.select([stalled[0].socket], [], [], 0.2)[0]:
             stalled[0].send(b" ")  # a trickle is a stall too
         for caller in stalled:
