@@ -84,9 +84,13 @@ class ArmRows:
         return arms
 
     def _naming(self, numbers: Indices) -> Naming:
-        ordered = np.sort(np.append(numbers, 0))
-        distinct = ordered[np.append(True, ordered[1:] != ordered[:-1])]
-        return Naming(list(map(self._accounts.names.__getitem__, distinct.tolist())), distinct.searchsorted(numbers))
+        """In time that follows the batch, since only the places that it names are written and read."""
+        flat, places = numbers.ravel(), np.empty(len(self._accounts.names), np.intp)
+        places[flat] = order = np.arange(len(flat))
+        places[0] = -1
+        distinct = flat[places.take(flat) == order]
+        places[0], places[distinct] = 0, np.arange(1, len(distinct) + 1)
+        return Naming(["", *map(self._accounts.names.__getitem__, distinct.tolist())], places.take(numbers))
 
     def _rows_of(self, numbers: Indices) -> Indices:
         versions = self._catalogue.versions

@@ -4,6 +4,7 @@ An era holds the plays since its start, and fades slowly. A row's weight in each
 alone, so a correction takes back just what is left of it.
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -82,15 +83,20 @@ class Memory:
     def begin_era(self, era: int) -> None:
         self.sums[:, :, era_rows(self._terms, era)], self.starts[era] = 0, self.now
 
-    def spread(self, columns: Floats, serials: Floats) -> Floats:
-        """Rows as each memory weighs them now, side by side."""
+    def spread(self, columns: Floats, serials: Floats) -> tuple[Floats, Indices]:
+        """Rows as each memory weighs them now, side by side; and for each row of the sums, its column there.
+
+        Eras that hold the same of these rows, as they mostly do, share their columns.
+        """
         (in_eras, in_latest), within = fading(serials[:, None], self.now), serials[:, None] > self.starts
-        moving = columns if len(self._moving) == self._size else columns[:, self._moving]
-        eras = ((in_eras * within[:, :-1])[:, :, None] * moving[:, None]).reshape(-1, tuning.ERAS * len(self._moving))
-        return np.concatenate([columns, eras, in_latest * within[:, -1:]], axis=1)
+        moving, counts = columns if len(self._moving) == self._size else columns[:, self._moving], within.sum(axis=0)
+        eras = {count: era for era, count in enumerate(counts[:-1].tolist())}
+        parts = [in_eras * within[:, era, None] * moving for era in eras.values()]
+        side_by_side = np.concatenate([columns, *parts, in_latest * within[:, -1:]], axis=1)
+        return side_by_side, _places(self._size, len(self._moving), tuple(map(list(eras).index, counts[:-1].tolist())))
 
     def add(self, updates: Updates, columns: Floats) -> None:
-        left = self.spread(columns, updates.serials)
+        left, at = self.spread(columns, updates.serials)
         right = np.concatenate([columns, updates.anchors, updates.outcomes], axis=1)
         totals, weights = totals_of(updates.anchors, updates.outcomes), updates.weights
         np.add.at(self.totals.swapaxes(0, 1), updates.blocks, weights[:, :, None, None] * totals[:, None])
@@ -103,7 +109,7 @@ class Memory:
             chosen = slice(None) if len(rows) == updates.rows else rows  # which spares copies
             weighted, others = left[chosen], right[chosen] * weights[chosen, first, None]
             for block, places in groups(updates.blocks[chosen]):
-                self.sums[first : last + 1, block] += weighted[places].T @ others[places]
+                self.sums[first : last + 1, block] += (weighted[places].T @ others[places])[at]
                 if first == PLAYED:
                     self.magnitudes[block] += weights[rows[places], first] @ np.abs(columns[rows[places]])
 
@@ -145,6 +151,13 @@ class Memory:
         self.now, self.starts = state["now"], np.array(state["starts"])
 
 
+@lru_cache(maxsize=64)
+def _places(size: int, moving: int, parts: tuple[int, ...]) -> Indices:
+    """`parts` tells which of the distinct eras each one is."""
+    eras = size + moving * np.array(parts)[:, None] + np.arange(moving)
+    return np.concatenate([np.arange(size), eras.ravel(), [-1]])
+
+
 def totals_of(anchors: Floats, outcomes: Floats) -> Floats:
     """(n, 4, C) each row's share of `Moments.totals`."""
     products = anchors * outcomes
@@ -153,10 +166,10 @@ def totals_of(anchors: Floats, outcomes: Floats) -> Floats:
 
 def outcome_sums(memory: Memory, updates: Updates, columns: Floats) -> tuple[Floats, Floats]:
     """What the outcomes of a few rows add to `Moments.outcomes` and to `Moments.totals`."""
-    weights, left = updates.outcome_weights, memory.spread(columns, updates.serials)
+    weights, (left, at) = updates.outcome_weights, memory.spread(columns, updates.serials)
     outcomes = np.zeros((*memory.sums.shape[1:3], weights.shape[1]))
     totals = np.zeros(memory.totals.shape[1:])
-    np.add.at(outcomes, updates.blocks, left[:, :, None] * (weights * updates.outcomes)[:, None])
+    np.add.at(outcomes, updates.blocks, left[:, at, None] * (weights * updates.outcomes)[:, None])
     np.add.at(totals, updates.blocks, weights[:, None] * totals_of(updates.anchors, updates.outcomes))
     totals[:, 0] = 0
     return outcomes, totals
