@@ -4,6 +4,7 @@ import base64
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import httpx
@@ -14,7 +15,9 @@ from tests.support.campaigns import Campaign
 
 Json = dict[str, Any]
 
-ARMS, BODIES, BATCH, HORIZON = 20, 400, 100, 10_000_000
+ARMS, BATCH, HORIZON = 20, 100, 10_000_000
+# Each body has fixed outcomes. So few come round again and again, and then trees predict them best.
+BODIES = 400
 # Enough to be past exploration, and past the rounds in which requests wait for plans.
 WARM_ROUNDS = 2_100
 CONTEXT = {"segment": list("abcdefgh"), "age": "number", "site": {"hash": 8}}
@@ -81,9 +84,9 @@ def _packed(vector: list[float]) -> str:
     return base64.b64encode(np.array(vector, "<f4").tobytes()).decode()
 
 
-def vectors(arms: int = ARMS, dimension: int = 16, resources: int = 1) -> Case:
+def vectors(arms: int = ARMS, dimension: int = 16, resources: int = 1, *, bodies: int = BODIES) -> Case:
     problem = synthetic(
-        0, rounds=min(BODIES, 2_000_000 // (arms * dimension)), arms=arms, dimension=dimension, resources=1
+        0, rounds=min(bodies, 2_000_000 // (arms * dimension)), arms=arms, dimension=dimension, resources=1
     )
     rounds = problem.features.round(6).tolist()
     requests = [{"arms": [{"id": str(arm), "features": x} for arm, x in enumerate(rows)]} for rows in rounds]
@@ -92,8 +95,8 @@ def vectors(arms: int = ARMS, dimension: int = 16, resources: int = 1) -> Case:
     return Case(settings, requests, outcomes, "/vectors")
 
 
-def packed_batch() -> Case:
-    case = vectors()
+def packed_batch(*, bodies: int) -> Case:
+    case = vectors(bodies=bodies)
     requests = [{"arms": [arm | {"features": _packed(arm["features"])} for arm in r["arms"]]} for r in case.requests]
     return replace(case, requests=requests, plain=case.requests, batch=BATCH)
 
@@ -113,9 +116,9 @@ def _clicks(generator: np.random.Generator, ids: np.ndarray, chances: np.ndarray
     return [{str(arm): (click, cost) for arm, click, cost in zip(*row, strict=True)} for row in rows]
 
 
-def listed(arms: int = ARMS) -> Case:
+def listed(arms: int = ARMS, *, bodies: int = BODIES) -> Case:
     generator = np.random.default_rng(0)
-    contexts, segments = _visitors(generator, BODIES)
+    contexts, segments = _visitors(generator, bodies)
     costs = generator.uniform(0.2, 0.8, arms)
     outcomes = _clicks(generator, np.arange(arms), generator.uniform(0.1, 0.6, (8, arms))[segments], costs)
     settings = {"features": {"context": CONTEXT}, "arms": list(range(arms)), "resources": _resources(costs.mean())}
@@ -134,11 +137,11 @@ def embedding(length: int = 384, arms: int = 8) -> Case:
     return Case(settings | {"resources": _resources(costs.mean())}, requests, outcomes, "/named")
 
 
-def ads(accounts: int = 0, arms: int = ARMS) -> Case:
+def ads(accounts: int = 0, arms: int = ARMS, *, bodies: int = BODIES) -> Case:
     """With `accounts`, each ad is a line item of one of a tenth as many advertisers."""
     generator = np.random.default_rng(0)
     items = accounts * 10 // 11 or 2_000
-    bodies = max(BODIES * ARMS // arms, 3 * items // arms)
+    bodies = max(bodies * ARMS // arms, 3 * items // arms)
     contexts, segments = _visitors(generator, bodies)
     kinds, quality, caps = (
         generator.integers(5, size=items),
@@ -171,20 +174,22 @@ def ads(accounts: int = 0, arms: int = ARMS) -> Case:
     return Case(settings, requests, _clicks(generator, offers, chances, 0.75 * caps[offers]), "/named", payers)
 
 
-def stored_ads() -> Case:
-    case = ads(2_200)
+def stored_ads(*, bodies: int, **more: Any) -> Case:
+    case = ads(2_200, bodies=bodies)
     arms = {arm["id"]: arm for request in case.requests for arm in request["arms"]}
-    requests = [request | {"arms": [arm["id"] for arm in request["arms"]]} for request in case.requests]
+    requests = [request | {"arms": [arm["id"] for arm in request["arms"]]} | more for request in case.requests]
     return replace(case, requests=requests, plain=case.requests, stored=list(arms.values()))
 
 
-CASES: dict[str, Callable[[], Case]] = {
+# Each takes the number of distinct `bodies`.
+CASES: dict[str, Callable[..., Case]] = {
     "vectors": vectors,
-    "batch": lambda: replace(vectors(), batch=BATCH),
+    "batch": lambda bodies: replace(vectors(bodies=bodies), batch=BATCH),
     "base64": packed_batch,
     "listed": listed,
     "ads": ads,
-    "accounts": lambda: ads(2_200),
+    "accounts": partial(ads, 2_200),
     "stored": stored_ads,
-    "spread": lambda: replace(vectors(), campaigns=200, warm_rounds=300),
+    "slates": partial(stored_ads, count=3),
+    "spread": lambda bodies: replace(vectors(bodies=bodies), campaigns=200, warm_rounds=300),
 }

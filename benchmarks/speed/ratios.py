@@ -8,7 +8,7 @@ from importlib.util import find_spec
 from statistics import median
 
 from benchmarks.speed import rig
-from benchmarks.speed.cases import CASES, Case, vectors
+from benchmarks.speed.cases import BODIES, CASES, WARM_ROUNDS, Case, vectors
 from benchmarks.speed.rig import Figures, Options, wrk
 from tests.support.campaigns import Campaign
 
@@ -20,32 +20,39 @@ def medians(turn: Callable[[], Figures], turns: int) -> Figures:
 
 
 def cases(options: Options) -> Figures:
-    """Each kind of request: decisions alone, and then with their feedback."""
+    """Each kind of request: decisions by a linear model; the loop with feedback; and decisions with trees."""
     with ExitStack() as stack:
         peers = {"the reference": stack.enter_context(rig.peer("reference"))}
         if find_spec("vowpalwabbit"):
             peers["Vowpal Wabbit"] = stack.enter_context(rig.peer("vowpal_wabbit"))
         for name in options.cases or CASES:
-            case = CASES[name]()
-            with rig.haversack() as (service, redis), ExitStack() as own:
+            distinct, repeating = CASES[name](bodies=WARM_ROUNDS), CASES[name](bodies=BODIES)
+            with rig.haversack(archive=True) as (service, redis), ExitStack() as own:
                 start_peer = partial(rig.peer, "hand_written", PEER_REDIS_URL=f"{redis.url}/1")
-                more = {"hand-written": own.enter_context(start_peer())} if case.accounts else {}
-                turn = partial(_turn, service, redis, peers | more, case, options.seconds)
-                yield from ((f"{name}: {figure}", value) for figure, value in medians(turn, options.turns))
+                more = {"hand-written": own.enter_context(start_peer())} if distinct.accounts else {}
+                for label, case in (("distinct", distinct), ("repeating", repeating)):
+                    has_loop = case is repeating and not case.batch and "count" not in case.requests[0]
+                    turn = partial(_turn, service, redis, peers | more, case, options.seconds, has_loop)
+                    yield from ((f"{name}, {label}: {what}", value) for what, value in medians(turn, options.turns))
 
 
-def _turn(service: rig.Service, redis: rig.RedisServer, peers: dict[str, str], case: Case, seconds: int) -> Figures:
+def _turn(
+    service: rig.Service, redis: rig.RedisServer, peers: dict[str, str], case: Case, seconds: int, has_loop: bool
+) -> Figures:
     campaigns = case.start(service.api)
     bodies, peers_bodies = case.bodies(campaigns), case.bodies(campaigns, for_peers=True)
     load = partial(wrk, seconds=seconds, connections=32)
-    rig.wait_until(lambda: not redis.client.info("persistence")["aof_rewrite_in_progress"])
     # The loop comes first: after a load with no feedback, the policy thinks little of its arms and skips rounds.
-    if not case.batch:
+    if has_loop:
+        _wait_for_quiet(redis, campaigns)
         before = _rounds(redis, campaigns)
         loop = load(service.url, "/decide", bodies, feedback=case.feedback(campaigns))
         loops = (_rounds(redis, campaigns) - before) / loop.seconds
+        yield "decisions not yet archived after the loop", sum(rig.books_of(redis, c)["unarchived"] for c in campaigns)
+    _wait_for_quiet(redis, campaigns)
+    yield "forests in use", rig.forests_of(redis, campaigns[0])
     reference = load(peers["the reference"], case.route, peers_bodies).rate
-    if not case.batch:
+    if has_loop:
         yield "with feedback, a second", loops
         yield "with feedback, against the reference", loops / reference
 
@@ -56,17 +63,25 @@ def _turn(service: rig.Service, redis: rig.RedisServer, peers: dict[str, str], c
     yield "worker CPU a decision, µs", (rig.cpu_seconds(service.process) - cpu[0]) / decisions * 1e6
     yield "Redis CPU a decision, µs", (rig.cpu_seconds(redis.process) - cpu[1]) / decisions * 1e6
     yield "against the reference", decisions / ours.seconds / reference
+    _wait_for_quiet(redis, campaigns)
     if url := peers.get("Vowpal Wabbit"):
         yield "against Vowpal Wabbit", decisions / ours.seconds / load(url, case.route, peers_bodies).rate
     if url := peers.get("hand-written"):
         yield "against the hand-written peer", decisions / ours.seconds / load(url, "/decide", peers_bodies).rate
-        requests = load(url, "/decide", peers_bodies, feedback=case.feedback(campaigns)).rate
-        yield "with feedback, against the hand-written peer's", loops / (requests / 2)
+        if has_loop:
+            requests = load(url, "/decide", peers_bodies, feedback=case.feedback(campaigns)).rate
+            yield "with feedback, against the hand-written peer's", loops / (requests / 2)
     status = campaigns[0].status()
     assert status["phase"] == "primal_dual"
-    yield "share of rounds that played an arm", status["plays"] / status["round"]
+    yield "plays a round", status["plays"] / status["round"]
     for campaign in campaigns:
         service.api.delete(campaign.path)
+
+
+def _wait_for_quiet(redis: rig.RedisServer, campaigns: list[Campaign]) -> None:
+    """So that no load pays for the work that an earlier one left."""
+    rig.wait_until(lambda: not any(rig.books_of(redis, each)["unarchived"] for each in campaigns), "the archive", 120)
+    rig.wait_until(lambda: not redis.client.info("persistence")["aof_rewrite_in_progress"])
 
 
 def _rounds(redis: rig.RedisServer, campaigns: list[Campaign]) -> int:
@@ -74,7 +89,7 @@ def _rounds(redis: rig.RedisServer, campaigns: list[Campaign]) -> int:
 
 
 def latency(options: Options) -> Figures:
-    """A lone decision; and a steady load with feedback, at half of capacity, beside a dashboard."""
+    """A lone decision; and a steady load with feedback, at half of capacity, beside the archive and a dashboard."""
     case, load = vectors(), partial(wrk, seconds=options.seconds)
 
     def turn() -> Figures:
@@ -113,7 +128,7 @@ def latency(options: Options) -> Figures:
         steady = load(reference, case.route, bodies, connections=32, pause_ms=_pause_for_half(capacity, other.p50_ms))
         yield "steady load: the reference's p99 over p50", steady.p99_ms / steady.p50_ms
 
-    with rig.haversack() as (service, redis), rig.peer("reference") as reference:
+    with rig.haversack(archive=True) as (service, redis), rig.peer("reference") as reference:
         yield from medians(turn, options.turns)
 
 

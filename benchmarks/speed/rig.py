@@ -1,5 +1,6 @@
 """Servers under test on one core; Redis and the load on another. All on loopback."""
 
+import asyncio
 import json
 import os
 import subprocess
@@ -14,7 +15,9 @@ from typing import Any, NamedTuple
 import httpx
 import msgspec
 
+from haversack.engine.worker import Engine
 from haversack.store.ledger.keys import keys_of
+from haversack.store.store import Store
 from tests.support.campaigns import Campaign
 from tests.support.servers import RedisServer, Service, free_port, wait_until
 
@@ -52,11 +55,12 @@ def on_server_core() -> Iterator[None]:
 
 
 @contextmanager
-def haversack(*, embedded: bool = False) -> Iterator[tuple[Service, RedisServer]]:
-    """One worker. The embedded server, if used, shares its core."""
+def haversack(*, embedded: bool = False, archive: bool = False) -> Iterator[tuple[Service, RedisServer]]:
+    """One worker. The embedded server and the archive in SQLite, if used, share its core."""
     os.sched_setaffinity(0, {LOAD_CORE})
-    with RedisServer(appendfsync="everysec") as redis:
-        service = Service(*() if embedded else ("--redis-url", redis.url))
+    with RedisServer(appendfsync="everysec") as redis, tempfile.TemporaryDirectory() as folder:
+        archive_options = ("--archive-url", f"sqlite://{folder}/archive.sqlite") if archive else ()
+        service = Service(*() if embedded else ("--redis-url", redis.url), *archive_options)
         with on_server_core():
             service.start()
         try:
@@ -122,6 +126,19 @@ def books_of(redis: RedisServer, campaign: Campaign) -> dict[str, Any]:
 def remembered_bytes(redis: RedisServer, campaign: Campaign) -> int:
     keys = keys_of(campaign.id)
     return sum(redis.client.memory_usage(key, samples=0) or 0 for key in (keys.decisions, keys.due, keys.remembered))
+
+
+def forests_of(redis: RedisServer, campaign: Campaign) -> int:
+    """How many the campaign's model has now: one for the reward and one for the cost, at most."""
+
+    async def load() -> int:
+        engine = Engine(Store(redis.url), 1024)
+        async with engine.queue(campaign.id).loaded() as replica:
+            learners = replica.learner.policy.state()["model"]["learners"].values()
+        await engine.close()
+        return sum(bool(each["trees"]["forest"]) for each in learners)
+
+    return asyncio.run(load())
 
 
 def cpu_seconds(process: subprocess.Popen[bytes]) -> float:
