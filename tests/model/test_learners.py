@@ -7,7 +7,7 @@ from sklearn.tree import ExtraTreeRegressor
 from benchmarks.reward import field
 from haversack.bandit import Offers, Plays, Rules
 from haversack.features.encoder import Encoder
-from haversack.model.learned import forest, sparse
+from haversack.model.learned import forest, sparse, trees
 from haversack.model.learned.examples import Examples, Scale
 from haversack.policy.create import create_policy
 from haversack.simulation.campaign import Campaign
@@ -126,6 +126,28 @@ def test_no_trees_are_kept_where_the_truth_is_linear():
     problem = synthetic(1, rounds=4_000)
     run(problem, policy := prepare("adaptive", problem)[0], batch=20)
     assert policy.state()["model"]["learners"]["reward"]["trees"]["forest"] is None
+
+
+def test_trees_are_dropped_once_the_stages_before_them_are_exact():
+    rng, scale, learner = np.random.default_rng(0), Scale(0.5, 0.5, 1e-4), trees.Trees(1)
+    kept = []
+    for step in range(8):
+        features, serials = rng.random((200, 1)).round(), 200.0 * step + np.arange(1, 201)
+        outcomes = 0.3 + 0.4 * (features[:, 0] > 0.5)
+        guesses = outcomes if step > 3 else np.full(200, 0.5)
+        examples = Examples(features, np.zeros(200, np.intp), serials, np.ones(200), outcomes, guesses)
+        learner.learn(examples, scale, 200 * step, step / (step + 1))
+        learner.adopt(learner.refit(np.arange(1), scale, 200 * step + 200)())
+        kept.append(learner.advisor(scale) is not None)
+    assert kept[3]
+    assert not kept[-1]
+
+
+def test_listed_arms_without_trees_get_no_votes_and_the_others_their_own():
+    blocks, features = np.repeat([0, 1, 2], [50, 3, 50]), np.random.default_rng(0).random((103, 1))
+    rows = Examples(features, blocks, np.arange(103.0), np.ones(103), 1.0 + blocks, np.zeros(103))
+    votes = forest.grow_forest(rows, np.arange(1), 0).votes(features[:2, None], np.array([[2, 1, 0, 7]] * 2))
+    assert votes[..., 0] == pytest.approx(np.array([[3, np.nan, 1, np.nan]] * 2), nan_ok=True)
 
 
 def test_a_forest_votes_as_the_librarys_trees_do_on_the_ranks():

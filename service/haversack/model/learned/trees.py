@@ -83,11 +83,12 @@ class Trees:
         def job() -> State:
             result: State = {"fitted_at": seen, "best_share": best_share, "stale": stale, "forest": None}
             varied = columns[(rows.features[:, columns] != rows.features[:1, columns]).any(axis=0)]
-            if len(rows.counts) < FEWEST_ROWS or not len(varied) or np.ptp(rows.residuals) < 1e-3 * scale.size:
+            first = int((1 - HELD_OUT) * len(rows.counts))
+            # The stages before may have come to predict the outcome exactly, as they do an arm's fixed price.
+            if len(rows.counts) < FEWEST_ROWS or not len(varied) or np.ptp(rows.residuals[first:]) < 1e-3 * scale.size:
                 return result
             blend = Blend.empty(ADVICE)._replace(start=weights)
             if share < LEAST_SHARE or has_lapsed:
-                first = int((1 - HELD_OUT) * len(rows.counts))
                 trial, held_out = grow_forest(rows.only(slice(first)), varied, 0), rows.only(slice(first, None))
                 blend = Blend.empty(ADVICE).judged(_advice_for(trial, held_out), held_out, 0)
                 if _share(blend.weights(scale.least_noise)) < LEAST_SHARE:
