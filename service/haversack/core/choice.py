@@ -204,7 +204,7 @@ class Chooser:
 
         `holdout` is the chance that the round is held out, given the slots so far.
         """
-        board, fitting = self._board, choice.fitting
+        board, accounts, fitting = self._board, self._accounts, choice.fitting
         for slot in range(board.slots[place]):
             chances = self._chances(place, slot, fitting)
             arm, chance = self._sampler.pick(chances)
@@ -224,7 +224,8 @@ class Chooser:
                 unpicked[arm if board.groups is None else board.groups[place] == board.groups[place, arm]] = False
                 if self._frequency:
                     unpicked &= ~self._frequency.capped(place)
-                fitting = self._fitting(place, unpicked)
+                is_tight = not self._campaign.has_room(choice.needs, 1) or (accounts and accounts.disturbs(place))
+                fitting = self._fitting(place, unpicked) if is_tight or fitting is None else fitting & unpicked
 
     def _why_skipped(self, place: int, fitting: Mask | None) -> Skip:
         return "not_worth_the_price" if fitting is None or fitting.any() else self._why_out(place, slice(None))
