@@ -26,7 +26,8 @@ def create_worker(settings: Settings | None = None) -> FastAPI:
     # After each system call the event loop must win the interpreter back from a planning thread, by default in 5 ms.
     sys.setswitchinterval(0.0002)
     # Requests in flight hold thousands of objects. Collecting at every 700, the default, costs 8% of the rate.
-    gc.set_threshold(20_000)
+    # Far more would make each collection a pause of several milliseconds.
+    gc.set_threshold(5_000)
     # Without this, each full collection walks all that the imports built, which stalls requests for about 0.1 s.
     gc.freeze()
     return app

@@ -202,15 +202,11 @@ class Replica:
     def _can_wait(self) -> bool:
         return self.brief.round < self._learn_by[0] and self.brief.now < self._learn_by[1]
 
-    def _take_unlearnt(self) -> list[bytes]:
-        events, self._unlearnt = self._unlearnt, []
-        round_ = self.brief.round
-        self._learn_by = round_ + min(LEARN_EVERY_ROUNDS, LEARN_EVERY_SHARE * round_), self.brief.now + LEARN_EVERY_S
-        return events
-
     async def _fold(self, size: int) -> None:
+        events, self._unlearnt, round_ = self._unlearnt, [], self.brief.round
+        self._learn_by = round_ + min(LEARN_EVERY_ROUNDS, LEARN_EVERY_SHARE * round_), self.brief.now + LEARN_EVERY_S
         try:
-            if events := self._take_unlearnt():
+            if events:
                 await self._learn(size * self.setup.rules.plain_dimension / 8, lambda: self.learner.fold(events))
         except BaseException:
             self.forget()  # the learner may have half an event

@@ -70,9 +70,8 @@ class CampaignQueue:
 
     def delay(self, now: float) -> float:
         """How long the oldest waiting request has waited, by the monotonic clock."""
-        if self._draining is None:
-            return 0.0
-        return now - min([queue[0].ticket.issued_at for queue in (self._decisions, self._feedback) if queue] or [now])
+        oldest = self._decisions[0].ticket.issued_at if self._decisions else now
+        return now - (min(oldest, self._feedback[0].ticket.issued_at) if self._feedback else oldest)
 
     def submit(self, some: list[Waiting[Any]]) -> None:
         """All are decisions, or all are feedback."""
@@ -130,8 +129,8 @@ class CampaignQueue:
             self._draining = None
 
     async def _gather(self) -> None:
-        """Much of a batch's cost is fixed, so under load the requests that have reached the sockets join the next."""
-        if self._decisions or self._feedback:
+        """Much of a batch's cost is fixed, so under load the lone requests that have reached the sockets join it."""
+        if (queue := self._decisions or self._feedback) and queue[0].ticket.is_lone:
             for _ in range(LOOP_PASSES):
                 await asyncio.sleep(0)
 
