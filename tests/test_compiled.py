@@ -56,9 +56,9 @@ def test_accounts_must_all_have_room():
 
 @pytest.mark.parametrize(("allow_skip", "last"), [(True, NO_OP), (False, 1)])
 def test_a_clear_winner_is_certain_and_a_tie_is_shared(allow_skip, last):
-    dice, clear = Sampler([0], 0, allow_skip), [[1, 3, 2], [-np.inf] * 3, [-2, -1, -np.inf]]
-    assert dice.draw(np.array(clear, float)) == [(1, 1), (NO_OP, 1), (last, 1)]
-    assert dice.draw(np.array([*clear, [2, 1, 2 + 1e-14]]))[-1] in [(0, 0.5), (2, 0.5)]
+    sampler, clear = Sampler([0], 0, allow_skip), [[1, 3, 2], [-np.inf] * 3, [-2, -1, -np.inf]]
+    assert sampler.draw(np.array(clear, float)) == [(1, 1), (NO_OP, 1), (last, 1)]
+    assert sampler.draw(np.array([*clear, [2, 1, 2 + 1e-14]]))[-1] in [(0, 0.5), (2, 0.5)]
 
 
 def test_a_wrong_index_or_type_raises_and_compiles_nothing():

@@ -80,7 +80,7 @@ def book(tallies: list[Tally], dates: Dates, day: int, spent: Amounts, held: Amo
             tally.held = split(map(int.__add__, join(tally.held), held))
 
 
-class Purse:
+class Balance:
     """A payer's money on one day. Its `limits` include credits."""
 
     __slots__ = ("_dates", "_tallies", "limits", "renewing", "room", "unspent")

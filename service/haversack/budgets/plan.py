@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from haversack.budgets.accounts import Start
 from haversack.budgets.amounts import ONE, roughly
-from haversack.budgets.limits import Limit, Purse
+from haversack.budgets.limits import Balance, Limit
 from haversack.budgets.periods import Period
 
 # After a change of settings, the earlier rate of spend counts as at most this share of the period's rounds.
@@ -39,7 +39,7 @@ class Projection(NamedTuple):
 
 @dataclass(slots=True)
 class SpendPlan:
-    purse: Purse
+    balance: Balance
     start: Start | int
     round: int
     first_rounds: Sequence[float]  # by period: the round at which it began, or the payer's flight if that was later
@@ -49,7 +49,7 @@ class SpendPlan:
     def longest_limit(self, resource: int) -> Limit | None:
         """Of those that end."""
         limits = (
-            one for one in self.purse.limits if one.resource == resource and self.rounds_left[one.period] < math.inf
+            one for one in self.balance.limits if one.resource == resource and self.rounds_left[one.period] < math.inf
         )
         return max(limits, key=lambda one: one.period or math.inf, default=None)
 
@@ -63,11 +63,11 @@ class SpendPlan:
         return Projection(
             pace=spent / planned if planned else None,
             projected=projected and min(projected, max(limit.amount / ONE, spent)),
-            planned_in_all=planned + (roughly(self.purse.tally(Period.TOTAL).spent)[resource] - spent),
+            planned_in_all=planned + (roughly(self.balance.tally(Period.TOTAL).spent)[resource] - spent),
         )
 
     def trend(self, period: int, resource: int) -> Trend:
-        tally, start, left = self.purse.tally(period), self.start, self.rounds_left[period]
+        tally, start, left = self.balance.tally(period), self.start, self.rounds_left[period]
         passed = max(self.round - max(start if isinstance(start, int) else start.round, self.first_rounds[period]), 0)
         passed *= self.open_shares[period]
         spent_before = planned_before = rate_before = seen_before = 0.0
@@ -78,22 +78,22 @@ class SpendPlan:
 
         spent, seen = roughly(tally.spent)[resource], seen_before + passed
         rate = max(rate_before * seen_before + spent - spent_before, 0) / seen if seen else 0.0
-        budget, planned = self.purse.budget(period)[resource], None
+        budget, planned = self.balance.budget(period)[resource], None
         if budget < math.inf and left < math.inf:
             share = passed and passed / (passed + left)
             planned = min(planned_before, budget) + max(budget - planned_before, 0) * share
         return Trend(spent, roughly(tally.held)[resource], planned, rate, seen, left)
 
-    def restarted(self, after: Purse, created_at: float) -> Start:
+    def restarted(self, after: Balance, created_at: float) -> Start:
         """The start of the plan that follows a change of settings. `after` has the new limits."""
 
         def carried(period: int, resource: int) -> tuple[float, float, float]:
             spent, _, planned, rate, seen, left = self.trend(period, resource)
-            old, new = self.purse.budget(period)[resource], after.budget(period)[resource]
+            old, new = self.balance.budget(period)[resource], after.budget(period)[resource]
             # The new plan starts from what was spent only as far as the old budget or the new one explains that.
             # So a top-up puts no payer behind plan, and no change hides one that was behind.
             planned = median([spent, planned, planned * new / old]) if planned and new < math.inf else spent
             return planned, rate, min(seen, CARRIED_SHARE * (seen + left))
 
         trends = [[carried(period, j) for j in range(len(after.room))] for period in Period]
-        return Start(self.round, [self.purse.tally(period) for period in Period], trends, created_at)
+        return Start(self.round, [self.balance.tally(period) for period in Period], trends, created_at)

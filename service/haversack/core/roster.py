@@ -16,7 +16,7 @@ from haversack.bandit import ACCOUNT_MEMORY, Payers
 from haversack.budgets.accounts import Account, AccountTerms, Hours
 from haversack.budgets.amounts import ONE, Amounts, roughly, rounded_down
 from haversack.budgets.frequency import PlayLimit
-from haversack.budgets.limits import Purse, new_tallies
+from haversack.budgets.limits import Balance, new_tallies
 from haversack.budgets.periods import Dates, Period
 from haversack.core.hours import OpeningHours
 from haversack.core.schedule import Moment
@@ -126,7 +126,7 @@ class Roster:
 
     def room(self, account_id: str, dates: Dates) -> Amounts:
         account = _decode(self.packed[account_id])
-        return Purse(account.terms.limits, account.tallies, dates).room
+        return Balance(account.terms.limits, account.tallies, dates).room
 
     def play_limits(self, named: Named) -> dict[int, list[PlayLimit]]:
         """By row, for those that have frequency caps."""
@@ -187,18 +187,18 @@ class Roster:
 
     def _row_of(self, account: Account, dates: Dates) -> bytes:
         terms, resources, total, start = account.terms, self._resources, account.tallies[0], account.start
-        purse, budget, spent = (
-            Purse(terms.limits, account.tallies, dates),
+        balance, budget, spent = (
+            Balance(terms.limits, account.tallies, dates),
             self._no_budgets.copy(),
             roughly(total.spent),
         )
         spent += self._zeros[: len(budget) - resources]
-        for limit in purse.limits:
+        for limit in balance.limits:
             first = limit.period * resources
             budget[first + limit.resource] = limit.whole + limit.fraction / ONE
             if first:
                 self._periods = max(self._periods, limit.period + 1)
-                spent[first : first + resources] = roughly(purse.tally(limit.period).spent)
+                spent[first : first + resources] = roughly(balance.tally(limit.period).spent)
         starts_at = math.inf if terms.paused else terms.starts_at
         row = [1, starts_at, terms.ends_at, account.plays, account.reward, account.memory_round, account.memory_time]
         row.append(account.pending)
@@ -206,5 +206,5 @@ class Roster:
             row += [start, *self._zeros[:resources]]
         else:
             row += [start.round, *roughly(start.tallies[Period.TOTAL].spent)]
-        row += rounded_down(purse.room + purse.unspent) + roughly(total.held) + terms.minimum + budget + spent
+        row += rounded_down(balance.room + balance.unspent) + roughly(total.held) + terms.minimum + budget + spent
         return self._pack(*row, *account.memory or self._zeros)

@@ -10,7 +10,7 @@ from haversack.arrays import GOLDEN_RATIO, Floats, Mask, State
 from haversack.bandit import Offers, Progress, Scores
 from haversack.budgets.amounts import Amounts
 from haversack.budgets.frequency import PlayLimit
-from haversack.budgets.limits import Purse
+from haversack.budgets.limits import Balance
 from haversack.core.choice import Baseline, Board, Choice, Chooser
 from haversack.core.frequency import FrequencyRoom
 from haversack.core.room import AccountsRoom, CampaignRoom, within
@@ -44,7 +44,7 @@ class Table(Struct):
     seed: int
     holdout: float
     moment: Moment
-    purse: Purse
+    balance: Balance
     progress: Progress
     roster: Roster
 
@@ -103,7 +103,7 @@ class Rounds:
             board.groups, board.shuffle = offers.groups, scores.shuffle
             board.slot_weights, board.gains = scores.slot_weights, scores.outcomes[..., 0] + scores.bonus
         self.campaign = CampaignRoom(
-            (0,) * len(table.purse.room) if out_of_room else table.purse.room, table.purse.unspent
+            (0,) * len(table.balance.room) if out_of_room else table.balance.room, table.balance.unspent
         )
         self.accounts = self.named and AccountsRoom(
             table.roster, self.named, table.moment.dates, self.holds, sum(slots)

@@ -11,7 +11,7 @@ from haversack.arrays import Floats
 from haversack.bandit import PeriodBooks, Progress
 from haversack.budgets.accounts import Hours
 from haversack.budgets.amounts import roughly
-from haversack.budgets.limits import Purse
+from haversack.budgets.limits import Balance
 from haversack.budgets.periods import Calendar, Period
 from haversack.core.hours import OpeningHours
 from haversack.forecast.rhythm import DAY
@@ -78,13 +78,13 @@ class Moment:
             rounds[soon] = np.interp(ahead, grid, [self.rounds_until(self.now + span) for span in grid.tolist()])
         return rounds
 
-    def progress(self, purse: Purse) -> Progress:
+    def progress(self, balance: Balance) -> Progress:
         """The campaign's books as a policy takes them."""
-        tally, renewing = purse.tally(Period.TOTAL), []
-        for period in purse.renewing:
-            spent, left = roughly(purse.tally(period).spent), self.rounds_until(self.dates.ends[period])
+        tally, renewing = balance.tally(Period.TOTAL), []
+        for period in balance.renewing:
+            spent, left = roughly(balance.tally(period).spent), self.rounds_until(self.dates.ends[period])
             renewing.append(
-                PeriodBooks(purse.budget(period), spent, left, period == Period.DAY, self.rounds_past(period))
+                PeriodBooks(balance.budget(period), spent, left, period == Period.DAY, self.rounds_past(period))
             )
-        books = purse.budget(Period.TOTAL), roughly(tally.spent), roughly(tally.held)
+        books = balance.budget(Period.TOTAL), roughly(tally.spent), roughly(tally.held)
         return Progress(self.round, self.rounds_until(math.inf), *books, tuple(renewing))

@@ -51,7 +51,7 @@ class Reader(ABC):
         return added
 
 
-class Number(Reader):
+class NumberReader(Reader):
     kind = "number"
 
     def grow(self, declared: Any, first: int) -> int:
@@ -70,7 +70,7 @@ class Number(Reader):
         return ()
 
 
-class Vector(Reader):
+class VectorReader(Reader):
     kind = "vector"
 
     def grow(self, declared: Any, first: int) -> int:
@@ -94,7 +94,7 @@ class Vector(Reader):
         return ()
 
 
-class Category(Reader):
+class CategoryReader(Reader):
     """One value or a list of them, each of which counts."""
 
     kind = "category"
@@ -121,7 +121,7 @@ class Category(Reader):
 
 
 @dataclass
-class Listed(Category):
+class ListedReader(CategoryReader):
     places: dict[str | int, int] = field(default_factory=dict)  # by text, and by the integer that a text spells
 
     def grow(self, declared: Any, first: int) -> int:
@@ -142,7 +142,7 @@ class Listed(Category):
         return list(map(self.places.get, values)) if {str, int}.issuperset(map(type, values)) else None
 
 
-class Hashed(Category):
+class HashedReader(CategoryReader):
     def grow(self, declared: Any, first: int) -> int:
         return self._take(declared["hash"], first)
 
@@ -156,7 +156,7 @@ class Hashed(Category):
         return list(map(self.column_of, map(str, values))) if {str, int}.issuperset(map(type, values)) else None
 
 
-class Identifier(Reader):
+class IdReader(Reader):
     """One value from an open set, as a hash in two halves, each of which a float32 holds exactly. 0 is no value."""
 
     kind = "id"
@@ -177,8 +177,8 @@ class Identifier(Reader):
 
 def reader_for(kind: Kind) -> Reader:
     if isinstance(kind, Mapping):
-        return Hashed() if "hash" in kind else Vector()
-    return Identifier() if kind == "id" else Number() if kind == "number" else Listed()
+        return HashedReader() if "hash" in kind else VectorReader()
+    return IdReader() if kind == "id" else NumberReader() if kind == "number" else ListedReader()
 
 
 def bucket(text: str, buckets: int) -> int:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from haversack.budgets.amounts import ONE, join
-from haversack.budgets.limits import Purse
+from haversack.budgets.limits import Balance
 from haversack.budgets.periods import Calendar, OpenTime, Period
 from haversack.budgets.plan import SpendPlan, Trend
 
@@ -46,7 +46,7 @@ class Surroundings:
 
     now: float
     calendar: Calendar
-    campaign: Purse
+    campaign: Balance
     max_consumption: Sequence[float]
     least_hold: Sequence[float]  # the smallest that any arm has needed
     calls_a_day: float  # 0 where a horizon, not the calendar, ends the campaign
@@ -72,11 +72,11 @@ class Payer:
         return risks
 
     def overdrafts(self) -> Iterator[Risk]:
-        purse = self.plan.purse
-        for j, unspent in enumerate(purse.unspent):
+        balance = self.plan.balance
+        for j, unspent in enumerate(balance.unspent):
             if not unspent:
-                own = (limit for limit in purse.limits if limit.resource == j)
-                if (excess := max(join(purse.tally(limit.period).spent)[j] - limit.amount for limit in own)) > 0:
+                own = (limit for limit in balance.limits if limit.resource == j)
+                if (excess := max(join(balance.tally(limit.period).spent)[j] - limit.amount for limit in own)) > 0:
                     yield Risk("overdrawn", j, excess / ONE)
 
     def shortfalls(self, *, trust_pace: bool = True) -> Iterator[Risk]:
@@ -89,7 +89,7 @@ class Payer:
             if self.is_over:
                 yield Risk("minimum_missed", j, owed, owed / minimum)
                 continue
-            beyond_budgets = owed - min(self._spendable(purse, j) for purse in (self.plan.purse, self.around.campaign))
+            beyond_budgets = owed - min(self._spendable(each, j) for each in (self.plan.balance, self.around.campaign))
             behind = self._behind_minimum(trend, j) if trust_pace else 0.0
             if (short := max(beyond_budgets, behind)) > rounding:
                 cause: Literal["pace", "budgets"] = "budgets" if beyond_budgets > rounding else "pace"
@@ -97,13 +97,13 @@ class Payer:
 
     def throttling(self) -> Iterator[Risk]:
         """Holds take most of what is left, and so much that a play's hold may not fit."""
-        purse, around = self.plan.purse, self.around
-        for j, (room, unspent) in enumerate(zip(purse.room, purse.unspent, strict=True)):
+        balance, around = self.plan.balance, self.around
+        for j, (room, unspent) in enumerate(zip(balance.room, balance.unspent, strict=True)):
             if 2 * room < unspent and room / ONE < around.max_consumption[j] and around.least_hold[j] <= unspent / ONE:
                 yield Risk("holds_throttling", j, self.plan.trend(Period.TOTAL, j).held)
 
     def running_out(self) -> Iterator[Risk]:
-        for limit in self.plan.purse.limits if self.plays >= MIN_PLAYS else ():
+        for limit in self.plan.balance.limits if self.plays >= MIN_PLAYS else ():
             trend, budget = self.plan.trend(limit.period, limit.resource), limit.amount / ONE
             if trend.planned is None or trend.share_seen < BUDGET_SETTLED_SHARE:
                 continue
@@ -148,16 +148,16 @@ class Payer:
         one_more_play = self.around.max_consumption[resource] * trend.rounds_left / trend.rounds_seen
         return short if short > max(CORRECTABLE * minimum * math.sqrt(share_left), one_more_play) else 0.0
 
-    def _spendable(self, purse: Purse, resource: int) -> float:
+    def _spendable(self, balance: Balance, resource: int) -> float:
         """The most that these limits allow from now until this payer's flight ends."""
         now, calendar, most = self.around.now, self.around.calendar, math.inf
         open_time = self.open_time or OpenTime(max(now, self.starts_at), self.ends_at)
         if open_time.start >= open_time.end:
             return 0.0
-        for limit in purse.limits:
+        for limit in balance.limits:
             if limit.resource == resource:
                 is_current = open_time.start < calendar.at(now).ends[limit.period]
-                spent = min(join(purse.tally(limit.period).spent)[resource], limit.amount) if is_current else 0
+                spent = min(join(balance.tally(limit.period).spent)[resource], limit.amount) if is_current else 0
                 periods = calendar.count(limit.period, open_time)
                 most = min(most, limit.amount and (limit.amount * periods - spent) / ONE)
         return most

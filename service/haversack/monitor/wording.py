@@ -31,10 +31,10 @@ def warnings_of(risks: Iterable[Risk], payer: Payer, resources: Sequence[str]) -
 
 def nothing_fits(payer: Payer, resources: Sequence[str]) -> list[StatusWarning]:
     """Why a payer would stop playing. In a status that is the normal end of a budget, so only previews say it."""
-    purse, causes = payer.plan.purse, ["it has reached its end"] * payer.is_over
-    for limit in purse.limits:
+    balance, causes = payer.plan.balance, ["it has reached its end"] * payer.is_over
+    for limit in balance.limits:
         j = limit.resource
-        left, least = limit.amount - join(purse.tally(limit.period).spent)[j], payer.around.least_hold[j]
+        left, least = limit.amount - join(balance.tally(limit.period).spent)[j], payer.around.least_hold[j]
         if 0 <= left / ONE < least:
             rest = f"{amount(left / ONE, resources[j])} is left of the {_BUDGETS[limit.period]} budget"
             causes.append(f"{rest}, which is less than one play holds")
@@ -114,7 +114,7 @@ def _message(risks: list[Risk], payer: Payer, resources: Sequence[str]) -> str:
 
 
 def _has_two_budgets(payer: Payer, resource: int) -> bool:
-    return sum(limit.resource == resource for limit in payer.plan.purse.limits) > 1
+    return sum(limit.resource == resource for limit in payer.plan.balance.limits) > 1
 
 
 def _end_of(risk: Risk, payer: Payer) -> str:

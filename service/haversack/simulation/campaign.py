@@ -14,7 +14,7 @@ from haversack.bandit import SAMPLE_BYTES, SAMPLE_ROUNDS, Offers, Plays, Progres
 from haversack.budgets.accounts import Account, AccountTerms
 from haversack.budgets.amounts import ONE, Amounts, exact, roughly
 from haversack.budgets.frequency import PlayLimit, User
-from haversack.budgets.limits import UNLIMITED, Purse, book, limits_of, new_tallies
+from haversack.budgets.limits import UNLIMITED, Balance, book, limits_of, new_tallies
 from haversack.budgets.periods import Calendar, Period
 from haversack.core.choice import Baseline, Choice, Pick
 from haversack.core.frequency import FrequencyRoom
@@ -84,7 +84,7 @@ class Campaign:
 
     def room(self) -> Floats:
         """What new holds may take."""
-        return np.array([math.inf if room == UNLIMITED else room / ONE for room in self._table().purse.room])
+        return np.array([math.inf if room == UNLIMITED else room / ONE for room in self._table().balance.room])
 
     def open_account(self, account_id: str, terms: AccountTerms) -> None:
         account = Account(terms, new_tallies(len(self.budgets)), memory_round=self.round, memory_time=self.now)
@@ -172,8 +172,8 @@ class Campaign:
         )
         schedule = Schedule(self._calendar, self.horizon, MIDNIGHT, self.ends_at)
         moment = Moment(schedule, self._traffic, self.round, self.now)
-        purse = Purse(limits, self._tallies, moment.dates)
-        return Table(self.policy, self._seed, self._holdout, moment, purse, moment.progress(purse), self.roster)
+        balance = Balance(limits, self._tallies, moment.dates)
+        return Table(self.policy, self._seed, self._holdout, moment, balance, moment.progress(balance), self.roster)
 
     def _meet(self, rounds: Rounds, users: Sequence[str | None] | None, sessions: Sequence[str | None] | None) -> None:
         blocks, shape = rounds.offers.blocks, rounds.offers.caps.shape[:2]

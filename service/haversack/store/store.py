@@ -12,7 +12,7 @@ from haversack.store.connection.address import parse_address
 from haversack.store.connection.client import Client
 from haversack.store.ledger import scripts
 from haversack.store.ledger.keys import CAMPAIGNS_KEY, SCHEDULE_KEYS, keys_of
-from haversack.store.ledger.records import FORMAT, Books, Definition, Terms
+from haversack.store.ledger.records import FORMAT, Books, CampaignTerms, Definition
 from haversack.store.schedule import ClusterSchedule, ExpirySchedule
 
 # Ids that are read at a time in a search for those that a scoped key may see.
@@ -47,7 +47,7 @@ class Store:
         await self.schedule.close()
         await self.client.close()
 
-    async def create(self, campaign: str, definition: Definition, terms: Terms, books: Books) -> bool:
+    async def create(self, campaign: str, definition: Definition, terms: CampaignTerms, books: Books) -> bool:
         """Store a campaign unless its id is taken. Gives whether it was stored."""
         # Add it to the index before, in case this process dies; and after, in case a racing delete took it out.
         await self.enlist(campaign)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from haversack.engine.campaign.arm_history import ArmHistory
+from haversack.engine.campaign.arm_timeline import ArmTimeline
 from haversack.engine.campaign.learner import Learner
 from haversack.store.ledger.events import Planned, Played, Settled, kind_of, unpack_event
 from tests.support.campaigns import Campaign
@@ -33,7 +33,7 @@ def test_events_folded_together_or_one_by_one_give_the_same_checkpoint(clocked, 
 
 @pytest.mark.parametrize(("plays_a_second", "seconds_each"), [(200, 1), (25, 4), (1, 10)])
 def test_a_stretch_of_the_arms_history_waits_for_enough_plays_but_not_for_long(plays_a_second, seconds_each):
-    history = ArmHistory(1)
+    history = ArmTimeline(1)
     for second in range(20):
         history.played(second, [b"a"] * plays_a_second)
     assert [stretch.time for stretch in history.stretches()] == list(range(0, 20, seconds_each))

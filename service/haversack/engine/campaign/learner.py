@@ -6,7 +6,7 @@ import numpy as np
 
 from haversack.arrays import Floats
 from haversack.bandit import Offers, Plays, Reports
-from haversack.engine.campaign.arm_history import ArmHistory
+from haversack.engine.campaign.arm_timeline import ArmTimeline
 from haversack.engine.campaign.setup import Setup
 from haversack.forecast.traffic import Traffic
 from haversack.policy.create import create_policy
@@ -43,7 +43,7 @@ class Learner:
         self.policy = create_policy(setup.rules)
         self.policy.grow(max(len(setup.blocks), 1))
         self.traffic = Traffic(setup.schedule.calendar.zone)
-        self.arms = ArmHistory(self._resources)
+        self.arms = ArmTimeline(self._resources)
         self.trial = Trial(self._resources)
         # Within one fold, plays of one width go to the policy together, as far as it has patience.
         self._run: list[bytes] = []

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 
 import msgspec
 
-from haversack.budgets.limits import Purse
+from haversack.budgets.limits import Balance
 from haversack.core.roster import Roster
 from haversack.core.rounds import Table
 from haversack.core.schedule import Moment
@@ -93,9 +93,9 @@ class Replica:
         """The campaign as it stands now."""
         setup, learner = self.setup, self.learner
         moment = Moment(setup.schedule, learner.traffic, self.brief.round, self.store.now())
-        purse = Purse(setup.limits, self.brief.tallies, moment.dates)
+        balance = Balance(setup.limits, self.brief.tallies, moment.dates)
         seed, holdout = setup.definition.seed, setup.settings.holdout
-        return Table(learner.policy, seed, holdout, moment, purse, moment.progress(purse), self.roster)
+        return Table(learner.policy, seed, holdout, moment, balance, moment.progress(balance), self.roster)
 
     def standing(self) -> Standing:
         cancelled = self.learner.arms.cancellations.arms(self.brief.now)

@@ -16,7 +16,7 @@ from haversack.core.schedule import Schedule
 from haversack.errors import InvalidError
 from haversack.schema.campaign import CampaignSettings, Features
 from haversack.schema.limits import MAX_AMOUNT
-from haversack.store.ledger.records import Books, Definition, Terms
+from haversack.store.ledger.records import Books, CampaignTerms, Definition
 
 
 class Setup:
@@ -55,9 +55,9 @@ class Setup:
             self.schedule = Schedule(calendar, settings.horizon or math.inf, start)
         self.rules = self._rules()
 
-    def terms(self) -> Terms:
+    def terms(self) -> CampaignTerms:
         settings = self.settings
-        return Terms(
+        return CampaignTerms(
             revision=self.definition.revision,
             limits=self.limits,
             horizon=self.schedule.horizon,

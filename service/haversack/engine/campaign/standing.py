@@ -7,7 +7,7 @@ from typing import NamedTuple
 import msgspec
 
 from haversack.bandit import Notice
-from haversack.budgets.limits import Limit, Purse
+from haversack.budgets.limits import Balance, Limit
 from haversack.budgets.periods import Dates, Period
 from haversack.budgets.plan import SpendPlan
 from haversack.core.rounds import Table
@@ -38,15 +38,15 @@ def campaign_plan(limits: Sequence[Limit], books: Books, dates: Dates, rounds_le
     # A period in which there has been no round yet begins with the next.
     periods = zip(books.period_rounds, books.tallies, dates.firsts, strict=True)
     first_rounds = [round_ if tally.since >= first else books.round for round_, tally, first in periods]
-    return SpendPlan(Purse(limits, books.tallies, dates), books.start, books.round, first_rounds, rounds_left)
+    return SpendPlan(Balance(limits, books.tallies, dates), books.start, books.round, first_rounds, rounds_left)
 
 
 def standing_of(table: Table, books: Books, cancelled_arms: dict[str, int], trial: Trial) -> Standing:
-    outlook, moment, purse = table.policy.outlook(table.progress), table.moment, table.purse
+    outlook, moment, balance = table.policy.outlook(table.progress), table.moment, table.balance
     rounds_left = [math.inf] * len(Period)
-    for period, limit in zip((Period.TOTAL, *purse.renewing), table.progress.limits, strict=True):
+    for period, limit in zip((Period.TOTAL, *balance.renewing), table.progress.limits, strict=True):
         rounds_left[period] = float(limit.rounds_left)
-    plan = campaign_plan(purse.limits, books, moment.dates, rounds_left)
+    plan = campaign_plan(balance.limits, books, moment.dates, rounds_left)
     return Standing(
         exploring=bool(outlook.exploring),
         exploration_rounds=int(outlook.exploration_rounds),
@@ -55,7 +55,7 @@ def standing_of(table: Table, books: Books, cancelled_arms: dict[str, int], tria
         prices=outlook.prices.tolist(),
         rounds_left=rounds_left[Period.TOTAL],
         period_rounds_left=rounds_left,
-        planned=[plan.course(j).planned_in_all for j in range(len(purse.room))],
+        planned=[plan.course(j).planned_in_all for j in range(len(balance.room))],
         calls_a_day=moment.calls_a_day() if moment.schedule.horizon == math.inf else 0.0,
         notices=tuple(table.policy.notices()),
         cancelled_arms=cancelled_arms,

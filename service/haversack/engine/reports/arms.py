@@ -8,7 +8,7 @@ from typing import Any
 import msgspec
 
 from haversack.budgets.amounts import ONE
-from haversack.budgets.limits import Purse
+from haversack.budgets.limits import Balance
 from haversack.engine.campaign.catalogue import unpack_arm
 from haversack.engine.campaign.replica import Replica
 from haversack.engine.campaign.setup import Setup
@@ -86,19 +86,19 @@ def obstacles(replica: Replica, arm: Arm) -> list[str]:
     setup, table = replica.setup, replica.table()
     holds = setup.amounts(arm.max_consumption or {}, setup.hold, "max_consumption")
     causes = ["the campaign is paused"] * setup.settings.paused
-    purses = {"the campaign": table.purse}
+    balances = {"the campaign": table.balance}
     for name in map(str, arm.accounts or ()):
         if (account := replica.roster.get(name)) is None:
             causes.append(f"account {name!r} does not exist")
         elif absence := account.terms.absence(table.moment.now):
             causes.append(f"account {name!r} is {absence.removeprefix('account_').replace('_', ' ')}")
         else:
-            purses[f"account {name!r}"] = Purse(account.terms.limits, account.tallies, table.moment.dates)
+            balances[f"account {name!r}"] = Balance(account.terms.limits, account.tallies, table.moment.dates)
     causes += (
-        f"{payer} has {amount(purse.unspent[j] / ONE, resource)} left, which is less than one play holds"
-        for payer, purse in purses.items()
+        f"{payer} has {amount(balance.unspent[j] / ONE, resource)} left, which is less than one play holds"
+        for payer, balance in balances.items()
         for resource, j in setup.resources.items()
-        if purse.unspent[j] < holds[j] and j not in setup.expected
+        if balance.unspent[j] < holds[j] and j not in setup.expected
     )
     return [f"It cannot be played now: {cause}." for cause in causes]
 

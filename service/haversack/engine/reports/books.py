@@ -13,16 +13,16 @@ _FIELDS = {Period.DAY: "today", Period.WEEK: "this_week", Period.MONTH: "this_mo
 
 def books_of(plan: SpendPlan, dates: Dates, resource: int) -> dict[str, Any]:
     """The fields of a `ResourceStatus`, but for the policy's."""
-    purse, course = plan.purse, plan.course(resource)
+    balance, course = plan.balance, plan.course(resource)
 
     def amounts(period: int) -> tuple[int, int]:
-        tally = purse.tally(period)
+        tally = balance.tally(period)
         return join(tally.spent)[resource], join(tally.held)[resource]
 
     spent, held = amounts(Period.TOTAL)
     books: dict[str, Any] = dict.fromkeys(("budget", "remaining", *_FIELDS.values()))
     books |= {"spent": spent / ONE, "held": held / ONE, "overdraft": 0.0}
-    for limit in purse.limits:
+    for limit in balance.limits:
         if limit.resource != resource:
             continue
         spent, held = amounts(limit.period)

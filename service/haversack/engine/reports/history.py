@@ -6,7 +6,7 @@ import numpy as np
 
 from haversack.budgets.amounts import inexact, join
 from haversack.budgets.periods import Period
-from haversack.engine.campaign.arm_history import ARMS_FOLLOWED, Stretch
+from haversack.engine.campaign.arm_timeline import ARMS_FOLLOWED, Stretch
 from haversack.engine.campaign.replica import Replica
 from haversack.engine.campaign.setup import Setup
 from haversack.engine.campaign.standing import Standing, unpack_standing

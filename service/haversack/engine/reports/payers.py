@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 
 from haversack.budgets.accounts import Account, Hours, Start
-from haversack.budgets.limits import Limit, Purse
+from haversack.budgets.limits import Balance, Limit
 from haversack.budgets.periods import Period
 from haversack.budgets.plan import SpendPlan
 from haversack.core.hours import open_time
@@ -25,7 +25,7 @@ def campaign_payer(setup: Setup, books: Books, standing: Standing) -> Payer:
     by_period = [left, *(standing.period_rounds_left or [math.inf] * len(Period))[1:]]
     plan = campaign_plan(setup.limits, books, schedule.calendar.at(books.now), by_period)
     caps = setup.cap.tolist()
-    around = Surroundings(books.now, schedule.calendar, plan.purse, caps, books.least_hold, standing.calls_a_day)
+    around = Surroundings(books.now, schedule.calendar, plan.balance, caps, books.least_hold, standing.calls_a_day)
     minimum = [resource.minimum for resource in setup.settings.resources.values()]
     return Payer(plan, minimum, books.plays, schedule.starts_at, schedule.ends_at, is_over, around)
 
@@ -39,7 +39,7 @@ class PayerReader:
         self.dates = replica.setup.schedule.calendar.at(replica.books.now)
         self._books, self._around = replica.books, self.campaign.around
         if hide_campaign:
-            self._around = replace(self._around, campaign=Purse([], self._books.tallies, self.dates), is_hidden=True)
+            self._around = replace(self._around, campaign=Balance([], self._books.tallies, self.dates), is_hidden=True)
         # Many accounts share their dates.
         self._rounds_until = cache(replica.table().moment.rounds_until)
         self._calls_since = cache(replica.learner.traffic.calls_since)
@@ -55,8 +55,8 @@ class PayerReader:
         too_early = self._rounds_until(starts_at) if starts_at > books.now else 0.0
         rounds_left = [max(self._rounds_until(min(end, ends_at)) - too_early, 0.0) for end in self.dates.ends]
         first_rounds = [max(first, first_round) for first in campaign.plan.first_rounds]
-        purse = Purse(terms.limits, account.tallies, self.dates)
-        plan = SpendPlan(purse, account.start, books.round, first_rounds, rounds_left)
+        balance = Balance(terms.limits, account.tallies, self.dates)
+        plan = SpendPlan(balance, account.start, books.round, first_rounds, rounds_left)
         is_over = campaign.is_over or books.now >= ends_at
         starts_at = max(starts_at, _created_at(account))
         if terms.hours:
@@ -86,7 +86,7 @@ class PayerReader:
     def restart(self, account: Account | None, limits: list[Limit]) -> Start:
         """Where the plan of an account, or of the campaign, goes on from after a change to these limits."""
         payer, tallies = (self.account(account), account.tallies) if account else (self.campaign, self._books.tallies)
-        return payer.plan.restarted(Purse(limits, tallies, self.dates), _created_at(account) if account else 0.0)
+        return payer.plan.restarted(Balance(limits, tallies, self.dates), _created_at(account) if account else 0.0)
 
 
 def _created_at(account: Account) -> float:

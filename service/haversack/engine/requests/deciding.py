@@ -13,7 +13,7 @@ from haversack.engine.campaign.learner import pack_plays
 from haversack.engine.campaign.replica import Replica
 from haversack.engine.requests.answers import FINISHED, decision_instead, decision_of, refusal_of
 from haversack.engine.requests.explaining import Explainer
-from haversack.engine.requests.intake import Intake, Reception, new_id
+from haversack.engine.requests.intake import BatchReader, Intake, new_id
 from haversack.engine.requests.tracing import Tracer, trace
 from haversack.engine.threads import compute
 from haversack.explore.draw import NO_OP
@@ -47,9 +47,9 @@ class DecideBatch:
         self.accepted, self.refused, self.taken = intake.accepted, intake.refused, len(intake.taken)
 
     @classmethod
-    async def take(cls, replica: Replica, reception: Reception) -> "DecideBatch":
+    async def take(cls, replica: Replica, reader: BatchReader) -> "DecideBatch":
         table = replica.table()
-        return cls(replica, table, await reception.take(table.policy.stride(table.progress)), reception.tracer)
+        return cls(replica, table, await reader.take(table.policy.stride(table.progress)), reader.tracer)
 
     async def run(self) -> Reply[object]:
         """Answer the accepted requests, but for those that must be drawn again."""

@@ -100,7 +100,7 @@ def _check_explained(waiting: Waiting[DecideRequest], candidates: Candidates) ->
         raise InvalidError("too_much_to_explain", f"{message}; items times arms may be {MAX_EXPLAINED:,} at most")
 
 
-class Reception:
+class BatchReader:
     """Takes batches from the front of a campaign's queue of decisions, and leaves it to the caller to remove them."""
 
     def __init__(self, replica: Replica, queue: deque[Waiting[DecideRequest]]) -> None:

@@ -16,7 +16,7 @@ from haversack.engine.campaign.turn import Turn
 from haversack.engine.failures import log_failure
 from haversack.engine.requests.deciding import DecideBatch
 from haversack.engine.requests.feedback import FeedbackBatch
-from haversack.engine.requests.intake import Reception
+from haversack.engine.requests.intake import BatchReader
 from haversack.engine.requests.recall import Recall
 from haversack.engine.requests.tickets import Waiting
 from haversack.errors import HaversackError, NotFoundError, UnavailableError
@@ -46,7 +46,7 @@ class CampaignQueue:
         self._decisions: deque[Waiting[Any]] = deque()
         self._feedback: deque[Waiting[Any]] = deque()
         self._draining: asyncio.Task[None] | None = None
-        self._reception = Reception(self.replica, self._decisions)
+        self._reader = BatchReader(self.replica, self._decisions)
         self._recall = Recall(archive) if archive else None
 
     @property
@@ -64,7 +64,7 @@ class CampaignQueue:
         if not replica.is_loaded:
             return replica.size
         account = BYTES_PER_ACCOUNT + BYTES_PER_ACCOUNT_RESOURCE * len(replica.setup.resources)
-        arms = BYTES_PER_ARM_COUNTED * len(replica.learner.arms.plays) + self._reception.size
+        arms = BYTES_PER_ARM_COUNTED * len(replica.learner.arms.plays) + self._reader.size
         arms += replica.brief.arms and replica.books.arms_weight + BYTES_PER_STORED_ARM * replica.brief.arms
         return replica.size + arms + account * replica.brief.accounts
 
@@ -150,7 +150,7 @@ class CampaignQueue:
                     # A young campaign learns from a batch at once. One request alone would pay too much for that.
                     can_wait = is_deciding and (queue[0].ticket.is_lone or replica.brief.round >= YOUNG_ROUNDS)
                     batch = (
-                        await DecideBatch.take(replica, self._reception)
+                        await DecideBatch.take(replica, self._reader)
                         if is_deciding
                         else FeedbackBatch(replica, queue, self._recall)
                     )

@@ -8,7 +8,7 @@ from haversack.engine.campaign.setup import Setup
 from haversack.errors import InvalidError
 from haversack.features.encoder import FeatureError
 from haversack.features.targeting import key_of
-from haversack.features.values import MAX_NUMBER, Listed, Reader, is_number
+from haversack.features.values import MAX_NUMBER, ListedReader, Reader, is_number
 from haversack.schema.limits import MAX_NAME
 
 # What a value takes in a worker's index: its place in a list, and for one of an open set perhaps a list of its own.
@@ -58,10 +58,10 @@ def _check_values(reader: Reader, values: list[Any], path: str) -> int:
             wanted = None if is_number(value) else f"a number within ±{MAX_NUMBER:g}"
         elif not (isinstance(value, str | int) or (type(value) is float and value.is_integer())):
             wanted = "text, a whole number, true or false"
-        elif isinstance(reader, Listed) and key_of(value) not in reader.places:
+        elif isinstance(reader, ListedReader) and key_of(value) not in reader.places:
             wanted = "a category that the feature lists; PATCH the campaign's features to add one"
         else:
             wanted = None
         if wanted:
             raise InvalidError("invalid_feature", f"{path}[{place}] is {json.dumps(value)[:60]}; it must be {wanted}")
-    return len(values) * (LISTED_VALUE_BYTES if isinstance(reader, Listed) else OPEN_VALUE_BYTES)
+    return len(values) * (LISTED_VALUE_BYTES if isinstance(reader, ListedReader) else OPEN_VALUE_BYTES)

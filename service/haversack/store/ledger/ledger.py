@@ -23,12 +23,12 @@ from haversack.store.ledger.records import (
     ArmTotals,
     Books,
     Brief,
+    CampaignTerms,
     Definition,
     Logged,
     Maybe,
     PastBooks,
     Record,
-    Terms,
     Trace,
 )
 from haversack.store.ledger.scripts import LuaScript
@@ -70,7 +70,7 @@ class Overview(NamedTuple):
 
 class Change(NamedTuple):
     definition: Definition
-    terms: Terms
+    terms: CampaignTerms
     new_start: Start | None = None
     least_hold: list[float] | None = None
     model: tuple[Checkpoint, bytes] | None = None

@@ -53,7 +53,7 @@ class Definition(Struct):
     listed: list[str] | None = None  # every arm ever listed, by block; None until the list changes
 
 
-class Terms(Struct):
+class CampaignTerms(Struct):
     """The settings that scripts enforce. Times are Unix seconds, infinite where there is none."""
 
     revision: str
@@ -216,7 +216,7 @@ class Record(NamedTuple):
     side: Maybe[Side] = False
     suggested: Maybe[bytes] = False
     amendments: Maybe[list[Amendment]] = False
-    expected: Maybe[list[int]] = False  # as in `Terms`, when it was made
+    expected: Maybe[list[int]] = False  # as in `CampaignTerms`, when it was made
     unit: Maybe[int] = False  # if it counts towards the lift: the round in which its side was drawn
     sticky: bool = False
     user: Maybe[bytes] = False  # the field in the audience, if the play went into any frequency counter

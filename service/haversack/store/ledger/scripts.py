@@ -56,7 +56,7 @@ def _on_campaign(call: type, *parts: str, flags: str = "") -> LuaScript:
     """A script that takes a campaign's keys and one call, and starts by opening the campaign."""
     names = f"local {', '.join(CampaignKeys._fields).upper()} = unpack(KEYS)\n"
     names += "".join(f"local {name} = {value}\n" for name, value in _CONSTANTS.items())
-    maps = {"call": call, "terms": records.Terms, "books": records.Books}
+    maps = {"call": call, "terms": records.CampaignTerms, "books": records.Books}
     return LuaScript(names + resolve(_lua("amounts", "campaign", *parts), SHAPES, maps), flags)
 
 

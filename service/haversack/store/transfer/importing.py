@@ -10,7 +10,7 @@ from haversack.errors import ConflictError, UnavailableError
 from haversack.store.ledger import scripts
 from haversack.store.ledger.keys import keys_of
 from haversack.store.ledger.packing import pack_for_lua, unpack_from_lua
-from haversack.store.ledger.records import CallMark, Definition, Record, Terms
+from haversack.store.ledger.records import CallMark, CampaignTerms, Definition, Record
 from haversack.store.migrations.chain import migrated
 from haversack.store.store import Store
 from haversack.store.transfer.pages import ARCHIVED, COMMANDS, Page
@@ -59,7 +59,9 @@ async def import_pages(
             if name == "campaign":
                 fields |= page.fields()
             elif name == "decisions":
-                values, queue = _with_archive_queue(page, store, msgspec.msgpack.decode(fields[b"terms"], type=Terms))
+                values, queue = _with_archive_queue(
+                    page, store, msgspec.msgpack.decode(fields[b"terms"], type=CampaignTerms)
+                )
                 await stage("unarchived", "ZADD", queue)
             elif COMMANDS[name] == "ZADD":
                 values = [part for member in values for part in (b"0", member)]
@@ -81,7 +83,7 @@ async def import_pages(
             await store.client.call(staged[0], ("UNLINK", *staged))
 
 
-def _with_archive_queue(page: Page, store: Store, terms: Terms) -> tuple[list[bytes], list[bytes]]:
+def _with_archive_queue(page: Page, store: Store, terms: CampaignTerms) -> tuple[list[bytes], list[bytes]]:
     """The decisions, and the scores and ids that queue the closed ones for this service's archive, if it has one."""
     records, queue = page.fields(), list[bytes]()
     for id_, packed in records.items():
@@ -100,7 +102,7 @@ def _with_archive_queue(page: Page, store: Store, terms: Terms) -> tuple[list[by
 def _new_identity(fields: dict[bytes, bytes], instance: str | None) -> dict[str, object]:
     """So that a worker with a copy of this campaign, older or newer than the import, loads it afresh."""
     definition = msgspec.json.decode(fields[b"definition"], type=Definition)
-    terms = msgspec.msgpack.decode(fields[b"terms"], type=Terms)
+    terms = msgspec.msgpack.decode(fields[b"terms"], type=CampaignTerms)
     definition.instance = instance or definition.instance
     definition.revision = terms.revision = secrets.token_hex(8)
     return {"definition": msgspec.json.encode(definition), "terms": msgspec.msgpack.encode(terms)}

@@ -27,7 +27,7 @@ class Stretch:
     arms: dict[str, list[float]]  # plays, known rewards, known consumptions, then the sums of the outcome
 
 
-class ArmHistory:
+class ArmTimeline:
     def __init__(self, resources: int) -> None:
         self.plays: Counter[str] = Counter()
         self.cancellations = Cancellations()
