@@ -166,9 +166,25 @@ def test_stalled_uploads_are_dropped_and_give_their_room_back(redis_server, body
             stalled[0].send(b" ")  # a trickle is a stall too
         for caller in stalled:
             with caller.socket:
-                assert "stopped arriving" in error_of(caller.answer(), 400)
+                assert "stopped arriving" in error_of(answer := caller.answer(), 400)
+                assert answer.headers["connection"] == "close"
         assert silent.is_closed()
         assert body_of(service.api.post("/decide", content=body.ljust(MAX_BODY_BYTES)))["round"] == 1
+
+
+def test_a_refused_body_cannot_trickle_in_for_ever(redis_server):
+    faster = {"haversack.api.bodies.STALL_S": 1}
+    with Service("--redis-url", redis_server.url, constants=faster) as service, calling(service) as caller:
+        caller.send(head("POST /decide HTTP/1.1", f"Content-Length: {MAX_BODY_BYTES + 1}"))
+        assert "body_too_large" in error_of(caller.answer(), 413)
+
+        def trickle_and_see_if_dropped():
+            with suppress(ConnectionError):
+                caller.send(b" ")
+            return select.select([caller.socket], [], [], 0.1)[0]
+
+        wait_until(trickle_and_see_if_dropped, "the connection to be dropped")
+        assert caller.is_closed()
 
 
 @pytest.mark.parametrize("uploads", [4, 64])

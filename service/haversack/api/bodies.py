@@ -22,7 +22,8 @@ class Upload:
 
     timeout: asyncio.Timeout
     size = 0
-    is_dropped = False
+    is_dropped = False  # to make room for others
+    has_stalled = False
 
 
 class BodyReader:
@@ -41,6 +42,7 @@ class BodyReader:
                 async with asyncio.timeout(STALL_S) as upload.timeout:
                     body = await self._receive(upload, message, receive, limit)
             except TimeoutError:
+                upload.has_stalled = True
                 raise (_overloaded() if upload.is_dropped else incomplete()) from None
         if body and (encoding := headers.get(b"content-encoding")):
             body = decompress(body, encoding, limit)

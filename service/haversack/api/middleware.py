@@ -61,7 +61,10 @@ class AdmissionMiddleware:
                 scope["headers"] = list((headers | {b"content-type": b"application/json"}).items())
             await self.app(scope, receive, send_and_note_status)
         except HaversackError as error:
-            await error_response(error)(scope, receive, send_and_note_status)
+            response = error_response(error)
+            if upload.has_stalled:  # or the caller's next request would be read as the rest of this body
+                response.headers["connection"] = "close"
+            await response(scope, receive, send_and_note_status)
         finally:
             self._bodies.release(upload)
             self._metrics.time_request(path if path in DECIDE_PATHS else "other", status, time.perf_counter() - started)

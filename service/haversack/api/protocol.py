@@ -40,22 +40,30 @@ class LimitedProtocol(HttpToolsProtocol):
     def on_headers_complete(self) -> None:
         if self.parser.should_upgrade():
             return
-        self._note_progress(awaits_body=True)
+        self._header_bytes, self._awaits_body = 0, True
+        self._end_deadline()
         super().on_headers_complete()
 
     def on_body(self, body: bytes) -> None:
-        self._note_progress(awaits_body=False)
+        self._header_bytes = 0
+        self._note_body()
         super().on_body(body)
 
     def on_message_complete(self) -> None:
         if not self.parser.should_upgrade():
-            self._note_progress(awaits_body=False)
+            self._note_body()
             super().on_message_complete()
 
-    def _note_progress(self, *, awaits_body: bool) -> None:
+    def _note_body(self) -> None:
+        """Only its start counts, or a body that was refused could trickle in for ever."""
+        if self._awaits_body:
+            self._awaits_body = False
+            self._end_deadline()
+
+    def _end_deadline(self) -> None:
         if self._deadline:
             self._deadline.cancel()
-        self._header_bytes, self._deadline, self._awaits_body = 0, None, awaits_body
+            self._deadline = None
 
     def _parse(self, data: bytes) -> bytes:
         """Gives what is still to parse: a request that offered an upgrade, now without the offer."""
