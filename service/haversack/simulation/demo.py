@@ -123,7 +123,7 @@ def outcome(api: httpx.Client, problem: Problem, result: Result) -> Iterator[str
         **lift["reward"]
     )
     yield f"\nThe rule always shows the {BASELINE} ad, and got a random {HOLDOUT:.0%} of the visitors."
-    yield "OPT gives the others to the best fixed policy, which knows all rates and costs."
+    yield "OPT adds to its clicks what the best fixed policy, knowing all rates and costs, would earn from the rest."
 
 
 def _spend(books: dict[str, Any], unit: str) -> str:
