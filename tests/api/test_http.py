@@ -156,7 +156,7 @@ def test_stalled_uploads_are_dropped_and_give_their_room_back(redis_server, body
     part = post(b" " * MAX_BODY_BYTES)[:-20_000]
     with Service("--redis-url", redis_server.url, constants=faster) as service, calling(service) as silent:
         silent.send(b"POST /dec")
-        with calling(service) as gone:  # whose deadline must not write to a closed socket
+        with calling(service) as gone:  # which must leave no error in the log
             gone.send(head("POST /decide HTTP/1.1", "Content-Length: 5"))
         stalled = [Caller(service.port) for _ in range(MAX_BYTES_IN_FLIGHT // MAX_BODY_BYTES + 1)]
         for caller in stalled[:-1]:

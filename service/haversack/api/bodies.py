@@ -2,7 +2,7 @@
 
 import asyncio
 
-from starlette.types import Message, Receive
+from starlette.types import Receive
 
 from haversack.api.parsing import as_utf8, decompress
 from haversack.errors import TooLargeError, UnavailableError, UnreadableError
@@ -34,16 +34,12 @@ class BodyReader:
     async def read(self, upload: Upload, headers: dict[bytes, bytes], receive: Receive, limit: int) -> bytes:
         """The body, unpacked and in UTF-8. It counts as in flight until `release`."""
         _check_size(int(headers.get(b"content-length", 0)), limit)
-        # Most bodies come in one piece, and need no timer. Until the first piece, the server's deadline holds.
-        if (message := await receive())["type"] == "http.request" and not message.get("more_body"):
-            self._count(upload, len(body := message.get("body", b"")), limit)
-        else:
-            try:
-                async with asyncio.timeout(STALL_S) as upload.timeout:
-                    body = await self._receive(upload, message, receive, limit)
-            except TimeoutError:
-                upload.has_stalled = True
-                raise (_overloaded() if upload.is_dropped else incomplete()) from None
+        try:
+            async with asyncio.timeout(STALL_S) as upload.timeout:
+                body = await self._receive(upload, receive, limit)
+        except TimeoutError:
+            upload.has_stalled = True
+            raise (_overloaded() if upload.is_dropped else _incomplete()) from None
         if body and (encoding := headers.get(b"content-encoding")):
             body = decompress(body, encoding, limit)
             self._count(upload, len(body), limit)
@@ -54,9 +50,9 @@ class BodyReader:
         self._bytes_in_flight -= upload.size
         upload.size = 0
 
-    async def _receive(self, upload: Upload, message: Message, receive: Receive, limit: int) -> bytes:
+    async def _receive(self, upload: Upload, receive: Receive, limit: int) -> bytes:
         chunks, size = [], 0
-        while message["type"] == "http.request":
+        while (message := await receive())["type"] == "http.request":
             chunks.append(chunk := message.get("body", b""))
             size += len(chunk)
             self._count(upload, size, limit)
@@ -65,8 +61,7 @@ class BodyReader:
             self._unfinished[upload] = None
             earned = (upload.timeout.when() or 0) + len(chunk) / SLOWEST_BYTES_PER_S
             upload.timeout.reschedule(min(earned, asyncio.get_running_loop().time() + STALL_S))
-            message = await receive()
-        raise incomplete()
+        raise _incomplete()
 
     def _count(self, upload: Upload, size: int, limit: int) -> None:
         """When memory runs out, the uploads that have been silent longest give up theirs."""
@@ -92,5 +87,5 @@ def _overloaded() -> UnavailableError:
     return UnavailableError("overloaded", "the service holds as many requests as it has memory for")
 
 
-def incomplete() -> UnreadableError:
+def _incomplete() -> UnreadableError:
     return UnreadableError("unreadable_body", "the request stopped arriving before it was complete")

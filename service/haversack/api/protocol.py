@@ -1,6 +1,5 @@
-"""uvicorn's HTTP/1.1 connection, with three additions: a size limit for headers, a deadline for them and the body's
-start, and serving a request that offers an upgrade. Java's client offers HTTP/2 on every call, and uvicorn would drop
-the body."""
+"""uvicorn's HTTP/1.1 connection, with three additions: a size limit and a deadline for headers, and serving a request
+that offers an upgrade. Java's client offers HTTP/2 on every call, and uvicorn would drop the body."""
 
 import asyncio
 
@@ -16,7 +15,6 @@ MAX_HEADER_BYTES = 64 << 10
 
 class LimitedProtocol(HttpToolsProtocol):
     _header_bytes = 0
-    _awaits_body = False  # its first byte
     _deadline: asyncio.TimerHandle | None = None
 
     def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
@@ -32,38 +30,26 @@ class LimitedProtocol(HttpToolsProtocol):
             if self._header_bytes > MAX_HEADER_BYTES:
                 raise httptools.HttpParserError(f"its headers pass {MAX_HEADER_BYTES >> 10} KiB")
         except httptools.HttpParserError as error:
-            self._refuse(UnreadableError("unreadable_body", f"the request is not HTTP/1.1: {error}"))
-        # Once the app has a part of the body, the app limits how long the rest may take.
-        if not self._deadline and (self._awaits_body or self.cycle is None or self.cycle.response_complete):
-            self._deadline = self.loop.call_later(bodies.STALL_S, self._give_up)
+            self._refuse(f"the request is not HTTP/1.1: {error}")
+        # While the app has a request, the app limits how long its body may take.
+        if not self._deadline and (self.cycle is None or self.cycle.response_complete):
+            self._deadline = self.loop.call_later(bodies.STALL_S, self.transport.abort)
 
     def on_headers_complete(self) -> None:
         if self.parser.should_upgrade():
             return
-        self._header_bytes, self._awaits_body = 0, True
-        self._end_deadline()
+        if self._deadline:
+            self._deadline.cancel()
+        self._header_bytes, self._deadline = 0, None
         super().on_headers_complete()
 
     def on_body(self, body: bytes) -> None:
         self._header_bytes = 0
-        self._note_body()
         super().on_body(body)
 
     def on_message_complete(self) -> None:
         if not self.parser.should_upgrade():
-            self._note_body()
             super().on_message_complete()
-
-    def _note_body(self) -> None:
-        """Only its start counts, or a body that was refused could trickle in for ever."""
-        if self._awaits_body:
-            self._awaits_body = False
-            self._end_deadline()
-
-    def _end_deadline(self) -> None:
-        if self._deadline:
-            self._deadline.cancel()
-            self._deadline = None
 
     def _parse(self, data: bytes) -> bytes:
         """Gives what is still to parse: a request that offered an upgrade, now without the offer."""
@@ -78,14 +64,8 @@ class LimitedProtocol(HttpToolsProtocol):
             return b"\r\n".join([b"%b %b HTTP/%b" % (method, self.url, version), *lines, b"", data[upgrade.args[0] :]])
         return b""
 
-    def _give_up(self) -> None:
-        if self._awaits_body and not (self.transport.is_closing() or self.cycle.response_started or self.pipeline):
-            self._refuse(bodies.incomplete())
-        else:
-            self.transport.abort()
-
-    def _refuse(self, error: UnreadableError) -> None:
-        body = encode(error)
+    def _refuse(self, cause: str) -> None:
+        body = encode(UnreadableError("unreadable_body", cause))
         head = b"HTTP/1.1 400 Bad Request\r\ncontent-type: application/json\r\nconnection: close\r\ncontent-length: %d"
         self.transport.write(head % len(body) + b"\r\n\r\n" + body)
         self.transport.close()
